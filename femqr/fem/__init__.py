@@ -1,0 +1,1 @@
+"""Scalar finite elements on a distributed mesh."""

@@ -1,0 +1,1 @@
+"""Simplex meshes as plain arrays, and where points lie in them."""

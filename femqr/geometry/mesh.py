@@ -1,0 +1,111 @@
+"""A mesh of straight or curved simplices, whole and as plain arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from itertools import combinations
+from typing import Any
+
+import basix
+import numpy as np
+
+from femqr.problem.checks import Array
+
+
+def cell_type(dimension: int) -> Any:
+    """The Basix simplex of a dimension."""
+    return basix.CellType[("point", "interval", "triangle", "tetrahedron")[dimension]]
+
+
+@cache
+def geometry_element(dimension: int, order: int) -> Any:
+    """The equispaced Lagrange element whose points give the order of a cell's nodes."""
+    variant = basix.LagrangeVariant.equispaced
+    return basix.create_element(basix.ElementFamily.P, cell_type(dimension), order, variant)
+
+
+def quadrature(dimension: int, degree: int) -> tuple[Array, Array]:
+    """Points and weights on the reference simplex."""
+    if dimension == 0:
+        return np.zeros((1, 0)), np.ones(1)
+    points, weights = basix.make_quadrature(cell_type(dimension), degree)
+    return points, weights
+
+
+@dataclass(frozen=True, eq=False)
+class SimplexMesh:
+    """Intervals, triangles or tetrahedra of geometric order 1 to 3.
+
+    `nodes` is count x dimension, and every node is used. A row of `cells` lists a cell's nodes in
+    Basix's order, vertices first. `groups` holds each cell's physical group, 0 for none, and
+    `group_names` has every such group, under its number if it has no name.
+    """
+
+    nodes: Array
+    cells: Array
+    order: int
+    groups: Array
+    group_names: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def dimension(self) -> int:
+        return int(self.nodes.shape[1])
+
+    @property
+    def vertices(self) -> Array:
+        """The nodes at each cell's corners."""
+        return self.cells[:, : self.dimension + 1]
+
+    @cached_property
+    def bounds(self) -> Array:
+        """The lower and the upper corner of the bounding box."""
+        points = self.nodes
+        if self.order > 1:
+            lattice = basix.create_lattice(
+                cell_type(self.dimension), 8, basix.LatticeType.equispaced, True
+            )
+            points = self.map(lattice, self.wall_facets[:, 0]).reshape(-1, self.dimension)
+        return np.array([points.min(axis=0), points.max(axis=0)])
+
+    @cached_property
+    def volumes(self) -> Array:
+        points, weights = quadrature(self.dimension, max(1, self.dimension * (self.order - 1)))
+        return np.asarray(abs(np.linalg.det(self.jacobians(points))) @ weights)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """Each cell's mean edge length."""
+        pairs = np.array(list(combinations(range(self.dimension + 1), 2)))
+        ends = self.nodes[self.vertices[:, pairs]]
+        return np.asarray(np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=-1).mean(axis=1))
+
+    @cached_property
+    def wall_facets(self) -> Array:
+        """Rows (cell, local facet) for the facets that belong to one cell only."""
+        local = basix.topology(cell_type(self.dimension))[self.dimension - 1]
+        facets = np.sort(self.vertices[:, local], axis=-1).reshape(-1, self.dimension)
+        order = np.lexsort(facets.T)
+        new = np.r_[True, (np.diff(facets[order], axis=0) != 0).any(axis=1), True]
+        alone = np.sort(order[new[:-1] & new[1:]])
+        return np.stack(np.divmod(alone, self.dimension + 1), axis=1)
+
+    def map(self, reference: Array, cells: Array | slice = slice(None)) -> Array:
+        """The images (cells x points x dimension) of the same reference points in many cells."""
+        shape = geometry_element(self.dimension, self.order).tabulate(0, reference)[0, :, :, 0]
+        return np.asarray(shape @ self.nodes[self.cells[cells]])
+
+    def jacobians(self, reference: Array) -> Array:
+        """dx_i/dX_j (cells x points x i x j) at the same reference points in all cells."""
+        slope = geometry_element(self.dimension, self.order).tabulate(1, reference)[1:, :, :, 0]
+        return np.asarray(np.einsum("jqn,cni->cqij", slope, self.nodes[self.cells], optimize=True))
+
+    def map_each(self, cells: Array, reference: Array) -> tuple[Array, Array]:
+        """The image and the Jacobian of one reference point in each of the given cells."""
+        element = geometry_element(self.dimension, self.order)
+        table = element.tabulate(1, np.ascontiguousarray(reference))[..., 0]
+        mapped = table.transpose(1, 0, 2) @ self.nodes[self.cells[cells]]
+        return mapped[:, 0], mapped[:, 1:].transpose(0, 2, 1)
+
+    def with_nodes(self, nodes: Array) -> "SimplexMesh":
+        """The same cells on moved nodes."""
+        return replace(self, nodes=nodes)

@@ -1,0 +1,1 @@
+"""The quasi-reversibility functional, its solver, and what is made of the solution."""

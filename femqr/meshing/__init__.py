@@ -1,0 +1,1 @@
+"""From a domain to a mesh: the only package that knows Gmsh."""

@@ -1,0 +1,1 @@
+"""The two kernels that are written in C."""

@@ -1,0 +1,108 @@
+"""Settings of the reconstruction and of the simulation. None leaves the choice to femqr."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from typing import Any
+
+from femqr.errors import InputError
+from femqr.problem import checks
+from femqr.problem.checks import Array
+from femqr.problem.measurements import FEWEST_SAMPLES
+
+MOST_MODES = 150
+HIGHEST_DEGREE = 8
+BASES = ("klibanov", "legendre", "trigonometric")
+PRIORS = ("none", "tv")
+
+type _Check = Callable[[str, Any], object]
+
+
+def _check(settings: Any, **rules: _Check) -> None:
+    for name, rule in rules.items():
+        value = getattr(settings, name)
+        if value is not None or getattr(type(settings), name, 0) is not None:
+            checks.store(settings, **{name: rule(name, value)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """How to reconstruct: the keys of [method] in a case file."""
+
+    modes: int | None = None
+    degree: int | None = None
+    mesh_size: float | None = None
+    regularization: float | None = None
+    formulation: str = "robust"
+    basis: str = "klibanov"
+    prior: str = "none"
+    nonnegative: bool = False
+    solver: str = "auto"
+    tolerance: float | None = None
+    max_iterations: int = 1000
+    max_memory_gb: float | None = None
+    ranks_per_shift: int | None = None
+
+    def __post_init__(self) -> None:
+        _check(
+            self,
+            modes=partial(checks.integer, lowest=2, highest=MOST_MODES),
+            degree=partial(checks.integer, lowest=2, highest=HIGHEST_DEGREE),
+            mesh_size=checks.positive,
+            regularization=partial(checks.number, minimum=0),
+            formulation=partial(checks.choice, known=("robust", "paper")),
+            basis=partial(checks.choice, known=BASES),
+            prior=partial(checks.choice, known=PRIORS),
+            nonnegative=checks.flag,
+            solver=partial(checks.choice, known=("auto", "iterative", "direct")),
+            tolerance=checks.positive,
+            max_iterations=partial(checks.integer, lowest=1, highest=10**9),
+            max_memory_gb=checks.positive,
+            ranks_per_shift=partial(checks.integer, lowest=1, highest=10**6),
+        )
+        if self.tolerance is not None and self.tolerance >= 1:
+            raise InputError(f"tolerance is relative and must be below 1, not {self.tolerance:g}")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Simulation:
+    """What to simulate: the keys of [simulation] in a case file.
+
+    `sensors` is a count, spread evenly over the wall, or their coordinates (sensors x dimension).
+    """
+
+    duration: float
+    samples: int
+    sensors: int | Array
+    noise: float = 0.0
+    noise_model: str = "multiplicative"
+    seed: int = 0
+    scheme: str = "conservative"
+    degree: int | None = None
+    mesh_size: float | None = None
+    time_step: float | None = None
+
+    def __post_init__(self) -> None:
+        _check(
+            self,
+            duration=checks.positive,
+            samples=partial(checks.integer, lowest=FEWEST_SAMPLES, highest=10**6),
+            sensors=_sensors,
+            noise=partial(checks.number, minimum=0),
+            noise_model=partial(checks.choice, known=("multiplicative", "gaussian")),
+            seed=partial(checks.integer, lowest=0, highest=2**63 - 1),
+            scheme=partial(checks.choice, known=("conservative", "backward")),
+            degree=partial(checks.integer, lowest=1, highest=HIGHEST_DEGREE),
+            mesh_size=checks.positive,
+            time_step=checks.positive,
+        )
+
+
+def _sensors(name: str, value: object) -> int | Array:
+    if isinstance(value, Real):
+        return checks.integer(name, value, 1, 10**5)
+    points = checks.real_array(name, value)
+    if points.ndim not in (1, 2) or points.size == 0:
+        raise InputError(f"{name} must be a count, or a row of coordinates for each sensor")
+    return points.reshape(len(points), -1)
