@@ -1,0 +1,121 @@
+"""A domain and its medium in scaled units, ready to be meshed at any size."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from mpi4py import MPI
+
+from femqr.errors import InputError
+from femqr.geometry.locate import locate
+from femqr.geometry.mesh import SimplexMesh, quadrature
+from femqr.geometry.subdivide import subdivide
+from femqr.geometry.wall import WallPoints, nearest_on_wall, wall_quadrature
+from femqr.meshing.msh import read_mesh
+from femqr.meshing.shapes import mesh_shape
+from femqr.parallel import on_root, shared_errors
+from femqr.problem.checks import Array
+from femqr.problem.domain import Domain, MeshFile
+from femqr.problem.medium import Medium
+from femqr.problem.scaling import Coefficients, Scaling
+
+_OFF_THE_WALL = 0.05  # the farthest that a sensor may be from the wall, in half-widths
+_OVERSIZE = 1.15  # a given mesh may be this much coarser than asked before it is refined
+
+
+class Cavity:
+    """Collective. `survey` is a coarse scaled mesh, or the user's own; all ranks hold it."""
+
+    def __init__(self, comm: MPI.Intracomm, domain: Domain, medium: Medium) -> None:
+        self.comm, self.domain, self.medium, self.wall = comm, domain, medium, domain.wall
+        self.has_own_mesh = isinstance(domain, MeshFile)
+        survey = on_root(
+            comm,
+            lambda: (
+                read_mesh(domain.file) if isinstance(domain, MeshFile) else mesh_shape(domain, None)
+            ),
+        )
+        self.scaling = Scaling(survey.bounds, survey.group_names)
+        self.survey = self._scaled(survey)
+        self.dimension = survey.dimension
+        self.volume = float(self.survey.volumes.sum())
+        self.wall_area = float(wall_quadrature(self.survey, 4)[1].sum())
+
+        reference, weights = quadrature(self.dimension, 30 if self.dimension == 1 else 6)
+        points, groups = self.survey.map(reference), self.survey.groups[:, None]
+        with shared_errors(comm):
+            slowness = np.sqrt(self.coefficients(points, groups).inertia)
+            self.coefficients(self.survey.map(self.survey.reference_nodes), groups)
+        mean = np.average(slowness, weights=self.survey.volumes[:, None] * weights)
+        self.scaling = replace(self.scaling, speed=float(1 / mean))
+        self.greatest_slowness = float(slowness.max() / mean)
+
+    def coefficients(self, points: Array, groups: Array) -> Coefficients:
+        """The scaled medium at scaled points."""
+        return self.scaling.coefficients(self.medium, points, groups)
+
+    @property
+    def own_size(self) -> float:
+        """The size of the survey's coarser cells: those up to it fill nine tenths of the domain."""
+        sizes, volumes = self.survey.sizes, self.survey.volumes
+        return float(np.quantile(sizes, 0.9, weights=volumes, method="inverted_cdf"))
+
+    def refinement(self, size: float) -> int:
+        """Into how many parts the edges of the user's own mesh are cut to reach a size."""
+        return math.ceil(self.own_size / (size * _OVERSIZE))
+
+    def cell_count(self, size: float) -> float:
+        """About how many cells `mesh(size)` has."""
+        if self.has_own_mesh:
+            return float(len(self.survey.cells) * self.refinement(size) ** self.dimension)
+        regular = (1.0, 0.42, 0.19)[self.dimension - 1] * size**self.dimension
+        return self.volume / regular
+
+    def mesh(self, size: float) -> SimplexMesh:
+        """Collective: a scaled mesh with edges of about that scaled size, whole on every rank."""
+        if self.has_own_mesh:
+            return subdivide(self.survey, self.refinement(size))
+        length = size * self.scaling.length
+        return self._scaled(on_root(self.comm, lambda: mesh_shape(self.domain, length)))
+
+    def place_sensors(self, mesh: SimplexMesh, points: Array) -> WallPoints:
+        """Sensors given in the user's units, moved to the nearest points of a scaled mesh's wall.
+
+        A pressure sensor that lies just inside the wall stays where it is.
+        """
+        if points.shape[1] != self.dimension:
+            raise InputError(
+                f"the sensors have {points.shape[1]} coordinate(s) each, but the domain is "
+                f"{self.dimension}D; give {self.dimension} for each sensor"
+            )
+        scaled = self.scaling.scale(points)
+        wall = nearest_on_wall(mesh, np.clip(scaled, -1e6, 1e6))
+        gaps = np.linalg.norm(wall.points - scaled, axis=1)
+        if gaps.max() > _OFF_THE_WALL:
+            raise InputError(self._off_the_wall(points, gaps))
+        if self.wall != "dirichlet":
+            inside, where = locate(mesh, scaled)
+            wall.cells[inside], wall.reference[inside] = where.cells, where.reference
+            wall.points[inside] = scaled[inside]
+        return wall
+
+    def _off_the_wall(self, points: Array, gaps: Array) -> str:
+        worst, length = int(gaps.argmax()), self.scaling.length
+        cure = "check the sensors' coordinates and units against the domain's size and centre"
+        for factor in (1e-6, 1e-3, 1e-2, 1e-1, 1e1, 1e2, 1e3, 1e6):
+            scaled = np.clip(self.scaling.scale(points * factor), -1e6, 1e6)
+            misses = nearest_on_wall(self.survey, scaled).points - scaled
+            if np.linalg.norm(misses, axis=1).max() <= _OFF_THE_WALL:
+                cure = (
+                    f"they fit when multiplied by {factor:g}, so their units differ from the "
+                    f"domain's: use one unit for both, or set length_scale = {factor:g} in [data]"
+                )
+        where = ", ".join(f"{x:.4g}" for x in points[worst])
+        return (
+            f"{np.sum(gaps > _OFF_THE_WALL)} of {len(gaps)} sensors are far from the wall: sensor "
+            f"{worst} at ({where}) is {gaps[worst] * length:.3g} away, and at most "
+            f"{_OFF_THE_WALL * length:.3g} is allowed; {cure}"
+        )
+
+    def _scaled(self, mesh: SimplexMesh) -> SimplexMesh:
+        return mesh.with_nodes(self.scaling.scale(mesh.nodes))

@@ -1,0 +1,118 @@
+"""Straight-sided meshes from Gmsh, of shapes that are centred and have half-width about 1."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from femqr.geometry.mesh import SimplexMesh
+from femqr.meshing.session import gmsh_session
+from femqr.problem.checks import Array
+
+# Defaults are spelt out too, since a caller's own Gmsh session may have changed them.
+_OPTIONS = {
+    "Mesh.Algorithm": 6,
+    "Mesh.Algorithm3D": 1,
+    "Mesh.ElementOrder": 1,
+    "Mesh.MeshSizeExtendFromBoundary": 1,
+    "Mesh.MeshSizeFactor": 1,
+    "Mesh.MeshSizeFromCurvature": 0,
+    "Mesh.MeshSizeFromPoints": 0,
+    "Mesh.MeshSizeMin": 0,
+    "Mesh.Optimize": 1,
+    "Mesh.OptimizeNetgen": 1,
+    "Mesh.OptimizeThreshold": 0.5,
+    "Mesh.RandomSeed": 1,
+    "Mesh.RecombineAll": 0,
+    "Mesh.Smoothing": 3,
+    "Mesh.SubdivisionAlgorithm": 0,
+}
+
+
+class MeshingError(Exception):
+    """Gmsh gave up on a shape."""
+
+
+def rounded(values: Array | float) -> Array:
+    """Lengths without the last bits, which depend on the units and would change Gmsh's choices."""
+    return np.asarray(np.round(values, 9) + 0.0)
+
+
+def fill_polygon(corners: Array, size: float) -> SimplexMesh:
+    """Triangles in a polygon whose sides stay whole. Its corners are the first nodes, in order."""
+
+    def build(gmsh: Any) -> None:
+        geo = gmsh.model.geo
+        points = [geo.addPoint(x, y, 0) for x, y in rounded(corners)]
+        sides = [geo.addLine(a, b) for a, b in zip(points, points[1:] + points[:1], strict=True)]
+        for side in sides:
+            geo.mesh.setTransfiniteCurve(side, 2)
+        geo.addPlaneSurface([geo.addCurveLoop(sides)])
+        geo.synchronize()
+
+    # The sides are about `size` long already; a cap at exactly that would only add cells.
+    return _generate(2, build, {"Mesh.MeshSizeMax": 1.1 * size})
+
+
+def fill_box(half_widths: Array, size: float) -> SimplexMesh:
+    """Triangles or tetrahedra in a rectangle or a brick."""
+    half = rounded(half_widths)
+
+    def build(gmsh: Any) -> None:
+        geo = gmsh.model.geo
+        entity = (0, geo.addPoint(*np.pad(-half, (0, 3 - len(half)))))
+        for axis, width in enumerate(2 * half):
+            entity = geo.extrude([entity], *(width * np.eye(3)[axis]))[1]
+        geo.synchronize()
+        for _, edge in gmsh.model.getEntities(1):
+            length = np.ptp(np.reshape(gmsh.model.getBoundingBox(1, edge), (2, 3)), axis=0).max()
+            gmsh.model.mesh.setTransfiniteCurve(edge, segment_count(length / size) + 1)
+
+    mesh = _generate(len(half), build, {"Mesh.MeshSizeMax": 1.1 * size})
+    return mesh.with_nodes(mesh.nodes * (half_widths / half))
+
+
+def fill_ellipsoid(semi_axes: Array, size: float, turn: float, smallest: float) -> SimplexMesh:
+    """Tetrahedra whose wall edges turn by about `turn` radians at most, down to a smallest size."""
+
+    def build(gmsh: Any) -> None:
+        geo = gmsh.model.occ
+        ball = geo.addSphere(0, 0, 0, 1)
+        if semi_axes.min() < 1:
+            geo.dilate([(3, ball)], 0, 0, 0, *rounded(semi_axes))
+        geo.synchronize()
+
+    options = {
+        "Mesh.MeshSizeMax": size,
+        "Mesh.MeshSizeMin": smallest,
+        "Mesh.MeshSizeFromCurvature": round(2 * np.pi / turn),
+    }
+    return _generate(3, build, options)
+
+
+def segment_count(ratio: float) -> int:
+    """Into how many edges to cut a length of `ratio` sizes: one more rather than much too long."""
+    return max(1, int(ratio + 0.7501))
+
+
+def _generate(
+    dimension: int, build: Callable[[Any], None], options: dict[str, float]
+) -> SimplexMesh:
+    lengths = {name: float(rounded(value)) for name, value in options.items()}
+    with gmsh_session(_OPTIONS | lengths) as gmsh:
+        try:
+            build(gmsh)
+            gmsh.model.mesh.generate(dimension)
+        except Exception as error:  # Gmsh raises nothing more specific.
+            raise MeshingError(str(error)) from error
+        tags, coordinates, _ = gmsh.model.mesh.getNodes()
+        _, corners = gmsh.model.mesh.getElementsByType({2: 2, 3: 4}[dimension])
+    if not len(corners):
+        raise MeshingError("no cells were made")
+    used, cells = np.unique(corners, return_inverse=True)
+    order = np.argsort(tags)
+    nodes = coordinates.reshape(-1, 3)[order[np.searchsorted(tags[order], used)], :dimension]
+    cells = cells.reshape(-1, dimension + 1)
+    mirrored = np.linalg.det(nodes[cells[:, 1:]] - nodes[cells[:, :1]]) < 0
+    cells[mirrored, :2] = cells[mirrored, 1::-1]
+    return SimplexMesh(nodes, cells, 1, np.zeros(len(cells), dtype=int))

@@ -1,0 +1,57 @@
+"""Using Gmsh without a trace on the terminal, the process or the caller's own Gmsh models."""
+
+import locale
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from femqr.errors import SetupError
+
+# Gmsh's initialisation rewrites the first two in C, unseen by os.environ, and hands the third to
+# a PETSc of its own.
+_VARIABLES = ("PATH", "PYTHONPATH", "PETSC_OPTIONS")
+
+
+@contextmanager
+def gmsh_session(options: Mapping[str, float] | None = None) -> Iterator[Any]:
+    """The gmsh module, silent, with an empty model and the given options."""
+    gmsh = _import_gmsh()
+    with ExitStack() as undo:
+        if gmsh.isInitialized():
+            undo.callback(gmsh.model.setCurrent, gmsh.model.getCurrent())
+        else:
+            undo.callback(locale.setlocale, locale.LC_ALL, locale.setlocale(locale.LC_ALL))
+            undo.callback(_restore_environment)
+            os.unsetenv("PETSC_OPTIONS")
+            gmsh.initialize([], readConfigFiles=False, interruptible=False)
+            undo.callback(gmsh.finalize)
+        quiet = {"General.Terminal": 0, "General.AbortOnError": 2, "General.NumThreads": 1}
+        for name, value in {**quiet, **(options or {})}.items():
+            undo.callback(gmsh.option.setNumber, name, gmsh.option.getNumber(name))
+            gmsh.option.setNumber(name, value)
+        gmsh.model.add("femqr")
+        undo.callback(gmsh.model.remove)
+        yield gmsh
+
+
+def _import_gmsh() -> Any:
+    try:
+        import gmsh
+    except ImportError:
+        raise SetupError("Gmsh's Python module is missing; run `pip install gmsh`") from None
+    except OSError as error:
+        raise SetupError(
+            f"Gmsh cannot load a system library ({error}); run `make setup` in femqr's checkout, "
+            "or on Debian and Ubuntu `sudo apt-get install libgl1 libglu1-mesa libxcursor1 "
+            "libxft2 libxinerama1 libgomp1`"
+        ) from None
+    return gmsh
+
+
+def _restore_environment() -> None:
+    for name in _VARIABLES:
+        if name in os.environ:
+            os.putenv(name, os.environ[name])
+        else:
+            os.unsetenv(name)
