@@ -24,6 +24,12 @@ def geometry_element(dimension: int, order: int) -> Any:
     return basix.create_element(basix.ElementFamily.P, cell_type(dimension), order, variant)
 
 
+def lattice(dimension: int, steps: int) -> Array:
+    """Evenly spaced points of the closed reference simplex."""
+    kind = basix.LatticeType.equispaced
+    return np.asarray(basix.create_lattice(cell_type(dimension), steps, kind, True))
+
+
 def quadrature(dimension: int, degree: int) -> tuple[Array, Array]:
     """Points and weights on the reference simplex."""
     if dimension == 0:
@@ -56,15 +62,18 @@ class SimplexMesh:
         """The nodes at each cell's corners."""
         return self.cells[:, : self.dimension + 1]
 
+    @property
+    def reference_nodes(self) -> Array:
+        """Where a cell's nodes lie in the reference simplex."""
+        return np.asarray(geometry_element(self.dimension, self.order).points)
+
     @cached_property
     def bounds(self) -> Array:
         """The lower and the upper corner of the bounding box."""
         points = self.nodes
         if self.order > 1:
-            lattice = basix.create_lattice(
-                cell_type(self.dimension), 8, basix.LatticeType.equispaced, True
-            )
-            points = self.map(lattice, self.wall_facets[:, 0]).reshape(-1, self.dimension)
+            points = self.map(lattice(self.dimension, 12), self.wall_facets[:, 0])
+            points = points.reshape(-1, self.dimension)
         return np.array([points.min(axis=0), points.max(axis=0)])
 
     @cached_property
@@ -78,6 +87,14 @@ class SimplexMesh:
         pairs = np.array(list(combinations(range(self.dimension + 1), 2)))
         ends = self.nodes[self.vertices[:, pairs]]
         return np.asarray(np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=-1).mean(axis=1))
+
+    @cached_property
+    def surface_to_volume(self) -> Array:
+        """Each cell's surface over its volume; for a curved cell, where it is flattest."""
+        inverses = np.linalg.inv(self.jacobians(lattice(self.dimension, self.order)))
+        gradients = np.concatenate([inverses, inverses.sum(axis=2, keepdims=True)], axis=2)
+        ratios = self.dimension * np.linalg.norm(gradients, axis=-1).sum(axis=-1)
+        return np.asarray(ratios.max(axis=1))
 
     @cached_property
     def wall_facets(self) -> Array:

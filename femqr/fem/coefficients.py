@@ -1,0 +1,60 @@
+"""The medium as discontinuous finite-element functions, so that a new one compiles nothing."""
+
+from collections.abc import Callable
+from typing import Any
+
+import basix
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+
+from femqr.fem.space import Space
+from femqr.geometry.mesh import cell_type, lattice, quadrature
+from femqr.parallel import shared_errors
+from femqr.problem.checks import Array
+from femqr.problem.scaling import Coefficients
+
+_DEGREE = 3
+
+
+class DiscreteMedium:
+    """Collective: the L2 projection, cell by cell, of `coefficients(points, groups)`.
+
+    `inertia`, `damping`, `drift`, `potential` and `one` go into forms. `samples` has the values
+    at the quadrature points of all cells, and `weights` the volumes that those stand for.
+    """
+
+    def __init__(self, space: Space, coefficients: Callable[[Array, Array], Coefficients]) -> None:
+        mesh, simplex = space.mesh, cell_type(space.mesh.dimension)
+        points, weights = quadrature(mesh.dimension, 2 * _DEGREE + 2)
+        with shared_errors(space.comm):
+            self.samples = coefficients(mesh.map(points), mesh.groups[:, None])
+        self.weights = mesh.volumes[:, None] * weights / weights.sum()
+
+        variant = basix.LagrangeVariant.legendre
+        element = basix.ufl.element("DG", simplex, _DEGREE, variant)
+        self._cells = space.cells
+        self._functions = dolfinx.fem.functionspace(space.distributed, element)
+        self._project = weights[:, None] * element.tabulate(0, points)[0]
+        self._on_lattice = element.tabulate(0, lattice(mesh.dimension, 3 * _DEGREE))[0].T
+
+        self.inertia = self._function(self._kept_positive(self.samples.inertia))
+        self.damping = self._function(self.samples.damping @ self._project)
+        self.potential = self._function(self.samples.potential @ self._project)
+        self.one = self._function(np.ones_like(self.weights) @ self._project)
+        components = np.moveaxis(self.samples.drift, -1, 0)
+        self.drift = ufl.as_vector([self._function(b @ self._project) for b in components])
+
+    def _kept_positive(self, values: Array) -> Array:
+        """The projection, flattened in cells where a jump would make it undershoot by half."""
+        modes = values @ self._project
+        mean, lowest = modes[:, 0] * self._on_lattice[0, 0], (modes @ self._on_lattice).min(axis=1)
+        room = mean - 0.5 * values.min(axis=1)
+        modes[:, 1:] *= (room / np.maximum(mean - lowest, room))[:, None]
+        return np.asarray(modes)
+
+    def _function(self, modes: Array) -> Any:
+        function = dolfinx.fem.Function(self._functions)
+        function.x.array[self._functions.dofmap.list] = modes[self._cells]
+        return function

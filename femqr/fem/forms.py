@@ -1,0 +1,85 @@
+"""The scalar bilinear forms. In each, u is the trial and v the test function.
+
+L is laplace + drift . grad + potential. F is the set of interior facets and, on a Neumann wall,
+the wall's too. [d_n v] is the jump of the normal derivative on F, and {.} the mean.
+"""
+
+from typing import Any
+
+import dolfinx
+import numpy as np
+import ufl
+
+from femqr.fem.coefficients import DiscreteMedium
+from femqr.fem.space import Space
+
+
+class Forms:
+    """UFL forms on a space. They share one quadrature, so a sum of squares stays one."""
+
+    def __init__(self, space: Space, medium: DiscreteMedium) -> None:
+        self.space, self.medium = space, medium
+        self.u, self.v = ufl.TrialFunction(space.functions), ufl.TestFunction(space.functions)
+        self.normal = ufl.FacetNormal(space.distributed)
+        rule = {"quadrature_degree": 2 * space.degree + (space.mesh.dimension < 3)}
+        self.dx, self.dS, self.ds = (
+            ufl.Measure(kind, space.distributed, metadata=rule) for kind in ("dx", "dS", "ds")
+        )
+        # A factor, not a branch, so that all walls share the compiled forms.
+        self._neumann = self.constant(space.wall == "neumann")
+
+    def constant(self, value: float) -> Any:
+        return dolfinx.fem.Constant(self.space.distributed, np.float64(value))
+
+    def elliptic(self, u: Any) -> Any:
+        """L u, cell by cell."""
+        gradient = ufl.grad(u)
+        return ufl.div(gradient) + ufl.dot(self.medium.drift, gradient) + self.medium.potential * u
+
+    def mass(self, first: Any, second: Any, scale: Any) -> Any:
+        """int (first u) (second v) / scale."""
+        return first * second / scale * self.u * self.v * self.dx
+
+    def elliptic_against_mass(self, factor: Any, scale: Any) -> Any:
+        """int (L u) (factor v) / scale - int_F [d_n u] {factor v / scale}."""
+        weighted = factor / scale * self.v
+        return self.elliptic(self.u) * weighted * self.dx - self._on_facets(self.u, weighted)
+
+    def elliptic_squared(self, scale: Any, regularization: float) -> Any:
+        """int (L u) (L v) / scale with C0 interior penalty, + regularization (u, v)_H2."""
+        u, v, n = self.u, self.v, self.normal
+        penalty = self.penalty() / scale
+        du, dv = ufl.grad(u), ufl.grad(v)
+        h2 = u * v + ufl.inner(du, dv) + ufl.inner(ufl.grad(du), ufl.grad(dv))
+        return (
+            (self.elliptic(u) * self.elliptic(v) / scale + self.constant(regularization) * h2)
+            * self.dx
+            - self._on_facets(u, self.elliptic(v) / scale)
+            - self._on_facets(v, self.elliptic(u) / scale)
+            + ufl.avg(penalty) * ufl.jump(du, n) * ufl.jump(dv, n) * self.dS
+            + 2 * self._neumann * penalty * ufl.dot(du, n) * ufl.dot(dv, n) * self.ds
+        )
+
+    def penalty(self) -> Any:
+        """sigma: 0.375 (p + 1) (p + dim) / dim times a cell's surface over its volume."""
+        space = self.space
+        dimension, degree = space.mesh.dimension, space.degree
+        sigma = dolfinx.fem.Function(dolfinx.fem.functionspace(space.distributed, ("DG", 0)))
+        factor = 0.375 * (degree + 1) * (degree + dimension) / dimension
+        ratios = space.mesh.surface_to_volume[space.cells]
+        sigma.x.array[sigma.function_space.dofmap.list[:, 0]] = factor * ratios
+        return sigma
+
+    def _on_facets(self, jumping: Any, averaged: Any) -> Any:
+        """int_F [d_n jumping] {averaged}."""
+        gradient = ufl.grad(jumping)
+        return (
+            ufl.jump(gradient, self.normal) * ufl.avg(averaged) * self.dS
+            + self._neumann * ufl.dot(gradient, self.normal) * averaged * self.ds
+        )
+
+    def spreading(self) -> Any:
+        """Half the curvature of a wave front from the centre, in the condition of an open wall."""
+        x = ufl.SpatialCoordinate(self.space.distributed)
+        facing = ufl.max_value(ufl.dot(x, self.normal), 0)
+        return (self.space.mesh.dimension - 1) / 2 * facing / ufl.max_value(ufl.dot(x, x), 0.25)

@@ -1,0 +1,113 @@
+"""Lagrange elements on a distributed mesh, and the passage to and from plain arrays."""
+
+from typing import Any
+
+import basix.ufl
+import dolfinx
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from femqr.fem.compilation import compile_form
+from femqr.geometry.locate import Located
+from femqr.geometry.mesh import SimplexMesh, geometry_element
+from femqr.geometry.piecewise import Piecewise, lagrange_element
+from femqr.problem.checks import Array
+
+
+class Space:
+    """Collective. Its matrices and vectors cover the free unknowns: all but a Dirichlet wall's.
+
+    `cells` has the number in `mesh` of each local cell, owned ones first. `dofs` has, for each
+    local cell and Lagrange point, the global number of the free unknown, or -1.
+    """
+
+    def __init__(self, comm: MPI.Intracomm, mesh: SimplexMesh, degree: int, wall: str) -> None:
+        self.comm, self.mesh, self.degree, self.wall = comm, mesh, degree, wall
+        self.distributed = _distribute(comm, mesh)
+        element = basix.ufl.wrap_element(lagrange_element(mesh.dimension, degree))
+        self.functions = dolfinx.fem.functionspace(self.distributed, element)
+        topology, layout = self.distributed.topology, self.functions.dofmap.index_map
+        self.cells = np.array(topology.original_cell_index)
+        self.owned_cells = topology.index_map(mesh.dimension).size_local
+
+        self._work = dolfinx.fem.Function(self.functions).x
+        if wall == "dirichlet":
+            topology.create_connectivity(mesh.dimension - 1, mesh.dimension)
+            facets = dolfinx.mesh.exterior_facet_indices(topology)
+            fixed = dolfinx.fem.locate_dofs_topological(self.functions, mesh.dimension - 1, facets)
+            self._work.array[fixed] = 1
+        self._free = np.flatnonzero(self._work.array[: layout.size_local] == 0)
+        self._free_set = PETSc.IS().createGeneral(
+            (self._free + layout.local_range[0]).astype(PETSc.IntType), comm=comm
+        )
+        sizes = comm.allgather(len(self._free))
+        self.local_size, self.size, self.start = (
+            len(self._free),
+            sum(sizes),
+            sum(sizes[: comm.rank]),
+        )
+        self.dofs = self._by_cell(self.start + np.arange(self.local_size), -1).astype(PETSc.IntType)
+
+    def matrix(self, form: Any) -> Any:
+        """The PETSc matrix of a bilinear UFL form."""
+        full = dolfinx.fem.petsc.assemble_matrix(compile_form(form))
+        full.assemble()
+        if self.wall != "dirichlet":
+            return full
+        free = full.createSubMatrix(self._free_set, self._free_set)
+        full.destroy()
+        return free
+
+    def observation(self, where: Located, normals: Array | None = None) -> tuple[Any, Array]:
+        """The PETSc matrix that takes values at points, or derivatives along their normals.
+
+        A point's row belongs to the rank that owns its cell. Also returned are the indices of this
+        rank's points, in the order of its rows.
+        """
+        local = np.full(len(self.mesh.cells), -1)
+        local[self.cells[: self.owned_cells]] = np.arange(self.owned_cells)
+        mine = np.flatnonzero(local[where.cells] >= 0)
+        cells, reference = where.cells[mine], where.reference[mine]
+        columns = self.dofs[local[cells]]
+        rows = np.zeros(columns.shape)
+        if len(mine):
+            table = lagrange_element(self.mesh.dimension, self.degree).tabulate(1, reference)[
+                ..., 0
+            ]
+            rows = table[0]
+            if normals is not None:
+                jacobians = self.mesh.map_each(cells, reference)[1]
+                directions = np.linalg.solve(jacobians, normals[mine, :, None])[..., 0]
+                rows = np.einsum("pj,jpi->pi", directions, table[1:])
+        order = columns.argsort(axis=1)
+        columns, rows = np.take_along_axis(columns, order, 1), np.take_along_axis(rows, order, 1)
+        free = columns >= 0
+        starts = np.r_[0, free.sum(axis=1).cumsum()].astype(PETSc.IntType)
+        sizes = ((len(mine), len(where.cells)), (self.local_size, self.size))
+        csr = (starts, columns[free], rows[free])
+        return PETSc.Mat().createAIJ(sizes, csr=csr, comm=self.comm), mine
+
+    def gather(self, vectors: Array) -> Piecewise:
+        """The functions with these local free values (functions x local size), on every rank."""
+        mine = np.array([self._by_cell(v, 0)[: self.owned_cells] for v in vectors])
+        whole = np.empty((len(vectors), len(self.mesh.cells), self.dofs.shape[1]))
+        for cells, values in self.comm.allgather((self.cells[: self.owned_cells], mine)):
+            whole[:, cells] = values
+        return Piecewise(self.mesh, self.degree, whole)
+
+    def _by_cell(self, free_values: Array, fixed_value: float) -> Array:
+        self._work.array[:] = fixed_value
+        self._work.array[self._free] = free_values
+        self._work.scatter_forward()
+        return np.asarray(self._work.array[self.functions.dofmap.list])
+
+
+def _distribute(comm: MPI.Intracomm, mesh: SimplexMesh) -> Any:
+    element = basix.ufl.wrap_element(geometry_element(mesh.dimension, mesh.order))
+    domain = ufl.Mesh(basix.ufl.blocked_element(element, shape=(mesh.dimension,)))
+    part = slice(None if comm.rank == 0 else 0)
+    partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
+    return dolfinx.mesh.create_mesh(comm, mesh.cells[part], domain, mesh.nodes[part], partitioner)

@@ -1,0 +1,97 @@
+"""Points on the boundary of a mesh."""
+
+from dataclasses import dataclass
+
+import basix
+import numpy as np
+
+from femqr.geometry.locate import Located
+from femqr.geometry.mesh import SimplexMesh, cell_type, quadrature
+from femqr.problem.checks import Array
+
+_CANDIDATES = 8  # facets tried for each point
+_PAIRS_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class WallPoints(Located):
+    """Points of the wall, with their outward unit normals."""
+
+    points: Array
+    normals: Array
+
+
+def wall_quadrature(mesh: SimplexMesh, degree: int) -> tuple[WallPoints, Array]:
+    """Points and weights that integrate over the wall, facet after facet of mesh.wall_facets."""
+    local, weights = quadrature(mesh.dimension - 1, degree)
+    count = len(mesh.wall_facets)
+    facets = np.repeat(np.arange(count), len(weights))
+    wall, tangents = on_facets(mesh, facets, np.tile(local, (count, 1)))
+    metric = np.linalg.det(tangents @ tangents.transpose(0, 2, 1))
+    return wall, np.tile(weights, count) * np.sqrt(metric)
+
+
+def on_facets(mesh: SimplexMesh, facets: Array, local: Array) -> tuple[WallPoints, Array]:
+    """The points with coordinates `local` in rows of mesh.wall_facets, and the tangents there."""
+    simplex = cell_type(mesh.dimension)
+    cells, sides = mesh.wall_facets[facets].T
+    corners = basix.geometry(simplex)[basix.topology(simplex)[mesh.dimension - 1]]
+    edges = (corners[:, 1:] - corners[:, :1])[sides]
+    reference = corners[sides, 0] + np.einsum("pk,pki->pi", local, edges)
+    points, jacobians = mesh.map_each(cells, reference)
+    outward = corners.mean(axis=1) - basix.geometry(simplex).mean(axis=0)
+    if mesh.dimension > 1:
+        outward = basix.cell.facet_outward_normals(simplex)
+    normals = np.linalg.solve(jacobians.transpose(0, 2, 1), outward[sides, :, None])[..., 0]
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    return WallPoints(cells, reference, points, normals), edges @ jacobians.transpose(0, 2, 1)
+
+
+def nearest_on_wall(mesh: SimplexMesh, points: Array) -> WallPoints:
+    """The point of the wall nearest to each of the given ones."""
+    count, free = len(mesh.wall_facets), mesh.dimension - 1
+    middle = np.full(free, 1 / mesh.dimension)
+    centres, tangents = on_facets(mesh, np.arange(count), np.tile(middle, (count, 1)))
+    radii = 0.5 * np.linalg.norm(tangents, axis=-1).max(axis=1, initial=0)
+    tried = min(_CANDIDATES, count)
+    facets = np.concatenate([
+        np.argpartition(np.sqrt(squared_distances(part, centres.points)) - radii, tried - 1)[:, :tried]
+        for part in in_parts(points, count)
+    ]).ravel()  # fmt: skip
+
+    targets, local = np.repeat(points, tried, axis=0), np.tile(middle, (len(facets), 1))
+    wall, tangents = on_facets(mesh, facets, local)
+    for _ in range(0 if free == 0 else 1 if mesh.order == 1 else 4):
+        metric = tangents @ tangents.transpose(0, 2, 1)
+        step = np.linalg.solve(metric, tangents @ (targets - wall.points)[..., None])[..., 0]
+        local = _into_facet(local + step, metric)
+        wall, tangents = on_facets(mesh, facets, local)
+    # Rounding makes ties, as at a vertex, fall to the same facet in any units.
+    distances = np.linalg.norm(wall.points - targets, axis=1).round(7) + 1e-9 * facets / count
+    best = distances.reshape(-1, tried).argmin(axis=1) + tried * np.arange(len(points))
+    return WallPoints(wall.cells[best], wall.reference[best], wall.points[best], wall.normals[best])
+
+
+def _into_facet(local: Array, metric: Array) -> Array:
+    """The nearest points of the reference interval or triangle, in the given metrics."""
+    if local.shape[1] == 1:
+        return np.asarray(np.clip(local, 0, 1))
+    starts, edges = np.array([[0.0, 0], [0, 0], [1, 0]]), np.array([[1.0, 0], [0, 1], [-1, 1]])
+    pulled = edges @ metric
+    along = ((local[:, None] - starts) * pulled).sum(axis=-1) / (edges * pulled).sum(axis=-1)
+    options = starts + np.clip(along, 0, 1)[..., None] * edges
+    misses = options - local[:, None]
+    best = ((misses @ metric) * misses).sum(axis=-1).argmin(axis=1)
+    inside = (local >= 0).all(axis=1) & (local.sum(axis=1) <= 1)
+    return np.where(inside[:, None], local, options[np.arange(len(local)), best])
+
+
+def squared_distances(first: Array, second: Array) -> Array:
+    """The table of squared distances between two sets of points."""
+    table = (first**2).sum(axis=1)[:, None] + (second**2).sum(axis=1) - 2 * first @ second.T
+    return np.asarray(np.maximum(table, 0))
+
+
+def in_parts(points: Array, partners: int) -> list[Array]:
+    """The points in runs so short that a table against `partners` others stays small."""
+    return np.array_split(points, 1 + len(points) * partners // _PAIRS_AT_ONCE)

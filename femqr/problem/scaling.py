@@ -1,0 +1,81 @@
+"""From the user's units to those of the solvers: half-width 1, reference sound speed 1."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from femqr.errors import InputError
+from femqr.problem.checks import Array
+from femqr.problem.fields import Field, Places, evaluate, require
+from femqr.problem.medium import Medium
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """a u_tt + d u_t = laplace u + b . grad u + c u in scaled units, at some points.
+
+    `inertia` is a, `damping` d, `potential` c, and `drift` b, with its components on the last axis.
+    """
+
+    inertia: Array
+    damping: Array
+    drift: Array
+    potential: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """The units of one cavity. `bounds` are the corners of its box, in the user's units."""
+
+    bounds: Array
+    group_names: Mapping[str, int]
+    speed: float = 1.0
+
+    @property
+    def length(self) -> float:
+        """The unit of length: half the longest side of the box."""
+        return float(np.ptp(self.bounds, axis=0).max() / 2)
+
+    @property
+    def time(self) -> float:
+        """The unit of time."""
+        return self.length / self.speed
+
+    def scale(self, points: Array) -> Array:
+        return np.asarray((points - self.bounds.mean(axis=0)) / self.length)
+
+    def unscale(self, points: Array) -> Array:
+        return np.asarray(points * self.length + self.bounds.mean(axis=0))
+
+    def sample(
+        self, name: str, field: Field, points: Array, groups: Array, beyond: float | None = None
+    ) -> Array:
+        """A field's own values at scaled points (... x dimension), whose groups broadcast."""
+        values = evaluate(name, field, self._places(points, groups), beyond=beyond)
+        return values.reshape(points.shape[:-1])
+
+    def coefficients(self, medium: Medium, points: Array, groups: Array) -> Coefficients:
+        """The medium at scaled points (... x dimension), whose groups broadcast."""
+        places, shape = self._places(points, groups), points.shape[:-1]
+        if len(medium.drift) not in (0, points.shape[-1]):
+            raise InputError(
+                f"drift has {len(medium.drift)} component(s), but the domain is "
+                f"{points.shape[-1]}D; give one for each coordinate"
+            )
+        speed = evaluate("sound_speed", medium.sound_speed, places)
+        require("sound_speed", speed > 0, "positive", speed, places)
+        drift = [evaluate("drift", b, places) for b in medium.drift or [0.0] * points.shape[-1]]
+        damping = evaluate("damping", medium.damping, places)
+        potential = evaluate("potential", medium.potential, places)
+        return Coefficients(
+            inertia=(self.speed / speed).reshape(shape) ** 2,
+            damping=damping.reshape(shape) * self.speed * self.length,
+            drift=np.stack(drift, axis=-1).reshape(points.shape) * self.length,
+            potential=potential.reshape(shape) * self.length**2,
+        )
+
+    def _places(self, points: Array, groups: Array) -> Places:
+        flat = self.unscale(points).reshape(-1, points.shape[-1])
+        groups = np.broadcast_to(groups, points.shape[:-1]).ravel()
+        return Places(flat, groups, self.group_names, self.bounds)
