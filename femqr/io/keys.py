@@ -1,0 +1,29 @@
+"""The keys of a table in a case file, checked against those of a dataclass."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import MISSING, fields
+from typing import Any
+
+from femqr.errors import InputError, suggestion
+
+
+def keys_of(kind: Any) -> list[str]:
+    """The names of a dataclass's fields."""
+    return [field.name for field in fields(kind)]
+
+
+def check_keys(table: Mapping[str, Any], known: Collection[str]) -> None:
+    """Refuse a key that is not known."""
+    for key in table:
+        if key not in known:
+            raise InputError(f"has the unknown key {key!r}; {suggestion(key, known)}")
+
+
+def build[T](kind: type[T], table: Mapping[str, Any]) -> T:
+    """The dataclass whose fields are the table's keys."""
+    check_keys(table, keys_of(kind))
+    for field in fields(kind):  # type: ignore[arg-type]
+        required = field.default is MISSING and field.default_factory is MISSING
+        if required and field.name not in table:
+            raise InputError(f"lacks the key '{field.name}'; add it")
+    return kind(**table)
