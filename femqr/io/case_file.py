@@ -1,31 +1,170 @@
 """Case files."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from femqr.io.keys import build
-from femqr.io.measurements import read_measurements
-from femqr.io.reading import opening
+from femqr.errors import InputError
+from femqr.io.arrays import ARRAY_READERS, TABLE_SUFFIXES
+from femqr.io.case_keys import GRID_KEYS, check_sections
+from femqr.io.data_file import DataFile
+from femqr.io.grid_file import read_grid
+from femqr.io.image import IMAGE_SUFFIXES
+from femqr.io.keys import build, check_keys, keys_of
+from femqr.io.reading import as_path, naming, opening
+from femqr.io.sensors import sensor_points
 from femqr.io.toml_file import read_toml
+from femqr.problem import checks
 from femqr.problem.case import Case
-from femqr.problem.domain import SHAPES, MeshFile
+from femqr.problem.conditioning import Conditioning
+from femqr.problem.domain import SHAPES, Box, Domain, MeshFile, Spline
+from femqr.problem.fields import Field, check_field
+from femqr.problem.measurements import Measurements
 from femqr.problem.medium import Medium
 from femqr.problem.settings import Method, Simulation
 
+type _Section = dict[str, Any]
+
+_FILE_SUFFIXES = (*ARRAY_READERS, *TABLE_SUFFIXES, *IMAGE_SUFFIXES)
+
 
 def load_case(path: str | Path, *, data: bool = True, simulation: bool = True) -> Case:
-    """The case that a TOML file describes."""
+    """The case that a TOML file describes; see docs/case-file.md.
+
+    With `data` or `simulation` false, that section's files are not opened and it is None.
+    """
     with opening(path) as file:
-        case = read_toml(file)
-        domain = case["domain"]
-        if "file" in domain:
-            domain["file"] = file.parent / domain["file"]
-        return Case(
-            build(SHAPES[domain.pop("shape")] if "shape" in domain else MeshFile, domain),
-            build(Medium, case["medium"]),
-            read_measurements(file.parent / case["data"]["file"])
-            if data and "data" in case
-            else None,
-            build(Method, case.get("method", {})),
-            case.get("source", {}).get("expression"),
-            build(Simulation, case["simulation"]) if simulation and "simulation" in case else None,
+        if file.suffix.lower() in (*ARRAY_READERS, *IMAGE_SUFFIXES, ".csv", ".msh"):
+            raise InputError("this is not a case file; give a .toml file, as femqr init writes")
+        sections, folder = read_toml(file), file.parent
+        check_sections(sections)
+        if "domain" not in sections:
+            raise InputError("there is no [domain]; add that section, with a shape and a wall")
+        with naming("[domain]"):
+            domain = _domain(sections["domain"], folder)
+        with naming("[method]"):
+            method = build(Method, sections.get("method", {}))
+        measured, speed, source, simulated = None, None, None, None
+        if data and "data" in sections:
+            with naming("[data]"):
+                measured, speed = _data(sections["data"], folder, domain)
+        with naming("[medium]"):
+            stated = {} if speed is None else {"sound_speed": speed}
+            medium = _medium(stated | sections.get("medium", {}), folder)
+        if "source" in sections:
+            with naming("[source]"):
+                source = _source(sections["source"], folder)
+        if simulation and "simulation" in sections:
+            with naming("[simulation]"):
+                simulated = _simulation(sections["simulation"], folder, domain)
+    return Case(domain, medium, measured, method, source, simulated)
+
+
+def _located(folder: Path, value: object) -> Path:
+    """A path relative to the case file, which may have been written on Windows."""
+    return folder / as_path(value.replace("\\", "/") if isinstance(value, str) else value)
+
+
+def _domain(section: _Section, folder: Path) -> Domain:
+    if ("shape" in section) == ("file" in section):
+        raise InputError('needs one of shape = "disk" (or another) and file = "cavity.msh"')
+    if "wall" not in section:
+        raise InputError('lacks the key \'wall\'; add wall = "neumann", "dirichlet" or "open"')
+    keys = dict(section)
+    shape = checks.choice("shape", keys.pop("shape"), list(SHAPES)) if "shape" in keys else None
+    kind = SHAPES[shape] if shape else MeshFile
+    for key in keys:
+        if key not in keys_of(kind):
+            known = ", ".join(keys_of(kind))
+            raise InputError(f"{key!r} does not apply to a {shape or 'file'}; its keys are {known}")
+    if kind is MeshFile:
+        keys["file"] = _located(folder, keys["file"])
+    if kind is Spline and isinstance(keys.get("points"), str):
+        keys["points"] = sensor_points(_located(folder, keys["points"]), 2)
+    return build(kind, keys)
+
+
+def _dimension(domain: Domain) -> int | None:
+    if isinstance(domain, Box):
+        return len(domain.lower)
+    return 2 if isinstance(domain, Spline) else len(getattr(domain, "center", ())) or None
+
+
+def _placed(section: _Section, folder: Path, domain: Domain) -> _Section:
+    """The section with its file of sensors located, and its ring centred on the domain."""
+    keys = dict(section)
+    if isinstance(keys.get("sensors"), str):
+        keys["sensors"] = _located(folder, keys["sensors"])
+    for key in ("ring", "sensors"):
+        if isinstance(keys.get(key), dict) and hasattr(domain, "center"):
+            keys[key] = {"center": domain.center} | keys[key]
+    return keys
+
+
+def _data(section: _Section, folder: Path, domain: Domain) -> tuple[Measurements, float | None]:
+    keys = _placed(section, folder, domain)
+    steps = Conditioning(**{key: keys.pop(key) for key in keys_of(Conditioning) if key in keys})
+    file, dimension = build(DataFile, keys), _dimension(domain)
+    if dimension and file.dimension not in (None, dimension):
+        raise InputError(
+            f"dimension is {file.dimension}, but the domain is {dimension}D; remove it"
         )
+    file = replace(file, file=_located(folder, file.file), dimension=dimension or file.dimension)
+    return file.read(steps)
+
+
+def _medium(section: _Section, folder: Path) -> Medium:
+    keys: _Section = {}
+    for key, value in section.items():
+        if key == "drift" and isinstance(value, list):
+            keys[key] = [_field(key, component, folder) for component in value]
+        else:
+            keys[key] = _field(key, value, folder)
+    return build(Medium, keys)
+
+
+def _field(name: str, value: Any, folder: Path) -> Any:
+    if isinstance(value, str) and value.lower().endswith(_FILE_SUFFIXES):
+        raise InputError(f'{name} names a file; write {name} = {{ file = "{value}" }}')
+    if not isinstance(value, dict):
+        return value
+    with naming(name):
+        if "groups" in value:
+            groups = value["groups"]
+            if len(value) > 1 or not isinstance(groups, dict) or not groups:
+                raise InputError("must have groups alone, like { groups = { water = 1500 } }")
+            return {key: _field(key, item, folder) for key, item in groups.items()}
+        if not value.keys() & set(GRID_KEYS):
+            raise InputError('must be like { file = "map.png" } or { groups = { water = 1500 } }')
+        return _grid(value, folder)
+
+
+def _grid(table: _Section, folder: Path) -> Field:
+    check_keys(table, GRID_KEYS)
+    keys = dict(table)
+    if "file" not in keys:
+        raise InputError("lacks the key 'file'; add it")
+    return read_grid(_located(folder, keys.pop("file")), **keys)
+
+
+def _source(section: _Section, folder: Path) -> Field | None:
+    if "expression" not in section:
+        return _grid(section, folder) if section else None
+    expression = section["expression"]
+    if len(section) > 1:
+        other = next(key for key in section if key != "expression")
+        raise InputError(f"has both expression and {other}; give a formula or a file, not both")
+    if isinstance(expression, dict) or str(expression).lower().endswith(_FILE_SUFFIXES):
+        raise InputError('expression must be a formula; for a file, write file = "source.png"')
+    return check_field("expression", expression)
+
+
+def _simulation(section: _Section, folder: Path, domain: Domain) -> Simulation:
+    keys = _placed(section, folder, domain)
+    if "ring" in keys:
+        if "sensors" in keys or not isinstance(keys["ring"], dict):
+            raise InputError("needs either sensors, or ring = { radius = ..., count = ... }")
+        keys["sensors"] = keys.pop("ring")
+    if isinstance(keys.get("sensors"), Path | dict | list):
+        keys["sensors"] = sensor_points(keys["sensors"], _dimension(domain))
+    return build(Simulation, keys)

@@ -1,21 +1,66 @@
 """Measurements from and to files."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
 
 from femqr.errors import InputError
-from femqr.io.numpy_files import read_numpy, write_numpy
-from femqr.io.reading import as_path, opening
+from femqr.io.data_file import DataFile
+from femqr.io.numpy_files import write_numpy
+from femqr.io.reading import as_path
+from femqr.problem.conditioning import Conditioning
 from femqr.problem.measurements import Measurements
+from femqr.problem.ring import Ring
 
 
-def read_measurements(path: str | Path) -> Measurements:
-    """The traces in an .npz file."""
-    with opening(path) as file:
-        arrays = read_numpy(file)
-        names = ("times", "points", "values")
-        if any(name not in arrays for name in names):
-            raise InputError("save the arrays times, points and values in the file")
-        return Measurements(*(arrays[name] for name in names))
+def read_measurements(
+    path: str | Path,
+    *,
+    variable: str | None = None,
+    layout: str | None = None,
+    decimal: str | None = None,
+    sensors: str | Path | ArrayLike | None = None,
+    ring: Ring | Mapping[str, Any] | None = None,
+    dimension: int | None = None,
+    sample_rate: float | None = None,
+    start_time: float | None = None,
+    length_scale: float = 1.0,
+    time_scale: float = 1.0,
+    frames: int | Sequence[int] | None = None,
+    end_time: float | None = None,
+    drop_channels: str | Sequence[int | str] = (),
+    remove_offset: bool = False,
+    mute: float | None = None,
+    lowpass: float | None = None,
+) -> Measurements:
+    """The traces in a NumPy, IPASC, MATLAB or HDF5 file, or in a table.
+
+    The keywords are the keys of [data] in a case file; see docs/data.md.
+    """
+    file = DataFile(
+        file=path,
+        variable=variable,
+        layout=layout,
+        decimal=decimal,
+        sensors=sensors,
+        ring=ring,
+        dimension=dimension,
+        sample_rate=sample_rate,
+        start_time=start_time,
+        length_scale=length_scale,
+        time_scale=time_scale,
+    )
+    conditioning = Conditioning(
+        frames=frames,
+        end_time=end_time,
+        drop_channels=drop_channels,
+        remove_offset=remove_offset,
+        mute=mute,
+        lowpass=lowpass,
+    )
+    return file.read(conditioning)[0]
 
 
 def write_measurements(path: str | Path, data: Measurements) -> None:

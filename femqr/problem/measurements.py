@@ -29,17 +29,7 @@ class Measurements:
         )
         if points.ndim == 1:
             points = points[:, None]
-        if times.ndim != 1 or np.count_nonzero(times >= 0) < FEWEST_SAMPLES:
-            raise InputError(
-                f"times must be a list with at least {FEWEST_SAMPLES} samples after the pulse, "
-                "which is at time 0"
-            )
-        if (np.diff(times) <= 0).any():
-            first = int(np.argmax(np.diff(times) <= 0))
-            raise InputError(
-                f"times must increase, but {times[first]:g} (sample {first}) is followed by "
-                f"{times[first + 1]:g}; sort the samples and remove repeats"
-            )
+        check_times(times)
         if points.ndim != 2 or not 1 <= points.shape[1] <= 3 or len(points) == 0:
             raise InputError(
                 f"points has shape {points.shape}; give a row of 1 to 3 coordinates for each sensor"
@@ -51,3 +41,18 @@ class Measurements:
                 f"{len(times)} samples; give sensors x samples, or frames x sensors x samples"
             )
         checks.store(self, times=times, points=points, values=values)
+
+
+def check_times(times: Array) -> None:
+    """Refuse times that do not increase, or of which too few follow the pulse."""
+    if times.ndim != 1 or np.count_nonzero(times >= 0) < FEWEST_SAMPLES:
+        raise InputError(
+            f"times must be a list with at least {FEWEST_SAMPLES} samples after the pulse, "
+            "which is at time 0"
+        )
+    if (np.diff(times) <= 0).any():
+        first = int(np.argmax(np.diff(times) <= 0))
+        raise InputError(
+            f"times must increase, but {times[first]:g} (sample {first}) is followed by "
+            f"{times[first + 1]:g}; sort the samples and remove repeats"
+        )

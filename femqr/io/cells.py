@@ -1,0 +1,106 @@
+"""From the text of a table to its cells: the separator, the decimal mark and the numbers."""
+
+import csv
+import math
+import re
+from collections.abc import Sequence
+
+from femqr.errors import InputError
+
+# A cell is a number, a text, or "" if it is blank.
+type Cell = float | str
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_SAMPLED_LINES = 40
+_SAMPLED_LENGTH = 2000
+_MISSING = {"na", "n/a", "null", "none", "-", "--", "#n/a", "#num!", "#value!", "#div/0!", "#nv"}
+_GROUPING = "[ '\u2019]"
+_THOUSANDS = r"[-+]?[1-9]\d{{0,2}}(?:{}\d{{3}})+"
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line, without quotes and padding."""
+    if separator == " ":
+        if '"' not in line:
+            return line.split()
+        line = " ".join(line.split())
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def find_separator(lines: Sequence[str]) -> str:
+    """The separator that divides the most lines into the most numbers."""
+    stride = max(1, len(lines) // _SAMPLED_LINES)
+    sample = [line[:_SAMPLED_LENGTH] for line in lines[::stride]]
+
+    def score(separator: str) -> float:
+        # Cutting "0,5;1,5" at its commas gives numbers too, but leaves "5;1" between them.
+        total = 0.0
+        for line in sample:
+            cells = [cell for cell in split(line, separator) if cell]
+            numbers = sum(_is_number(cell, ".") or _is_number(cell, ",") for cell in cells)
+            broken = sum(bool(re.search(r"\d[\t;|]|[\t;|][-+]?\d", cell)) for cell in cells)
+            total += (numbers - broken) * numbers / len(cells) if len(cells) > 1 else 0
+        return total
+
+    best = max(_SEPARATORS, key=score)
+    return best if score(best) > 0 else "\t"
+
+
+def find_decimal(rows: Sequence[tuple[int, list[str]]], separator: str) -> str:
+    """The decimal mark of numbered rows of cells. One that may group thousands is refused."""
+    unsure: dict[str, tuple[int, str]] = {}
+    plain = False
+    for line, cells in rows:
+        for cell in cells:
+            point, comma = _is_number(cell, "."), _is_number(cell, ",")
+            if point != comma:
+                return "." if point else ","
+            if point and ("," in cell or "." in cell):
+                unsure.setdefault("," if "," in cell else ".", (line, cell))
+            elif point:
+                plain = True
+    doubt = unsure.get(",") or (unsure.get(".") if separator == ";" and plain else None)
+    if doubt:
+        raise InputError(
+            f"line {doubt[0]}: {doubt[1]!r} may have a decimal mark or a thousands separator; "
+            'in [data] set decimal = "," or decimal = ".", or save the numbers with more decimals'
+        )
+    return "."
+
+
+def parse(cells: list[str], decimal: str) -> list[Cell]:
+    """The cells, with those that are numbers converted."""
+    joined = "\n".join(cells)
+    if "_" not in joined and (decimal == "." or "." not in joined):
+        try:
+            return list(map(float, joined.replace(decimal, ".").split("\n")))
+        except ValueError:
+            pass
+    return [_parse(cell, decimal) for cell in cells]
+
+
+def _is_number(cell: str, decimal: str) -> bool:
+    return isinstance(_parse(cell, decimal), float)
+
+
+def _parse(cell: str, decimal: str) -> Cell:
+    if cell.lower() in _MISSING:
+        return math.nan
+    text, other = cell.strip("'"), "," if decimal == "." else "."
+    whole, mark, fraction = text.partition(decimal)
+    for grouping in (re.escape(other), _GROUPING):
+        if len(whole) > 4 and re.fullmatch(_THOUSANDS.format(grouping), whole):
+            text = re.sub(grouping, "", whole) + mark + fraction
+    if other in text or "_" in text:
+        return cell
+    text = text.replace(decimal, ".")
+    try:
+        return float(re.sub(r"(?<=\d)[dD](?=[-+]\d)", "e", text))  # Fortran writes 1.5D-03
+    except ValueError:
+        return cell

@@ -1,0 +1,139 @@
+"""Lists of points: sensors, and the points of a curve."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from femqr.errors import InputError
+from femqr.io.arrays import TABLE_SUFFIXES, find, numeric, read_arrays
+from femqr.io.keys import build
+from femqr.io.reading import naming, opening
+from femqr.io.table import Table, is_index, read_table
+from femqr.problem import checks
+from femqr.problem.checks import Array
+from femqr.problem.ring import Ring
+
+POINT_NAMES = ("points", "sensors", "sensor_positions", "positions", "detector_position", "mask")
+FLAT = 0.01  # of the sensors' extent: how far they may stray from a plane
+
+_AXIS = r"((pos|position|coord|coordinate|sensor) ?)?{}( .*|pos|position|coord|[mcu]?m)?"
+_POLAR = r"(angle|theta|phi|azimuth|r|radius|rho)( .*)?"
+_NUMBERING = r"(id|index|idx|n|no|nr|number|sensor|channel|ch|element|detector)( (id|no|number))?"
+
+
+def sensor_points(given: Any, dimension: int | None, decimal: str | None = None) -> Array:
+    """Coordinates (count x dimension) from a file, a ring or a list."""
+    if isinstance(given, str | PathLike):
+        with opening(given) as path:
+            if path.suffix.lower() in TABLE_SUFFIXES:
+                points = _table_points(read_table(path, decimal), dimension)
+            else:
+                points = _array_points(read_arrays(path), dimension)
+            return in_dimension(points, dimension)
+    if isinstance(given, Mapping):
+        with naming("ring"):
+            given = build(Ring, given)
+    if isinstance(given, Ring):
+        return in_dimension(given.points(), dimension)
+    points = checks.real_array("sensors", given)
+    if points.ndim == 0:
+        raise InputError(
+            "sensors must be a file or a list of coordinates; "
+            "for a count of sensors on a circle, write ring = { radius = ..., count = ... }"
+        )
+    return in_dimension(arrange_points("sensors", points, dimension), dimension)
+
+
+def arrange_points(
+    name: str,
+    points: Array,
+    dimension: int | None,
+    counts: Sequence[int] = (),
+    *,
+    rows_first: bool = True,
+) -> Array:
+    """A list of points, or its transpose, whichever has a row for each point.
+
+    `counts` are the numbers of points that would fit the traces. A square array is taken as it
+    stands if `rows_first`, and refused otherwise.
+    """
+    points = points[:, None] if points.ndim == 1 else points
+    options = [p for p in (points, points.T) if p.ndim == 2 and p.size and p.shape[1] <= 3]
+    if not options:
+        raise InputError(
+            f"{name} has shape {points.shape}; give a row of 1 to 3 coordinates for each sensor"
+        )
+    options = [p for p in options if len(p) in counts] or options
+    options = [p for p in options if p.shape[1] == dimension] or options
+    if len(options) > 1 and not rows_first and not np.array_equal(points, points.T):
+        raise InputError(
+            f"{name} has shape {points.shape}, so its rows or its columns may be the sensors; "
+            "list them in the case file, as sensors = [[x, y], ...]"
+        )
+    return options[0]
+
+
+def flat_axes(points: Array) -> list[int]:
+    """The coordinates that all the points share."""
+    extent = np.ptp(points, axis=0)
+    return [int(axis) for axis in np.flatnonzero(extent <= FLAT * extent.max())]
+
+
+def in_dimension(points: Array, dimension: int | None) -> Array:
+    """The points without the constant coordinates that the domain does not have."""
+    count, given = points.shape
+    if count > 1 and not np.ptp(points, axis=0).any():
+        raise InputError(f"all {count} points are the same; give each its own coordinates")
+    if dimension is None or given == dimension:
+        return points
+    flat = flat_axes(points)
+    if not 0 < given - dimension <= len(flat):
+        raise InputError(
+            f"the points have {given} coordinate(s) that do not reduce to the domain's "
+            f"{dimension}; give {dimension} for each, and name a table's columns x, y, z"
+        )
+    return np.delete(points, flat[dimension - given :], axis=1)
+
+
+def _array_points(arrays: Mapping[str, Array], dimension: int | None) -> Array:
+    name = next(iter(arrays)) if len(arrays) == 1 else find(arrays, POINT_NAMES)
+    if name is None:
+        raise InputError("it is unclear which array holds the coordinates; name it points")
+    points = checks.real_array(name, numeric(arrays, name))
+    return arrange_points(name, points, dimension, rows_first=name in ("points", "array"))
+
+
+def _table_points(table: Table, dimension: int | None) -> Array:
+    axes = [table.columns(_AXIS.format(axis)) for axis in "xyz"]
+    named = [columns[0] for columns in axes if columns]
+    if any(len(columns) > 1 for columns in axes):
+        raise InputError("several columns name the same coordinate; keep one x, one y and one z")
+    if len(named) < (dimension or 1) and table.columns(_POLAR):
+        raise InputError("the table holds angles or radii; give x and y columns, or use a ring")
+    numbering = [column for column in table.columns(_NUMBERING) if column not in named]
+    for column in table.values.T[numbering]:
+        if is_index(np.sort(column)) and not is_index(column):
+            raise InputError(
+                "the rows are not in the order of their numbers, so it is unclear which trace "
+                "is whose; put the rows in the order of the traces, and renumber or unnumber them"
+            )
+    if len(named) >= (dimension or 1):
+        points = table.values[:, named]
+    else:
+        points = np.delete(table.values, numbering, axis=1)
+        points = points if numbering else _without_index(points, dimension)
+    return arrange_points("the table", checks.real_array("the table", points), dimension)
+
+
+def _without_index(values: Array, dimension: int | None) -> Array:
+    rows, columns = values.shape
+    if rows < 3 or not 1 < columns <= 4 or columns == dimension or not is_index(values[:, 0]):
+        return values
+    if columns < 4 and (dimension is None or np.ptp(values[:, -1]) == 0):
+        raise InputError(
+            "the first column may number the points or be their x; "
+            "add a header row that names the columns of coordinates x, y, z"
+        )
+    return values[:, 1:]

@@ -1,0 +1,160 @@
+"""The block of numbers in a table, among titles, headers, comments, labels and blank rows."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from femqr.errors import InputError
+from femqr.io.cells import Cell, find_decimal, find_separator, parse, split
+from femqr.io.text import read_text
+from femqr.problem.checks import Array
+
+_COMMENT = re.compile(r"\s*(#(?!(N/A|NUM!|VALUE!|DIV/0!|NV)\b)|%|//)+\s*")
+_UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])")
+_LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u202f\u2009", "--   ", "\u200b\u200e\u200f")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Numbers (rows x columns, NaN where blank), and the rows above them that name the columns."""
+
+    values: Array
+    headers: list[list[Cell]]
+
+    def columns(self, pattern: str) -> list[int]:
+        """The columns whose name, in lower case and with spaces for punctuation, matches."""
+        return sorted({
+            column
+            for header in self.headers
+            for column, name in enumerate(header)
+            if re.fullmatch(pattern, re.sub(r"[\W_]+", " ", str(name).lower()).strip())
+        })  # fmt: skip
+
+
+@dataclass(frozen=True)
+class _Row:
+    line: int
+    cells: list[Cell]
+
+    def at(self, columns: list[int]) -> list[Cell]:
+        return [self.cells[column] if column < len(self.cells) else "" for column in columns]
+
+
+def read_table(path: Path, decimal: str | None = None) -> Table:
+    """The table in a text file. Its separator is detected, and its decimal mark unless given."""
+    lines, comments = _lines(read_text(path))
+    separator = find_separator(list(lines.values()))
+    texts = [(number, split(line, separator)) for number, line in lines.items()]
+    if decimal is None:
+        widths = Counter(sum(map(bool, cells)) for _, cells in texts)
+        usual = max(widths, key=lambda width: width * widths[width], default=0)
+        full = [row for row in texts if sum(map(bool, row[1])) >= usual / 2]
+        decimal = find_decimal(full[len(full) // 2 :] + full[: len(full) // 2], separator)
+    rows = [_Row(number, parse(cells, decimal)) for number, cells in texts if any(cells)]
+    kinds = _usual_kinds(rows)
+    filled = [column for column, kind in enumerate(kinds) if kind == "number"]
+    inside = [index for index, row in enumerate(rows) if _is_data(row, filled)]
+    start = inside[0] + (
+        inside[0] == 0 and len(inside) > 1 and _is_numbered_header(rows[0], filled)
+    )
+    above = {row.line: lines[row.line] for row in rows[:start]}
+    above |= {number: text for number, text in comments.items() if number < rows[start].line}
+    repeats = [row.cells for row in rows[:start]]
+    body = [row for row in rows[start : _end(rows, inside[-1], filled)] if row.cells not in repeats]
+    columns = _columns(body, kinds, filled)
+    values = np.array([_numbers(row, columns, filled[-1], len(kinds)) for row in body])
+    headers = [_header(above[number], separator, decimal, columns) for number in sorted(above)]
+    return Table(values, [names for names in headers if 2 * names.count("") <= len(names)])
+
+
+def _lines(text: str) -> tuple[dict[int, str], dict[int, str]]:
+    """The lines with content and the comment lines, each by number."""
+    lines, comments = {}, {}
+    for number, line in enumerate(text.split("\n"), start=1):
+        line = line if line.isascii() else line.translate(_LOOKALIKES)
+        if mark := _COMMENT.match(line):
+            comments[number] = line[mark.end() :]
+        elif line.strip():
+            lines[number] = re.sub(r"(?<=\d) +# .*", "", line) if "#" in line else line
+    return lines, comments
+
+
+def _kind(cell: Cell) -> str:
+    return "number" if isinstance(cell, float) else "text" if cell else "blank"
+
+
+def _usual_kinds(rows: list[_Row]) -> tuple[str, ...]:
+    """What each column holds, in the sort of row that has most of the file's numbers."""
+    counts = Counter(tuple(map(_kind, row.cells)) for row in reversed(rows))
+    kinds = max(counts, key=lambda kinds: counts[kinds] * kinds.count("number"), default=())
+    if "number" not in kinds:
+        raise InputError(
+            "no rows of numbers were found; save plain numbers, with no units in the cells, "
+            "separated by commas, semicolons, tabs or spaces"
+        )
+    return kinds
+
+
+def _is_data(row: _Row, filled: list[int]) -> bool:
+    """Whether a row is one of numbers, even if damaged, rather than a title or a header."""
+    cells = row.at(filled)
+    if isinstance(cells[0], str) and cells[0] and not re.match(r"[-+.,]*\d", cells[0]):
+        return False
+    numbers = sum(isinstance(cell, float) for cell in cells)
+    return 2 * numbers > len(cells) or (numbers == 1 and len(cells) == 2 and "" not in cells)
+
+
+def _is_numbered_header(row: _Row, filled: list[int]) -> bool:
+    """A blank corner and then rising numbers, as data frames write their column names."""
+    corner, *rest = row.at(filled)
+    numbers = [cell for cell in rest if isinstance(cell, float)]
+    return corner == "" and numbers == rest and all(a < b for a, b in pairwise(numbers))
+
+
+def _end(rows: list[_Row], last: int, filled: list[int]) -> int:
+    """Where the body ends: a last row that was cut short is part of it, a footer is not."""
+    cut_short = last + 1 < len(rows) and _kind(rows[last + 1].at(filled)[0]) == "number"
+    return last + 1 + (cut_short and _kind(rows[last + 1].cells[0]) == _kind(rows[last].cells[0]))
+
+
+def _columns(body: list[_Row], kinds: tuple[str, ...], filled: list[int]) -> list[int]:
+    """The columns of numbers, with those that are blank in most rows but not in all."""
+    blank = [column for column, kind in enumerate(kinds) if kind == "blank"]
+    sparse = [c for c in blank if any(isinstance(row.at([c])[0], float) for row in body)]
+    return sorted(filled + sparse)
+
+
+def _numbers(row: _Row, columns: list[int], last: int, width: int) -> list[Cell]:
+    cells = row.at(columns)
+    for column, cell in zip(columns, cells, strict=True):
+        if isinstance(cell, str) and cell:
+            raise InputError(
+                f"line {row.line}, column {column + 1}: {cell[:40]!r} is not a number like those "
+                "of the other rows; correct it, or start the line with # to skip it"
+            )
+    if len(row.cells) <= last or any(isinstance(cell, float) for cell in row.cells[width:]):
+        raise InputError(
+            f"line {row.line} has {len(row.cells)} cell(s), but the other rows have {width}; "
+            "complete or remove it"
+        )
+    return [math.nan if cell == "" else cell for cell in cells]
+
+
+def _header(line: str, separator: str, decimal: str, columns: list[int]) -> list[Cell]:
+    line = _UNIT.sub("", line)
+    cells = split(line, separator)
+    if len(cells) == 1 and len(re.split(r"[\s,;]+", line.strip())) == columns[-1] + 1:
+        cells = re.split(r"[\s,;]+", line.strip())
+    if separator == " " and len(cells) > columns[-1] + 1:
+        cells = []
+    return _Row(0, parse(cells, decimal)).at(columns)
+
+
+def is_index(column: Array) -> bool:
+    """Whether the numbers count up from 0 or from 1."""
+    return column[0] in (0, 1) and bool((np.diff(column) == 1).all())
