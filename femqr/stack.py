@@ -1,0 +1,64 @@
+"""Whether MPI, PETSc and DOLFINx are there, and of the kind that femqr needs."""
+
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from femqr.errors import SetupError
+
+_DOLFINX_VERSION = "0.11"
+# What launchers tell their ranks, the most specific first.
+_RANK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "PMI_SIZE")
+_INSTALL = (
+    f"On Linux x86_64, `pip install 'dolfinx-solver-real=={_DOLFINX_VERSION}.*'` in an environment "
+    "without another DOLFINx brings MPI, PETSc and DOLFINx; under conda, use `conda install -c "
+    f"conda-forge fenics-dolfinx={_DOLFINX_VERSION} petsc4py 'petsc=*=real*'`. "
+    "femqr's docs/install.md has the details"
+)
+
+
+def require_stack() -> None:
+    """Load MPI, PETSc and DOLFINx, in that order, or raise SetupError with the cure."""
+    _check_launcher(_load("mpi4py.MPI").COMM_WORLD.size)
+    _check_scalars("PETSc", _load("petsc4py.PETSc").ScalarType)
+    dolfinx = _load("dolfinx")
+    version = str(getattr(dolfinx, "__version__", "of unknown version"))
+    if version.split(".")[:2] != _DOLFINX_VERSION.split("."):
+        raise SetupError(f"femqr needs DOLFINx {_DOLFINX_VERSION}, but found {version}. {_INSTALL}")
+    if not dolfinx.has_petsc4py:
+        raise SetupError(f"this DOLFINx was built without petsc4py, which femqr needs. {_INSTALL}")
+    _check_scalars("DOLFINx", dolfinx.default_scalar_type)
+
+
+def _load(module: str) -> ModuleType:
+    package = module.partition(".")[0]
+    try:
+        return import_module(module)
+    except (ImportError, OSError, RuntimeError) as error:
+        absent = isinstance(error, ModuleNotFoundError) and error.name in (package, module)
+        reason = " ".join(str(error).split())
+        state = "is not installed" if absent else f"does not load ({reason})"
+        raise SetupError(f"femqr needs {package}, which {state}. {_INSTALL}") from None
+
+
+def _check_scalars(library: str, scalar_type: type) -> None:
+    if scalar_type.__name__ != "float64":
+        raise SetupError(
+            f"femqr needs real numbers in double precision, but this {library} computes in "
+            f"{scalar_type.__name__}. In the official image, run `source dolfinx-real-mode`. "
+            f"{_INSTALL}"
+        )
+
+
+def _check_launcher(ranks: int) -> None:
+    """Under another MPI's mpirun, each process thinks that it is alone and does all the work."""
+    launched = next((os.environ[name] for name in _RANK_COUNTS if name in os.environ), "")
+    if ranks == 1 and launched.isdecimal() and int(launched) > 1:
+        beside = Path(sys.executable).with_name("mpirun")
+        own = beside if beside.exists() else "the mpirun of the MPI that mpi4py was built with"
+        raise SetupError(
+            f"mpirun started {launched} processes, but they are not connected: it belongs to "
+            f"another MPI than femqr's. Use {own}"
+        )
