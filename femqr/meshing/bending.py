@@ -8,14 +8,33 @@ import numpy as np
 from femqr.geometry.mesh import SimplexMesh, geometry_element
 from femqr.geometry.subdivide import subdivide_with_origins
 from femqr.meshing.elements import barycentric
+from femqr.meshing.quality import determinant_range
 from femqr.problem.checks import Array
 
 # Maps the vertices of wall facets (facets x d) and barycentric weights on them (points x d) to
 # points on the wall (facets x points x d).
 type Wall = Callable[[Array, Array], Array]
 
+_LEAST_JACOBIAN = 0.25  # as a share of the greatest in the same cell
 
-def bend(straight: SimplexMesh, wall: Wall) -> SimplexMesh:
+
+def bend(straight: SimplexMesh, wall: Wall) -> tuple[SimplexMesh, Array]:
+    """The cubic mesh, and the vertices of the cells that are near to folding in it."""
+    mesh = _raise_order(straight, wall)
+    walls = np.bincount(straight.wall_facets[:, 0], minlength=len(straight.cells))
+    ears = _distorted(mesh) & (walls > 1)
+    if ears.any():
+        straight = _split_at_centres(straight, ears)
+        mesh = _raise_order(straight, wall)
+    return mesh, straight.cells[_distorted(mesh)]
+
+
+def _distorted(mesh: SimplexMesh) -> Array:
+    least, greatest = determinant_range(mesh)
+    return np.asarray(least <= _LEAST_JACOBIAN * abs(greatest))
+
+
+def _raise_order(straight: SimplexMesh, wall: Wall) -> SimplexMesh:
     mesh = subdivide_with_origins(straight, 1, 3)[0]
     weights = barycentric(geometry_element(mesh.dimension, 3).points)
     support = weights > 0.1
@@ -23,7 +42,7 @@ def bend(straight: SimplexMesh, wall: Wall) -> SimplexMesh:
     # Subdivision may permute a cell's vertices, so recover their old numbers by position.
     offsets = mesh.nodes[mesh.vertices][:, :, None] - straight.nodes[straight.cells][:, None]
     old = np.take_along_axis(straight.cells, abs(offsets).sum(axis=-1).argmin(axis=-1), axis=1)
-    for facet in range(mesh.dimension + 1):
+    for facet in np.unique(mesh.wall_facets[:, 1]):
         cells = mesh.wall_facets[mesh.wall_facets[:, 1] == facet, 0]
         local = ~support[:, facet]
         moved = mesh.cells[cells][:, local]
@@ -41,7 +60,7 @@ def bend(straight: SimplexMesh, wall: Wall) -> SimplexMesh:
     return mesh.with_nodes(nodes)
 
 
-def split_at_centres(straight: SimplexMesh, chosen: Array) -> SimplexMesh:
+def _split_at_centres(straight: SimplexMesh, chosen: Array) -> SimplexMesh:
     """Cut the chosen cells into one cell for each facet.
 
     A cell with two facets on a smooth wall is flat where they meet, once it is bent.

@@ -81,9 +81,9 @@ def spline_curve(shape: Spline) -> Curve:
 
     count = max(_SAMPLES, min(8 * len(points), 16 * _SAMPLES))
     curve = Curve(at, origin, np.arange(count) / count)
-    place = crossing(at(curve.samples))
-    if place is not None:
-        x, y = place + origin
+    sides = crossings(at(curve.samples))
+    if len(sides):
+        x, y = at(curve.samples[sides[:1]])[0] + origin
         raise InputError(
             f"the spline through points crosses itself near ({x:.4g}, {y:.4g}); list the points "
             "in their order along the wall, and add more where it turns sharply"
@@ -100,14 +100,15 @@ def cross(a: Array, b: Array) -> Array:
     return np.asarray(a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0])
 
 
-def crossing(polygon: Array) -> Array | None:
-    """A corner next to a place where the closed polygon meets itself, if there is one."""
+def crossings(polygon: Array) -> Array:
+    """The sides of a closed polygon that meet another one. Side i starts at corner i."""
     starts = polygon / abs(polygon).max()
     steps, count = _steps(starts), len(starts)
     # Sweep along an oblique direction, so that few sides overlap even on straight stretches.
     ends = np.stack([starts, starts + steps]) @ [0.8253, 0.5646]
     order = np.argsort(ends.min(axis=0))
     reach = np.searchsorted(ends.min(axis=0)[order], ends.max(axis=0)[order], side="right")
+    crossed = np.zeros(count, dtype=bool)
     for gap in range(1, int((reach - np.arange(count)).max())):
         near = np.flatnonzero(np.arange(count) + gap < reach)
         i, j = order[near], order[near + gap]
@@ -115,9 +116,8 @@ def crossing(polygon: Array) -> Array | None:
         meet = (cross(u, offset) * cross(u, offset + v) <= 0) & (abs(cross(u, v)) > 1e-14)
         meet &= cross(v, offset) * cross(v, offset - u) <= 0
         meet &= (abs(i - j) > 1) & (abs(i - j) < count - 1)
-        if meet.any():
-            return np.asarray(polygon[i[meet][0]])
-    return None
+        crossed[i[meet]] = crossed[j[meet]] = True
+    return np.flatnonzero(crossed)
 
 
 def _steps(polygon: Array) -> Array:

@@ -13,8 +13,6 @@ SIMPLICES = ("Point", "Line", "Triangle", "Tetrahedron")
 _FAMILIES = (*SIMPLICES, "Quadrangle", "Hexahedron", "Prism", "Pyramid")
 # Gmsh has no shape functions for incomplete pyramids above order 2.
 _UNUSABLE = range(125, 132)
-# For prisms above order 2 Gmsh reports an error about their faces, which are not needed here.
-_LENIENT = {"General.AbortOnError": 0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +36,7 @@ class Element:
     def shape_functions(self, reference: Array) -> Array:
         """The weight of each node at each reference point (points x nodes)."""
         padded = np.pad(reference, ((0, 0), (0, 3 - self.dimension))).ravel()
-        with gmsh_session(_LENIENT) as gmsh:
+        with gmsh_session() as gmsh:
             values = gmsh.model.mesh.getBasisFunctions(self.code, padded, "Lagrange")[1]
         return np.array(values).reshape(len(reference), self.node_count)
 
@@ -52,7 +50,7 @@ def element(code: int) -> Element:
             "the cavity with triangles or tetrahedra"
         )
     family, order = _catalogue()[code]
-    with gmsh_session(_LENIENT) as gmsh:
+    with gmsh_session() as gmsh:
         mesh = gmsh.model.mesh
         _, dimension, _, count, corners, _ = mesh.getElementProperties(
             mesh.getElementType(family, 1)
@@ -81,7 +79,7 @@ def barycentric(points: Array) -> Array:
 def _catalogue() -> dict[int, tuple[str, int]]:
     """The family and the order of every type, so that no number from a file reaches Gmsh unseen."""
     types = {}
-    with gmsh_session(_LENIENT) as gmsh:
+    with gmsh_session() as gmsh:
         for family in _FAMILIES:
             for order in range(10, 0, -1):
                 for incomplete in (False, True):

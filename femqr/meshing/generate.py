@@ -1,6 +1,7 @@
 """Straight-sided meshes from Gmsh, of shapes that are centred and have half-width about 1."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,10 @@ _OPTIONS = {
     "Mesh.SubdivisionAlgorithm": 0,
 }
 
+# Wall edges have about the wanted size already, and a cap at exactly that would only add cells.
+_SLACK = 1.1
+GROWTH = 0.4  # of the edge length, per unit of distance from a short edge
+
 
 class MeshingError(Exception):
     """Gmsh gave up on a shape."""
@@ -35,23 +40,34 @@ class MeshingError(Exception):
 
 def rounded(values: Array | float) -> Array:
     """Lengths without the last bits, which depend on the units and would change Gmsh's choices."""
-    return np.asarray(np.round(values, 9) + 0.0)
+    return np.asarray(np.round(np.asarray(values, dtype=float), 6) + 0.0)
 
 
 def fill_polygon(corners: Array, size: float) -> SimplexMesh:
     """Triangles in a polygon whose sides stay whole. Its corners are the first nodes, in order."""
+    corners = rounded(corners)
+    starts = corners @ [1, 1j]
+    middles, lengths = (starts + np.roll(starts, -1)) / 2, abs(np.roll(starts, -1) - starts)
+    # Gmsh would carry the length of short sides far into the interior.
+    graded = lengths.min() < 0.7 * size
+
+    def local_size(dimension: int, tag: int, x: float, y: float, z: float, cap: float) -> float:
+        distances = np.maximum(abs(middles - complex(x, y)) - lengths / 2, 0)
+        return min(size, float((lengths + GROWTH * distances).min()))
 
     def build(gmsh: Any) -> None:
         geo = gmsh.model.geo
-        points = [geo.addPoint(x, y, 0) for x, y in rounded(corners)]
+        points = [geo.addPoint(x, y, 0) for x, y in corners]
         sides = [geo.addLine(a, b) for a, b in zip(points, points[1:] + points[:1], strict=True)]
         for side in sides:
             geo.mesh.setTransfiniteCurve(side, 2)
         geo.addPlaneSurface([geo.addCurveLoop(sides)])
         geo.synchronize()
+        if graded:
+            gmsh.model.mesh.setSizeCallback(local_size)
 
-    # The sides are about `size` long already; a cap at exactly that would only add cells.
-    return _generate(2, build, {"Mesh.MeshSizeMax": 1.1 * size})
+    options = {"Mesh.MeshSizeMax": _SLACK * size, "Mesh.MeshSizeExtendFromBoundary": not graded}
+    return _generate(2, build, options)
 
 
 def fill_box(half_widths: Array, size: float) -> SimplexMesh:
@@ -68,7 +84,7 @@ def fill_box(half_widths: Array, size: float) -> SimplexMesh:
             length = np.ptp(np.reshape(gmsh.model.getBoundingBox(1, edge), (2, 3)), axis=0).max()
             gmsh.model.mesh.setTransfiniteCurve(edge, segment_count(length / size) + 1)
 
-    mesh = _generate(len(half), build, {"Mesh.MeshSizeMax": 1.1 * size})
+    mesh = _generate(len(half), build, {"Mesh.MeshSizeMax": _SLACK * size})
     return mesh.with_nodes(mesh.nodes * (half_widths / half))
 
 
@@ -95,6 +111,14 @@ def segment_count(ratio: float) -> int:
     return max(1, int(ratio + 0.7501))
 
 
+def oriented(mesh: SimplexMesh) -> SimplexMesh:
+    """The same straight cells, all with a positive orientation."""
+    cells = mesh.cells.copy()
+    mirrored = np.linalg.det(mesh.nodes[cells[:, 1:]] - mesh.nodes[cells[:, :1]]) < 0
+    cells[mirrored, :2] = cells[mirrored, 1::-1]
+    return replace(mesh, cells=cells)
+
+
 def _generate(
     dimension: int, build: Callable[[Any], None], options: dict[str, float]
 ) -> SimplexMesh:
@@ -105,14 +129,13 @@ def _generate(
             gmsh.model.mesh.generate(dimension)
         except Exception as error:  # Gmsh raises nothing more specific.
             raise MeshingError(str(error)) from error
+        failure = gmsh.logger.getLastError()
         tags, coordinates, _ = gmsh.model.mesh.getNodes()
         _, corners = gmsh.model.mesh.getElementsByType({2: 2, 3: 4}[dimension])
-    if not len(corners):
-        raise MeshingError("no cells were made")
+    if failure or not len(corners):
+        raise MeshingError(failure or "no cells were made")
     used, cells = np.unique(corners, return_inverse=True)
     order = np.argsort(tags)
     nodes = coordinates.reshape(-1, 3)[order[np.searchsorted(tags[order], used)], :dimension]
     cells = cells.reshape(-1, dimension + 1)
-    mirrored = np.linalg.det(nodes[cells[:, 1:]] - nodes[cells[:, :1]]) < 0
-    cells[mirrored, :2] = cells[mirrored, 1::-1]
-    return SimplexMesh(nodes, cells, 1, np.zeros(len(cells), dtype=int))
+    return oriented(SimplexMesh(nodes, cells, 1, np.zeros(len(cells), dtype=int)))

@@ -90,7 +90,7 @@ def _section_2(content: Content, form: Format, name: str, body: bytes) -> None:
             dimension, _ = numbers.ints(2).tolist()
             numbers.doubles(dimension % 3)
     elif isinstance(numbers, BinaryNumbers):
-        record = np.dtype([("tag", "i4"), ("x", "f8", 3)]).newbyteorder(numbers.byte_order)
+        record = np.dtype([("tag", f"{numbers.byte_order}i4"), ("x", f"{numbers.byte_order}f8", 3)])
         table = numbers.take(record, count)
         content.node_tags.append(table["tag"].astype(np.int64))
         content.coordinates.append(table["x"].astype(float))

@@ -14,7 +14,7 @@ from femqr.problem.checks import Array
 
 
 def write_mesh(path: str | Path, mesh: SimplexMesh) -> None:
-    """Write the cells by physical group ("cavity" for none) and the group "wall", all or nothing."""
+    """Write the cells by physical group ("cavity" for none) and the "wall", all or nothing."""
     text = "\n".join(_lines(mesh)) + "\n"
     target = Path(os.path.realpath(path))
     draft = target.parent / f".femqr-{os.getpid()}.part"

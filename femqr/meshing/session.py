@@ -1,7 +1,9 @@
 """Using Gmsh without a trace on the terminal, the process or the caller's own Gmsh models."""
 
+import ctypes
 import locale
 import os
+import signal
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -11,6 +13,8 @@ from femqr.errors import SetupError
 # Gmsh's initialisation rewrites the first two in C, unseen by os.environ, and hands the third to
 # a PETSc of its own.
 _VARIABLES = ("PATH", "PYTHONPATH", "PETSC_OPTIONS")
+# Errors are logged, not thrown: an exception inside one of Gmsh's OpenMP loops ends the process.
+_OPTIONS = {"General.Terminal": 0, "General.AbortOnError": 1, "General.NumThreads": 1}
 
 
 @contextmanager
@@ -24,10 +28,10 @@ def gmsh_session(options: Mapping[str, float] | None = None) -> Iterator[Any]:
             undo.callback(locale.setlocale, locale.LC_ALL, locale.setlocale(locale.LC_ALL))
             undo.callback(_restore_environment)
             os.unsetenv("PETSC_OPTIONS")
-            gmsh.initialize([], readConfigFiles=False, interruptible=False)
+            with _signal_handlers_kept():
+                gmsh.initialize([], readConfigFiles=False, interruptible=False)
             undo.callback(gmsh.finalize)
-        quiet = {"General.Terminal": 0, "General.AbortOnError": 2, "General.NumThreads": 1}
-        for name, value in {**quiet, **(options or {})}.items():
+        for name, value in {**_OPTIONS, **(options or {})}.items():
             undo.callback(gmsh.option.setNumber, name, gmsh.option.getNumber(name))
             gmsh.option.setNumber(name, value)
         gmsh.model.add("femqr")
@@ -47,6 +51,21 @@ def _import_gmsh() -> Any:
             "libxft2 libxinerama1 libgomp1`"
         ) from None
     return gmsh
+
+
+@contextmanager
+def _signal_handlers_kept() -> Iterator[None]:
+    """Gmsh's PETSc resets handlers in C, among them those of MPI and Python's for SIGPIPE."""
+    sigaction = ctypes.CDLL(None).sigaction
+    # Each buffer is larger than any system's struct sigaction.
+    saved = {number: ctypes.create_string_buffer(512) for number in signal.Signals}
+    for number, action in saved.items():
+        sigaction(number, None, action)
+    try:
+        yield
+    finally:
+        for number, action in saved.items():
+            sigaction(number, action, None)
 
 
 def _restore_environment() -> None:

@@ -1,16 +1,16 @@
 """Meshes of the built-in shapes. Each is made at half-width 1, so units do not change it."""
 
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from femqr.errors import InputError
 from femqr.geometry.mesh import SimplexMesh
 from femqr.meshing import curves, generate
-from femqr.meshing.bending import Wall, bend, split_at_centres
-from femqr.meshing.quality import determinant_range
-from femqr.meshing.spacing import wall_parameters
+from femqr.meshing.bending import bend
+from femqr.meshing.spacing import along_edges, wall_parameters
 from femqr.problem import checks
 from femqr.problem.checks import Array
 from femqr.problem.domain import Ball, Box, Disk, Domain, Ellipse, Polar, Spline
@@ -20,8 +20,9 @@ _CELL_VOLUME = {1: 1.0, 2: 0.43, 3: 0.2}  # of a typical cell at size 1
 _SURVEY_SIZE = {1: 1 / 16, 2: 1 / 3, 3: 2 / 3}
 _THINNEST = 1e-3  # the ratio of a shape's least width to its greatest
 _TURN = 0.65  # radians along a wall edge; a cubic then follows a circle to 1e-4 of its radius
-_LEAST_JACOBIAN = 0.25  # as a share of the greatest in the same cell
-_ATTEMPTS = 5
+_ATTEMPTS = 8
+_LONGEST_WALL = 30  # half-widths
+_MOST_EDGES = 2000  # on a plane wall, beyond those that the longest wall needs
 
 
 def mesh_shape(domain: Domain, size: float | None) -> SimplexMesh:
@@ -62,72 +63,64 @@ def _box(lower: Array, upper: Array, size: float | None) -> SimplexMesh:
 
 def _ellipsoid(semi_axes: Array, center: Array, size: float | None) -> SimplexMesh:
     scale, unit_size = _scale(semi_axes, size, np.pi / 6, "semi_axes")
-    axes = semi_axes / scale
+    axes, unit_size = semi_axes / scale, min(unit_size, _SURVEY_SIZE[3])
+    ranking = np.argsort(generate.rounded(axes), kind="stable")
+    # Even cells are tried if they fit across, with Gmsh's poles on the longest axis and then on
+    # the shortest. Otherwise a ball's cells are squeezed, which cannot fold them.
+    trials = [(np.ones(3), ranking, unit_size * 0.97**step) for step in range(_ATTEMPTS)]
+    if size is not None and unit_size / 2 < generate.rounded(axes.min()) < 1:
+        trials[:0] = [(axes[order], order, unit_size) for order in (ranking, ranking[::-1])]
+    for meshed, order, trial_size in trials:
+        with suppress(generate.MeshingError):
+            straight = generate.fill_ellipsoid(meshed, trial_size, _TURN, trial_size / 3)
+            ball = generate.oriented(
+                straight.with_nodes((straight.nodes / meshed)[:, order.argsort()])
+            )
+            mesh, distorted = bend(ball, partial(_on_sphere, ball.nodes))
+            if not len(distorted):
+                return mesh.with_nodes(center + semi_axes * mesh.nodes)
+    raise InputError("Gmsh cannot mesh this ball or ellipsoid; try another mesh_size")
 
-    def attempt(turn: float, smallest: float) -> tuple[SimplexMesh, Wall]:
-        straight = generate.fill_ellipsoid(axes, unit_size, turn, smallest)
 
-        def wall(vertices: Array, weights: Array) -> Array:
-            flat = weights @ straight.nodes[vertices]
-            return np.asarray(flat / np.linalg.norm(flat / axes, axis=-1, keepdims=True))
-
-        return straight, wall
-
-    mesh = _curved(attempt, unit_size / 2, "semi_axes")
-    return mesh.with_nodes(center + scale * mesh.nodes)
+def _on_sphere(nodes: Array, vertices: Array, weights: Array) -> Array:
+    flat = weights @ nodes[vertices]
+    return np.asarray(flat / np.linalg.norm(flat, axis=-1, keepdims=True))
 
 
 def _plane(given: curves.Curve, size: float | None, key: str) -> SimplexMesh:
+    """Halve the wall's edges next to every fault, until there is none."""
     outline = given.at(given.samples)
     half, middle = np.ptp(outline, axis=0) / 2, (outline.min(axis=0) + outline.max(axis=0)) / 2
-    filled = curves.signed_area(outline / half) / 4
-    scale, unit_size = _scale(half, size, filled, key)
+    scale, unit_size = _scale(half, size, curves.signed_area(outline / half) / 4, key)
     curve = replace(given, at=lambda t: (given.at(t) - middle) / scale)
-
-    def attempt(turn: float, smallest: float) -> tuple[SimplexMesh, Wall]:
-        t = wall_parameters(curve, unit_size, turn, smallest)
-        polygon = curve.at(t[:-1])
-        if not 3 <= len(polygon) <= MOST_CELLS // 50 or curves.crossing(polygon) is not None:
-            raise generate.MeshingError("the edges do not follow the wall")
-
-        def wall(vertices: Array, weights: Array) -> Array:
-            closing = (vertices == 0) & (vertices.max(axis=1, keepdims=True) > 1)
-            between = (t[vertices] + closing) @ weights.T
-            return curve.at(between.ravel()).reshape(*between.shape, 2)
-
-        return generate.fill_polygon(polygon, unit_size), wall
-
-    mesh = _curved(attempt, unit_size / 6, key)
-    return mesh.with_nodes(given.origin + middle + scale * mesh.nodes)
-
-
-def _curved(
-    attempt: Callable[[float, float], tuple[SimplexMesh, Wall]], smallest: float, key: str
-) -> SimplexMesh:
-    """Follow the wall's bends ever more closely, until no bent cell is near to folding."""
-    for level in range(_ATTEMPTS):
-        try:
-            straight, wall = attempt(_TURN * 0.75**level, smallest * 0.4**level)
-        except generate.MeshingError:
-            continue
-        mesh = bend(straight, wall)
-        walls = np.bincount(straight.wall_facets[:, 0], minlength=len(straight.cells))
-        ears = _distorted(mesh) & (walls > 1)
-        if ears.any():
-            mesh = bend(split_at_centres(straight, ears), wall)
-        if not _distorted(mesh).any():
-            return mesh
-        if len(mesh.cells) > MOST_CELLS // 50:
+    t = wall_parameters(curve, unit_size, _TURN, unit_size / 6)
+    for _ in range(_ATTEMPTS):
+        if len(t) > _MOST_EDGES + _LONGEST_WALL / unit_size:
             break
+        polygon = curve.at(t[:-1])
+        faults = curves.crossings(polygon) if len(polygon) > 2 else np.arange(len(polygon))
+        if not len(faults):
+            try:
+                straight = generate.fill_polygon(polygon, unit_size)
+            except generate.MeshingError:
+                break
+            mesh, distorted = bend(straight, partial(_on_curve, curve, t))
+            if not len(distorted):
+                return mesh.with_nodes(given.origin + middle + scale * mesh.nodes)
+            corners = distorted[distorted < len(polygon)]
+            faults = np.unique(np.r_[corners, corners - 1] % len(polygon))
+        ends = np.column_stack([t[faults], t[faults + 1]])
+        t = np.sort(np.r_[t, along_edges(curve, ends, np.array([0.5])).ravel()])
     raise InputError(
         f"the wall given by {key} bends too sharply for curved cells; smooth it, lower mesh_size, "
         "or mesh the cavity in Gmsh and give its .msh as file"
     )
 
 
-def _distorted(mesh: SimplexMesh) -> Array:
-    least, greatest = determinant_range(mesh)
-    return np.asarray(least <= _LEAST_JACOBIAN * abs(greatest))
+def _on_curve(curve: curves.Curve, t: Array, vertices: Array, weights: Array) -> Array:
+    closing = (vertices == 0) & (vertices.max(axis=1, keepdims=True) > 1)
+    placed = along_edges(curve, t[vertices] + closing, weights[:, 1])
+    return curve.at(placed.ravel()).reshape(*placed.shape, 2)
 
 
 def _scale(half: Array, size: float | None, filled: float, key: str) -> tuple[float, float]:
@@ -146,8 +139,8 @@ def _scale(half: Array, size: float | None, filled: float, key: str) -> tuple[fl
     count = filled * widths.prod() / _CELL_VOLUME[dimension]
     if count > MOST_CELLS:
         raise InputError(
-            f"mesh_size = {size:g} would make about {count:.1g} cells in a cavity {2 * scale:g} "
+            f"mesh_size = {size:g} would make about {count:.2g} cells in a cavity {2 * scale:g} "
             f"wide, and the limit is {MOST_CELLS:,}; raise it, and check that it is in the "
             "cavity's units"
         )
-    return scale, float(generate.rounded(unit_size))
+    return scale, float(f"{unit_size:.6g}")

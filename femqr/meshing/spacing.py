@@ -5,10 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from femqr.meshing.curves import Curve, cross
-from femqr.meshing.generate import segment_count
+from femqr.meshing.generate import GROWTH, segment_count
 from femqr.problem.checks import Array
 
-_GROWTH = 0.4  # of the edge length, per unit of distance along the wall
 _CORNER = 0.05  # radians; a smaller kink is treated as part of a smooth curve
 
 
@@ -33,6 +32,14 @@ def wall_parameters(curve: Curve, size: float, turn: float, smallest: float) -> 
     return np.concatenate([*parameters, breaks[-1:]])
 
 
+def along_edges(curve: Curve, ends: Array, shares: Array) -> Array:
+    """The parameters (edges x shares) at shares of the arc length between pairs of parameters."""
+    t = np.linspace(ends[:, 0], ends[:, 1], 65, axis=1)
+    points = curve.at(t.ravel()).reshape(*t.shape, 2)
+    arcs = np.pad(np.linalg.norm(np.diff(points, axis=1), axis=-1).cumsum(axis=1), ((0, 0), (1, 0)))
+    return np.array([np.interp(shares * a[-1], a, row) for a, row in zip(arcs, t, strict=True)])
+
+
 def _turns(points: Array) -> Array:
     """The angle by which a polyline turns at each inner point."""
     steps = np.diff(points, axis=0)
@@ -42,10 +49,10 @@ def _turns(points: Array) -> Array:
 
 
 def _graded(sizes: Array, lengths: Array, closed: bool) -> Array:
-    """The largest sizes below the given ones that grow no faster than _GROWTH."""
+    """The largest sizes below the given ones that grow no faster than GROWTH."""
     copies = 3 if closed else 1
     sizes, lengths = np.tile(sizes, copies), np.tile(lengths, copies)
-    ramp = _GROWTH * (lengths.cumsum() - lengths / 2)
+    ramp = GROWTH * (lengths.cumsum() - lengths / 2)
     forward = np.minimum.accumulate(sizes - ramp) + ramp
     backward = np.minimum.accumulate((sizes + ramp)[::-1])[::-1] - ramp
     return np.asarray(np.minimum(forward, backward).reshape(copies, -1)[copies // 2])
