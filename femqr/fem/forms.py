@@ -83,3 +83,19 @@ class Forms:
         x = ufl.SpatialCoordinate(self.space.distributed)
         facing = ufl.max_value(ufl.dot(x, self.normal), 0)
         return (self.space.mesh.dimension - 1) / 2 * facing / ufl.max_value(ufl.dot(x, x), 0.25)
+
+    def leak(self, u: Any) -> Any:
+        """d_n u + spreading u, which on an open wall balances sqrt(a) u_t."""
+        return ufl.dot(ufl.grad(u), self.normal) + self.spreading() * u
+
+    def leak_squared(self) -> Any:
+        """int_wall leak(u) leak(v) / a."""
+        return self.leak(self.u) * self.leak(self.v) / self.medium.inertia * self.ds
+
+    def leak_against_mass(self) -> Any:
+        """int_wall leak(u) v / sqrt(a)."""
+        return self.leak(self.u) * self.v / ufl.sqrt(self.medium.inertia) * self.ds
+
+    def wall_mass(self) -> Any:
+        """int_wall u v."""
+        return self.u * self.v * self.ds

@@ -1,5 +1,6 @@
 """Lagrange elements on a distributed mesh, and the passage to and from plain arrays."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import basix.ufl
@@ -10,7 +11,7 @@ import ufl
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from femqr.fem.compilation import compile_form
+from femqr.fem.compilation import compile_form, precompile
 from femqr.geometry.locate import Located
 from femqr.geometry.mesh import SimplexMesh, geometry_element
 from femqr.geometry.piecewise import Piecewise, lagrange_element
@@ -60,6 +61,11 @@ class Space:
         free = full.createSubMatrix(self._free_set, self._free_set)
         full.destroy()
         return free
+
+    def matrices(self, forms: Sequence[Any]) -> list[Any]:
+        """The matrices of several forms, which different ranks compile side by side."""
+        precompile(forms)
+        return [self.matrix(form) for form in forms]
 
     def observation(self, where: Located, normals: Array | None = None) -> tuple[Any, Array]:
         """The PETSc matrix that takes values at points, or derivatives along their normals.

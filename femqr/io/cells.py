@@ -10,10 +10,11 @@ from femqr.errors import InputError
 # A cell is a number, a text, or "" if it is blank.
 type Cell = float | str
 
-_SEPARATORS = ("\t", ";", "|", ",", " ")
+# Commas and spaces also occur inside numbers and labels, so they count for less as evidence.
+_SEPARATORS = {"\t": 1.5, ";": 1.5, "|": 1.5, ",": 1.0, " ": 1.0}
 _SAMPLED_LINES = 40
 _SAMPLED_LENGTH = 2000
-_MISSING = {"na", "n/a", "null", "none", "-", "--", "#n/a", "#num!", "#value!", "#div/0!", "#nv"}
+_MISSING = {"na", "n/a", "null", "none", "#n/a", "#num!", "#value!", "#div/0!", "#nv"}
 _GROUPING = "[ '\u2019]"
 _THOUSANDS = r"[-+]?[1-9]\d{{0,2}}(?:{}\d{{3}})+"
 
@@ -34,19 +35,18 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def find_separator(lines: Sequence[str]) -> str:
-    """The separator that divides the most lines into the most numbers."""
+    """The separator that divides the lines most cleanly into numbers."""
     stride = max(1, len(lines) // _SAMPLED_LINES)
     sample = [line[:_SAMPLED_LENGTH] for line in lines[::stride]]
 
     def score(separator: str) -> float:
-        # Cutting "0,5;1,5" at its commas gives numbers too, but leaves "5;1" between them.
         total = 0.0
         for line in sample:
             cells = [cell for cell in split(line, separator) if cell]
-            numbers = sum(_is_number(cell, ".") or _is_number(cell, ",") for cell in cells)
-            broken = sum(bool(re.search(r"\d[\t;|]|[\t;|][-+]?\d", cell)) for cell in cells)
-            total += (numbers - broken) * numbers / len(cells) if len(cells) > 1 else 0
-        return total
+            whole = [cell for cell in cells if not cell.endswith(",")]
+            numbers = sum(_is_number(cell, ".") or _is_number(cell, ",") for cell in whole)
+            total += numbers / len(cells) if len(cells) > 1 else 0
+        return _SEPARATORS[separator] * total
 
     best = max(_SEPARATORS, key=score)
     return best if score(best) > 0 else "\t"
@@ -92,6 +92,8 @@ def _is_number(cell: str, decimal: str) -> bool:
 def _parse(cell: str, decimal: str) -> Cell:
     if cell.lower() in _MISSING:
         return math.nan
+    if not cell.strip("-"):
+        return ""
     text, other = cell.strip("'"), "," if decimal == "." else "."
     whole, mark, fraction = text.partition(decimal)
     for grouping in (re.escape(other), _GROUPING):

@@ -124,7 +124,8 @@ def _table_points(table: Table, dimension: int | None) -> Array:
     else:
         points = np.delete(table.values, numbering, axis=1)
         points = points if numbering else _without_index(points, dimension)
-    return arrange_points("the table", checks.real_array("the table", points), dimension)
+    table.require_finite("a coordinate", points)
+    return arrange_points("the table", points, dimension)
 
 
 def _without_index(values: Array, dimension: int | None) -> Array:

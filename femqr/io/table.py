@@ -14,9 +14,12 @@ from femqr.io.cells import Cell, find_decimal, find_separator, parse, split
 from femqr.io.text import read_text
 from femqr.problem.checks import Array
 
-_COMMENT = re.compile(r"\s*(#(?!(N/A|NUM!|VALUE!|DIV/0!|NV)\b)|%|//)+\s*")
+_COMMENT = re.compile(r"\s*(#(?!(N/A|NUM!|VALUE!|DIV/0!|NV)(?!\w))|%|//)+\s*")
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])")
-_LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u202f\u2009", "--   ", "\u200b\u200e\u200f")
+_SUMMARY = re.compile(r"(total|sum|mean|average|avg|median|min|max|std|stdev|count)\b", re.I)
+# Typographic dashes and spaces, invisible marks, and the full-width forms of East Asian keyboards.
+_LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u3000", "--    ", "\u200b\u200e\u200f")
+_LOOKALIKES |= {0xFF00 + code: 0x20 + code for code in range(1, 95)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,14 @@ class Table:
 
     values: Array
     headers: list[list[Cell]]
+    lines: list[int]
+
+    def require_finite(self, what: str, values: Array) -> None:
+        """Refuse a gap in `values`, which are some columns of the table."""
+        gaps = ~np.isfinite(values).reshape(len(self.lines), -1).all(axis=1)
+        if gaps.any():
+            line = self.lines[gaps.argmax()]
+            raise InputError(f"line {line}: {what} is missing, NaN or infinite; fill it in")
 
     def columns(self, pattern: str) -> list[int]:
         """The columns whose name, in lower case and with spaces for punctuation, matches."""
@@ -59,17 +70,20 @@ def read_table(path: Path, decimal: str | None = None) -> Table:
     kinds = _usual_kinds(rows)
     filled = [column for column, kind in enumerate(kinds) if kind == "number"]
     inside = [index for index, row in enumerate(rows) if _is_data(row, filled)]
-    start = inside[0] + (
-        inside[0] == 0 and len(inside) > 1 and _is_numbered_header(rows[0], filled)
-    )
+    start, end = inside[0], _end(rows, inside[-1], filled)
+    if len(inside) > 1 and _is_numbered_header(rows[start], filled):
+        start = inside[1]
     above = {row.line: lines[row.line] for row in rows[:start]}
     above |= {number: text for number, text in comments.items() if number < rows[start].line}
     repeats = [row.cells for row in rows[:start]]
-    body = [row for row in rows[start : _end(rows, inside[-1], filled)] if row.cells not in repeats]
-    columns = _columns(body, kinds, filled)
+    body = [row for row in rows[start:end] if row.cells not in repeats]
+    while len(body) > 1 and _SUMMARY.match(str(body[-1].cells[0])):
+        body.pop()
+    columns = _columns(body, kinds, filled, rows[start - 1] if start else None)
     values = np.array([_numbers(row, columns, filled[-1], len(kinds)) for row in body])
     headers = [_header(above[number], separator, decimal, columns) for number in sorted(above)]
-    return Table(values, [names for names in headers if 2 * names.count("") <= len(names)])
+    headers = [names for names in headers if 2 * names.count("") <= len(names)]
+    return Table(values, headers, [row.line for row in body])
 
 
 def _lines(text: str) -> tuple[dict[int, str], dict[int, str]]:
@@ -103,17 +117,18 @@ def _usual_kinds(rows: list[_Row]) -> tuple[str, ...]:
 def _is_data(row: _Row, filled: list[int]) -> bool:
     """Whether a row is one of numbers, even if damaged, rather than a title or a header."""
     cells = row.at(filled)
-    if isinstance(cells[0], str) and cells[0] and not re.match(r"[-+.,]*\d", cells[0]):
-        return False
     numbers = sum(isinstance(cell, float) for cell in cells)
-    return 2 * numbers > len(cells) or (numbers == 1 and len(cells) == 2 and "" not in cells)
+    if isinstance(cells[0], str) and cells[0]:
+        return numbers == len(cells) - 1 > 0 and bool(re.search(r"\d", cells[0]))
+    return 2 * numbers > len(cells) or (len(cells) == 2 and numbers == 1 and cells[1] != "")
 
 
 def _is_numbered_header(row: _Row, filled: list[int]) -> bool:
     """A blank corner and then rising numbers, as data frames write their column names."""
     corner, *rest = row.at(filled)
     numbers = [cell for cell in rest if isinstance(cell, float)]
-    return corner == "" and numbers == rest and all(a < b for a, b in pairwise(numbers))
+    rising = numbers == rest and all(a < b for a, b in pairwise(numbers))
+    return corner == "" and rising and (len(numbers) > 3 or numbers[:1] in ([0], [1]))
 
 
 def _end(rows: list[_Row], last: int, filled: list[int]) -> int:
@@ -122,11 +137,18 @@ def _end(rows: list[_Row], last: int, filled: list[int]) -> int:
     return last + 1 + (cut_short and _kind(rows[last + 1].cells[0]) == _kind(rows[last].cells[0]))
 
 
-def _columns(body: list[_Row], kinds: tuple[str, ...], filled: list[int]) -> list[int]:
-    """The columns of numbers, with those that are blank in most rows but not in all."""
-    blank = [column for column, kind in enumerate(kinds) if kind == "blank"]
-    sparse = [c for c in blank if any(isinstance(row.at([c])[0], float) for row in body)]
-    return sorted(filled + sparse)
+def _columns(
+    body: list[_Row], kinds: tuple[str, ...], filled: list[int], header: _Row | None
+) -> list[int]:
+    """The columns of numbers, with the blank ones that are not mere spacing."""
+
+    def matters(column: int) -> bool:
+        named = header is not None and header.at([column]) != [""]
+        if named and filled[0] < column < filled[-1]:
+            return True
+        return any(isinstance(row.at([column])[0], float) for row in body)
+
+    return sorted(filled + [c for c, kind in enumerate(kinds) if kind == "blank" and matters(c)])
 
 
 def _numbers(row: _Row, columns: list[int], last: int, width: int) -> list[Cell]:

@@ -1,5 +1,7 @@
 """Traces in a table: a row per sample with the time first, or one of its rearrangements."""
 
+import re
+
 import numpy as np
 
 from femqr.errors import InputError
@@ -34,7 +36,26 @@ def table_recording(table: Table, sensors: int, layout: str | None, has_rate: bo
             f"{sensors} sensors" + (f' with layout = "{layout}"' if layout else "") + "; give a "
             f"row for each sample (at least {FEWEST_SAMPLES}): its time, then a column per sensor"
         )
-    return next(iter(fits.values()))
+    name, recording = fits.popitem()
+    if name == _DOWN:
+        _refuse_shuffled_names(table, sensors)
+        if recording.times is not None and len(recording.times) == len(table.lines):
+            table.require_finite("the time", recording.times)
+    return recording
+
+
+def _refuse_shuffled_names(table: Table, sensors: int) -> None:
+    """Columns named ch1, ch10, ch2 may follow the sensors by number or by position."""
+    for header in table.headers:
+        found = [m for name in header if (m := re.fullmatch(r"([^\d]+)(\d{1,9})", str(name)))]
+        numbers = [int(match[2]) for match in found]
+        alike = len(set(numbers)) == sensors and len({match[1] for match in found}) == 1
+        if alike and numbers != sorted(numbers):
+            raise InputError(
+                f"the columns {', '.join(match[0] for match in found[:4])}, ... are not in the "
+                "order of their numbers, so it is unclear which trace is whose; put them in the "
+                "order of the sensors, and renumber them or delete the header"
+            )
 
 
 def _down(table: Table, sensors: int) -> Recording | None:

@@ -15,7 +15,7 @@ type Array = NDArray[Any]
 
 def number(name: str, value: object, *, minimum: float = -math.inf) -> float:
     """A finite number, not below `minimum`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
         raise InputError(f"{name} must be a finite number, not {value!r}")
     if float(value) < minimum:
         raise InputError(f"{name} must be at least {minimum:g}, not {value}")

@@ -1,0 +1,63 @@
+"""Sensors as weighted points of the wall."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from femqr.fem.space import Space
+from femqr.geometry.mesh import SimplexMesh
+from femqr.geometry.wall import WallPoints, in_parts, squared_distances, wall_quadrature
+from femqr.problem.checks import Array
+
+_REACH = 0.15  # in half-widths: the radius within which a sensor stands for the wall
+
+
+def sensor_areas(mesh: SimplexMesh, points: Array) -> Array:
+    """The share of the wall that each sensor stands for.
+
+    It is the wall's area near the sensor over the number of sensors near it, both under one smooth
+    kernel. So clusters and repeats share an area, and no sensor claims an unobserved stretch.
+    """
+    wall, weights = wall_quadrature(mesh, 12 if mesh.dimension == 2 else 5)
+
+    def near(part: Array, others: Array) -> Array:
+        return np.asarray(np.maximum(1 - squared_distances(part, others) / (2 * _REACH) ** 2, 0) ** 2)
+
+    parts = in_parts(points, len(points) + len(weights))
+    return np.concatenate([near(p, wall.points) @ weights / near(p, points).sum(1) for p in parts])
+
+
+class Sensors:
+    """Collective: Obs, the value at each sensor or, on a Dirichlet wall, the normal derivative."""
+
+    def __init__(self, space: Space, where: WallPoints, areas: Array) -> None:
+        self.where, self.areas, self._comm = where, areas, space.comm
+        normals = where.normals if space.wall == "dirichlet" else None
+        self._matrix, self._mine = space.observation(where, normals)
+        self._weighted = self._matrix.copy()
+        weights = self._matrix.createVecLeft()
+        weights.array[:] = areas[self._mine]
+        self._weighted.diagonalScale(weights)
+
+    def gram(self) -> PETSc.Mat:
+        """Obs^T diag(areas) Obs."""
+        return self._matrix.transposeMatMult(self._weighted)
+
+    def spread(self, values: Array) -> Array:
+        """Obs^T diag(areas), from all sensors x ... to this rank's unknowns x ..."""
+        return _product(self._weighted, values[self._mine], transpose=True)
+
+    def observe(self, block: Array) -> Array:
+        """Obs, from this rank's unknowns x ... to all sensors x ..., on every rank."""
+        whole = np.zeros((len(self.areas), *block.shape[1:]))
+        whole[self._mine] = _product(self._matrix, block, transpose=False)
+        return np.asarray(self._comm.allreduce(whole))
+
+
+def _product(matrix: PETSc.Mat, block: Array, transpose: bool) -> Array:
+    given, found = matrix.createVecs()[:: -1 if transpose else 1]
+    result = np.empty((found.local_size, *block.shape[1:]))
+    for index in np.ndindex(block.shape[1:]):
+        given.array[:] = block[:, *index]
+        (matrix.multTranspose if transpose else matrix.mult)(given, found)
+        result[:, *index] = found.array_r
+    return result

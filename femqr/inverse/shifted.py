@@ -1,0 +1,150 @@
+"""The scalar Helmholtz problems (K + z M) y = r of the preconditioner, dealt out to the ranks.
+
+Ranks form teams. A team owns a run of the shifts and shares its rows among its members. A team of
+one uses the native factors, and a larger one MUMPS, so that a factor need not fit on one rank.
+"""
+
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from femqr.native.library import aligned_empty, library
+from femqr.native.shifted_lu import LANES, Fronts, Pencil, ShiftedFactors
+from femqr.parallel import share, shared_errors
+from femqr.problem.checks import Array
+
+
+class ShiftedSolver:
+    """Collective. A block is real, rows x frames x `width`.
+
+    The real parts for shift i are in column `real[i]`, and the imaginary in `imaginary[i]`.
+    """
+
+    def __init__(
+        self, stiffness: Any, mass: Any, symmetric: bool, shifts: Array, team_size: int
+    ) -> None:
+        self._comm = comm = mass.comm.tompi4py()
+        teams = max(1, min(comm.size // team_size, len(shifts)))
+        members = [share(comm.size, teams, team) for team in range(teams)]
+        runs = [np.arange(len(shifts))[share(len(shifts), teams, team)] for team in range(teams)]
+        edges = np.r_[0, np.cumsum([-(-len(run) // LANES) for run in runs])] * 2 * LANES
+        slots = [np.divmod(np.arange(len(run)), LANES) for run in runs]
+        self.real = np.concatenate([e + 2 * LANES * b + i for e, (b, i) in zip(edges, slots, strict=False)])
+        self.imaginary, self.width = self.real + LANES, int(edges[-1])
+
+        # By shift, each rank holds these rows and columns; by space, its own rows of every column.
+        parts = [
+            (share(mass.size[0], ranks.stop - ranks.start, member), slice(*edges[team : team + 2]))
+            for team, ranks in enumerate(members)
+            for member in range(ranks.stop - ranks.start)
+        ]
+        self._rows, self._columns = parts[comm.rank]
+        owned = mass.getOwnershipRanges()
+        start, stop = owned[comm.rank : comm.rank + 2]
+        self._pieces = [
+            (slice(*(np.clip([rows.start, rows.stop], start, stop) - start)), columns)
+            for rows, columns in parts
+        ]
+        self._incoming = np.diff(np.clip(owned, self._rows.start, self._rows.stop))
+
+        team = next(t for t, ranks in enumerate(members) if comm.rank < ranks.stop)
+        pencil = _rows_of(stiffness, mass, symmetric, self._rows)
+        mine = shifts[runs[team]]
+        self._buffers: tuple[Array, Array] | None = None
+        self._factors: ShiftedFactors | _TeamFactors
+        if teams < comm.size:
+            self._factors = _TeamFactors(comm.Split(team), pencil, mass.size[0], mine)
+            return
+        with shared_errors(comm):
+            library()
+            lanes = np.pad(mine, (0, -len(mine) % LANES), mode="edge").reshape(-1, LANES)
+            fronts = Fronts(pencil, _nested_dissection(pencil))
+            self._factors = ShiftedFactors(pencil, fronts, np.stack([lanes.real, lanes.imag], 1))
+
+    def solve(self, block: Array, *, adjoint: bool) -> None:
+        """Apply (K + z M)^-1, or its adjoint, in place to this rank's contiguous block."""
+        frames, width = block.shape[1], self._columns.stop - self._columns.start
+        shape = (-1, frames, width // (2 * LANES), 2, LANES)
+        if self._comm.size == 1:
+            self._factors.solve(block.reshape(shape), adjoint)
+            return
+        views = [block[rows, :, columns] for rows, columns in self._pieces]
+        sizes = np.array([view.size for view in views])
+        if self._buffers is None or self._buffers[0].size != block.size:
+            self._buffers = np.empty(block.size), aligned_empty((self._incoming.sum(), frames, width))
+        packed, by_shift = self._buffers
+        runs = np.split(packed, sizes.cumsum()[:-1])
+        for run, view in zip(runs, views, strict=True):
+            run.reshape(view.shape)[:] = view
+        messages = [packed, sizes], [by_shift, self._incoming * frames * width]
+        self._comm.Alltoallv(*messages)
+        self._factors.solve(by_shift.reshape(shape), adjoint)
+        self._comm.Alltoallv(*messages[::-1])
+        for run, view in zip(runs, views, strict=True):
+            view[:] = run.reshape(view.shape)
+
+
+def _rows_of(stiffness: Any, mass: Any, symmetric: bool, rows: slice) -> Pencil:
+    """Collective: any run of rows of two distributed matrices that share a pattern."""
+    wanted = PETSc.IS().createStride(rows.stop - rows.start, rows.start, 1, PETSc.COMM_SELF)
+    every = PETSc.IS().createStride(mass.size[1], 0, 1, PETSc.COMM_SELF)
+
+    def fetch(matrix: Any) -> tuple[Array, Array, Array]:
+        (part,) = matrix.createSubMatrices(wanted, every)
+        return part.getValuesCSR()  # type: ignore[no-any-return]
+
+    starts, columns, masses = fetch(mass)
+    values, transposed = fetch(stiffness)[2], fetch(stiffness.transpose(PETSc.Mat()))[2]
+    pattern = starts.astype(np.int64), columns.astype(np.int32)
+    if symmetric:
+        return Pencil(*pattern, (values + transposed) / 2, None, masses)
+    return Pencil(*pattern, values, transposed, masses)
+
+
+def _nested_dissection(pencil: Pencil) -> Array:
+    csr = (pencil.starts.astype(PETSc.IntType), pencil.columns.astype(PETSc.IntType), pencil.mass)
+    graph = PETSc.Mat().createAIJ(len(pencil.starts) - 1, csr=csr, comm=PETSc.COMM_SELF)
+    method = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
+    return np.array(graph.getOrdering(method)[0].indices)
+
+
+class _TeamFactors:
+    """MUMPS factors, spread over a team, of K + z M written with real 2 x 2 blocks."""
+
+    def __init__(self, team: MPI.Intracomm, pencil: Pencil, size: int, shifts: Array) -> None:
+        local = (2 * (len(pencil.starts) - 1), 2 * size)
+        pattern = pencil.starts.astype(PETSc.IntType), pencil.columns.astype(PETSc.IntType)
+        self._solvers = []
+        for z in shifts:
+            real, imaginary = pencil.stiffness + z.real * pencil.mass, z.imag * pencil.mass
+            blocks = np.stack([real, -imaginary, imaginary, real], axis=1)
+            matrix = PETSc.Mat().createAIJ((local, local), 2, comm=team)
+            matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+            matrix.setValuesBlockedCSR(*pattern, blocks.ravel())
+            matrix.assemble()
+            self._solvers.append(mumps(matrix, "lu"))
+        self._given, self._found = matrix.createVecs()
+
+    def solve(self, block: Array, adjoint: bool) -> None:
+        for index, solver in enumerate(self._solvers):
+            for frame in range(block.shape[1]):
+                part = block[:, frame, index // LANES, :, index % LANES]
+                self._given.array[:] = part.ravel()
+                (solver.applyTranspose if adjoint else solver.apply)(self._given, self._found)
+                part[:] = self._found.array_r.reshape(-1, 2)
+
+
+def mumps(matrix: Any, kind: str) -> Any:
+    """Collective: a PETSc preconditioner that is the "lu" or "cholesky" factorisation."""
+    solver = PETSc.PC().create(matrix.comm)
+    solver.setOperators(matrix)
+    solver.setType(kind)
+    solver.setFactorSolverType("mumps")
+    solver.setFactorSetUpSolverType()
+    solver.getFactorMatrix().setMumpsIcntl(14, 60)  # room for delayed pivots, in per cent
+    solver.setUp()
+    if solver.getFailedReason():
+        raise MemoryError(f"MUMPS failed with INFOG(1) = {solver.getFactorMatrix().getMumpsInfog(1)}")
+    return solver

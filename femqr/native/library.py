@@ -1,0 +1,71 @@
+"""Building and loading the C kernels, for the processor at hand."""
+
+import ctypes
+import hashlib
+import os
+import platform
+import shlex
+import subprocess
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from femqr.errors import SetupError
+from femqr.native.cache import cache_folder, locked
+
+_SOURCES = sorted(Path(__file__).parent.glob("*.c"))
+_FLAGS = ["-O2", "-ffp-contract=fast", "-shared", "-fPIC"]
+
+
+def call(name: str, *arguments: int | np.ndarray) -> None:
+    """Run a kernel. Integers go as 64-bit, and arrays as pointers to their first elements."""
+    getattr(library(), name)(
+        *[
+            ctypes.c_void_p(a.ctypes.data) if isinstance(a, np.ndarray) else ctypes.c_int64(a)
+            for a in arguments
+        ]
+    )
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
+    """An array that starts on a cache line, as the kernels' vectors must."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+@cache
+def library() -> ctypes.CDLL:
+    """The compiled kernels; the first call on a kind of processor compiles them."""
+    digest = hashlib.sha256(repr((_FLAGS, _processor())).encode())
+    for source in _SOURCES:
+        digest.update(source.read_bytes())
+    path = cache_folder() / "kernels" / f"{digest.hexdigest()[:32]}.so"
+    with locked(path.parent):
+        if not path.exists():
+            _compile(path)
+    return ctypes.CDLL(str(path))
+
+
+def _processor() -> str:
+    facts = Path("/proc/cpuinfo")
+    if not facts.exists():
+        return platform.machine()
+    with facts.open() as lines:
+        return next((line for line in lines if line.startswith(("flags", "Features"))), "")
+
+
+def _compile(path: Path) -> None:
+    partial = path.with_suffix(f".{platform.node()}.{os.getpid()}")
+    command = [*shlex.split(os.environ.get("CC") or "cc"), *_FLAGS, *_SOURCES, "-o", partial]
+    for tuning in (["-march=native"], []):
+        try:
+            run = subprocess.run([*command, *tuning], capture_output=True, text=True, check=False)
+        except OSError as error:
+            raise SetupError(f"no C compiler ({error}); install gcc, or set CC") from None
+        if run.returncode == 0:
+            partial.replace(path)
+            return
+    raise SetupError(f"the C kernels did not compile; set CC to GCC or Clang:\n{run.stderr}")
