@@ -1,0 +1,102 @@
+"""Replacing a set of files in a folder by another, wholly or not at all."""
+
+import fcntl
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from femqr.errors import InputError
+
+_STAGE = ".femqr-incomplete-"
+_INTERRUPTS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def check_writable(folder: str | os.PathLike[str]) -> None:
+    """Refuse a folder that can be neither written to nor made. Nothing is created."""
+    path = Path(folder)
+    try:
+        for nearest in (path, *path.absolute().parents):
+            with suppress(FileNotFoundError, NotADirectoryError):
+                nearest.lstat()
+                break
+        if nearest.is_dir():
+            tempfile.TemporaryFile(dir=nearest).close()
+            return
+        reason = f"{nearest} is not a folder"
+    except FileNotFoundError:
+        reason = f"{nearest} takes no new files"
+    except OSError as error:
+        reason = str(error.strerror).lower()
+    raise InputError(f"cannot write to {path}: {reason}; choose another folder")
+
+
+@contextmanager
+def replacing(folder: Path, names: Sequence[str]) -> Iterator[Path]:
+    """An empty stage, whose files replace all `names` in the folder if the block ends well.
+
+    All old files leave before a new one comes, and the last name leaves first and comes last.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        with _locked(folder):
+            _remove_abandoned(folder)
+            stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=folder))
+            stack.enter_context(_locked(stage))
+            stack.callback(shutil.rmtree, stage, ignore_errors=True)
+        new, old = stage / "new", stage / "old"
+        new.mkdir()
+        old.mkdir()
+        yield new
+        moves = [(folder / name, old / name) for name in reversed(names)]
+        moves += [(new / name, folder / name) for name in names]
+        with _locked(folder), _uninterrupted():
+            _move_all(moves)
+            stack.close()
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Move those of the files that exist, and undo it all if one will not move."""
+    with ExitStack() as undo:
+        for start, end in moves:
+            if os.path.lexists(start):
+                start.rename(end)
+                undo.callback(end.rename, start)
+        undo.pop_all()
+
+
+def _remove_abandoned(folder: Path) -> None:
+    """Remove the stages of runs that were killed: a live run holds the lock of its own."""
+    for stage in folder.glob(_STAGE + "*"):
+        with suppress(OSError), _locked(stage, fcntl.LOCK_NB) as held:
+            if held:
+                shutil.rmtree(stage)
+
+
+@contextmanager
+def _locked(folder: Path, flags: int = 0) -> Iterator[bool]:
+    """Whether the folder's lock was got. Some network file systems have none to give."""
+    descriptor, held = os.open(folder, os.O_RDONLY), False
+    try:
+        with suppress(OSError):
+            fcntl.flock(descriptor, fcntl.LOCK_EX | flags)
+            held = True
+        yield held
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C and requests to end until the block is over."""
+    with ExitStack() as later, ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            for number in _INTERRUPTS:
+                if (handler := signal.getsignal(number)) is not None:
+                    restore.callback(signal.signal, number, handler)
+                    signal.signal(number, lambda n, _: later.callback(signal.raise_signal, n))
+        yield

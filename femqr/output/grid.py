@@ -1,0 +1,23 @@
+"""source.npz: the images on the regular grid."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from femqr.problem.checks import Array
+from femqr.solution import Solution
+
+
+def images(solution: Solution) -> dict[str, Array]:
+    """`source`, and `linear` if a prior ran: NaN outside, with a frame axis if the data had one."""
+    found = {"source": solution.image}
+    if solution.sharpened is not None:
+        masked = np.where(np.isnan(solution.image), np.nan, solution.sharpened)
+        found = {"source": masked, "linear": solution.image}
+    return {name: image if solution.has_frames else image[0] for name, image in found.items()}
+
+
+def write_grid(path: Path, solution: Solution) -> None:
+    arrays: dict[str, Any] = dict(zip("xyz", solution.axes, strict=False)) | images(solution)
+    np.savez(path, **arrays)

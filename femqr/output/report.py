@@ -1,0 +1,25 @@
+"""report.json."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+
+def write_report(path: Path, report: Mapping[str, Any]) -> None:
+    """Strict JSON, in which NaN and infinity are null."""
+    text = json.dumps(_plain(report), indent=2, ensure_ascii=True, allow_nan=False, default=str)
+    path.write_text(text + "\n", encoding="ascii")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,55 @@
+"""A solution's fields at points of its domain, in the user's units."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from femqr.errors import InputError
+from femqr.geometry.locate import Located
+from femqr.problem.checks import Array
+from femqr.problem.fields import Field, interpolate
+from femqr.solution import Solution
+
+# Formulas are evaluated this far towards the cell's centre: sin(r)/r has no value at a node r = 0.
+_INWARDS = 1e-7
+
+
+def sharpened_at(solution: Solution, frame: int, scaled: Array) -> Array:
+    """The prior's image, interpolated at scaled points."""
+    assert solution.sharpened is not None
+    lower, upper = np.array([axis[[0, -1]] for axis in solution.axes]).T
+    fraction = (solution.scaling.unscale(scaled) - lower) / (upper - lower)
+    image = solution.sharpened[frame]
+    return interpolate(image, fraction * (np.array(image.shape) - 1))
+
+
+def linear_at(solution: Solution, frames: list[int], where: Located) -> Array:
+    """The finite-element values (frames x points) at located points."""
+    return replace(solution.linear, coefficients=solution.linear.coefficients[frames]).at(where)
+
+
+def known_fields(solution: Solution, scaled: Array, cells: Array) -> dict[str, Array]:
+    """The truth, if given, and the medium's terms that are not zero, at scaled points in cells.
+
+    A field that has no value at one of the points is left out: that must not cost the result.
+    """
+    mesh, medium = solution.linear.mesh, solution.medium
+    centres = mesh.nodes[mesh.vertices].mean(axis=1)
+    points, groups = scaled + _INWARDS * (centres[cells] - scaled), mesh.groups[cells]
+    wanted: dict[str, list[Field]] = {
+        "truth": [] if solution.truth is None else [solution.truth],
+        "sound_speed": [medium.sound_speed],
+        "damping": [medium.damping],
+        "drift": list(medium.drift),
+        "potential": [medium.potential],
+    }
+    found = {}
+    for name, parts in wanted.items():
+        beyond = 0.0 if name == "truth" else None
+        try:
+            values = [solution.scaling.sample(name, p, points, groups, beyond) for p in parts]
+        except InputError:
+            continue
+        if values and (name in ("truth", "damping") or np.any(values)):
+            found[name] = np.column_stack(values) if name == "drift" else values[0]
+    return found

@@ -1,0 +1,81 @@
+"""All files of a result, which replace those of an earlier run together."""
+
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from femqr.output.folder import check_writable, replacing
+from femqr.output.grid import write_grid
+from femqr.output.paraview import SCRIPT, copy_script, write_sensors, write_source
+from femqr.output.report import write_report
+from femqr.output.sections import peak
+from femqr.parallel import on_root
+from femqr.solution import Solution
+
+_REPORT, _SCENE, _UNCONVERGED = "report.json", "source_3d.png", "unconverged"
+_NAMES = (
+    *("source.pieces", "source.pvd", "source.npz", "sensors.vtu", SCRIPT),
+    *("source.png", "traces.png", _SCENE, _REPORT),
+)
+
+
+def save(
+    solution: Solution, folder: Path, plots: bool, comm: MPI.Intracomm
+) -> tuple[Path, dict[str, Any]]:
+    """Collective: the folder that the files went to, and the report as it was written."""
+    started = time.perf_counter()
+    target = on_root(comm, lambda: _target(folder, solution))
+    notes = list(solution.report.get("notes", ()))
+    if target != folder:
+        notes.append(f"The earlier results in {folder} were kept; this run's are in {target}.")
+    pictures: dict[str, bytes] = {}
+    if plots:
+        from femqr.output.pictures import draw_pictures
+
+        pictures = draw_pictures(solution, notes, comm)
+
+    def report_in(stage: Path) -> dict[str, Any]:
+        timings = {**solution.report.get("timings", {}), "writing": time.perf_counter() - started}
+        report = solution.report | {"timings": timings, "notes": notes}
+        write_report(stage / _REPORT, report)
+        return report
+
+    def write() -> dict[str, Any]:
+        with replacing(target, _NAMES) as stage:
+            write_source(stage / "source.pvd", solution)
+            write_grid(stage / "source.npz", solution)
+            write_sensors(stage / "sensors.vtu", solution)
+            copy_script(stage)
+            for name, picture in pictures.items():
+                (stage / name).write_bytes(picture)
+            report = report_in(stage)
+        _remove_results(target / _UNCONVERGED)
+        if plots and len(solution.axes) == 3:
+            from femqr.output.scene import draw_scene
+
+            with replacing(target, (_SCENE, _REPORT)) as stage:
+                notes.extend(draw_scene(target, stage / _SCENE, peak(solution)))
+                report = report_in(stage)
+        return report
+
+    return target, on_root(comm, write)
+
+
+def _target(folder: Path, solution: Solution) -> Path:
+    check_writable(folder)
+    if not solution.report.get("converged", True) and (folder / _REPORT).exists():
+        folder /= _UNCONVERGED
+        check_writable(folder)
+    return folder
+
+
+def _remove_results(folder: Path) -> None:
+    """Remove a run's files, and its folder if nothing else is in it."""
+    with suppress(OSError):
+        if (folder / _REPORT).exists():
+            with replacing(folder, _NAMES):
+                pass
+            folder.rmdir()

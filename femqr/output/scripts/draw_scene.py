@@ -1,0 +1,61 @@
+"""Slices and an isosurface of a 3D result: python draw_scene.py FOLDER PICTURE.png X Y Z."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pyvista
+
+_LEVEL = 0.5  # of the peak
+_SIGNED = 0.35  # a source whose weaker sign reaches this share gets a diverging colour map
+
+
+def draw(folder: Path, picture: Path, through: list[float]) -> None:
+    """The first frame: slices through a point, and beside them isosurfaces and the sensors."""
+    field = pyvista.read(folder / "source.pvd")[0]
+    sensors = pyvista.read(folder / "sensors.vtu")
+    low, high = field.get_data_range("source")
+    limit = max(-low, high) or 1.0
+    signed = -low >= _SIGNED * high
+    colours = {
+        "scalars": "source",
+        "cmap": "RdBu_r" if signed else "inferno",
+        "clim": (-limit if signed else low, limit),
+        "show_scalar_bar": False,
+    }
+    plotter = pyvista.Plotter(off_screen=True, shape=(1, 2), window_size=(1800, 950), border=False)
+
+    plotter.subplot(0, 0)
+    plotter.add_text("slices", font_size=14, position="upper_edge")
+    for normal in np.eye(3):
+        plane = field.slice(normal, through)
+        if plane.n_points:
+            plotter.add_mesh(plane, lighting=False, **colours)
+            plotter.add_mesh(plane.extract_feature_edges(), color="gray", line_width=1.5)
+    plotter.add_scalar_bar(
+        "source", fmt="%.3g", position_x=0.2, position_y=0.02, width=0.6, height=0.07
+    )
+
+    plotter.subplot(0, 1)
+    levels = [level for level in (-_LEVEL * limit, _LEVEL * limit) if low < level < high]
+    title = "isosurface at " + " and ".join(f"{level:.3g}" for level in levels)
+    plotter.add_text(title if levels else "no isosurface", font_size=14, position="upper_edge")
+    if levels:
+        plotter.add_mesh(field.contour(levels, "source"), smooth_shading=True, **colours)
+    plotter.add_mesh(field, color="gray", opacity=0.08)
+    size = float(np.clip(120 / sensors.n_points**0.5, 2, 10))
+    plotter.add_points(sensors.points, color="#00a087", point_size=size, opacity=0.6)
+
+    for column in range(2):
+        plotter.subplot(0, column)
+        labels = {f"n_{name}labels": 3 for name in "xyz"} | {f"{name}title": name for name in "xyz"}
+        plotter.show_bounds(
+            bounds=field.bounds, location="outer", grid="back", fmt="%.3g", **labels
+        )
+        plotter.view_vector((1, 0.7, 0.6))
+        plotter.camera.zoom(0.85)
+    plotter.screenshot(picture)
+
+
+if __name__ == "__main__":
+    draw(Path(sys.argv[1]), Path(sys.argv[2]), [float(word) for word in sys.argv[3:]])
