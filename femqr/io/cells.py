@@ -49,7 +49,9 @@ def find_separator(lines: Sequence[str]) -> str:
         return _SEPARATORS[separator] * total
 
     best = max(_SEPARATORS, key=score)
-    return best if score(best) > 0 else "\t"
+    if score(best) > 0:
+        return best
+    return next((mark for mark in ";," if sample and sample[-1].rstrip().endswith(mark)), "\t")
 
 
 def find_decimal(rows: Sequence[tuple[int, list[str]]], separator: str) -> str:
@@ -58,13 +60,14 @@ def find_decimal(rows: Sequence[tuple[int, list[str]]], separator: str) -> str:
     plain = False
     for line, cells in rows:
         for cell in cells:
+            if "," not in cell and "." not in cell:
+                plain = plain or _is_number(cell, ".")
+                continue
             point, comma = _is_number(cell, "."), _is_number(cell, ",")
             if point != comma:
                 return "." if point else ","
-            if point and ("," in cell or "." in cell):
+            if point:
                 unsure.setdefault("," if "," in cell else ".", (line, cell))
-            elif point:
-                plain = True
     doubt = unsure.get(",") or (unsure.get(".") if separator == ";" and plain else None)
     if doubt:
         raise InputError(

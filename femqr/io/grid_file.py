@@ -71,6 +71,7 @@ def _from_arrays(arrays: Mapping[str, Array], variable: str | None) -> tuple[Arr
 def _from_table(table: Table) -> tuple[Array, list[Array]]:
     """A matrix, or a row of coordinates and a value for each point of a grid."""
     rows, columns = table.values.shape
+    table.require_finite("a number", table.values)
     named = [column for axis in "xyz" for column in table.columns(axis)]
     if 1 < columns <= 4 and len(named) in (0, columns - 1):
         order = named or list(range(columns - 1))

@@ -10,6 +10,7 @@ from femqr.io.text import read_text
 
 # The first pattern that the faulty line matches gives the advice.
 _ADVICE = {
+    "^```": "delete this line, which was copied with the example",
     "[\u2018\u2019\u201c\u201d\u201e]": 'use straight quotes, like "this"',
     r"\\": "write paths with forward slashes",
     r"=\s*-?\d+,\d+\s*(#|$)": "write decimals with a point, like 0.5",

@@ -15,11 +15,20 @@ type Array = NDArray[Any]
 
 def number(name: str, value: object, *, minimum: float = -math.inf) -> float:
     """A finite number, not below `minimum`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
-        raise InputError(f"{name} must be a finite number, not {value!r}")
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}{_unquote(value)}")
     if float(value) < minimum:
         raise InputError(f"{name} must be at least {minimum:g}, not {value}")
     return float(value)
+
+
+def _is_finite(value: Any) -> bool:
+    """Unlike math.isfinite, this takes integers of any size."""
+    return bool(abs(value) < 1e300)
+
+
+def _unquote(value: object) -> str:
+    return "; write it with no quotes, unit or arithmetic" if isinstance(value, str) else ""
 
 
 def positive(name: str, value: object) -> float:
@@ -33,7 +42,7 @@ def positive(name: str, value: object) -> float:
 def integer(name: str, value: object, lowest: int, highest: int) -> int:
     """A whole number in a closed range."""
     if isinstance(value, bool) or not isinstance(value, Integral):
-        raise InputError(f"{name} must be a whole number, not {value!r}")
+        raise InputError(f"{name} must be a whole number, not {value!r}{_unquote(value)}")
     if not lowest <= int(value) <= highest:
         cure = "raise" if int(value) < lowest else "lower"
         raise InputError(f"{name} must be from {lowest} to {highest}, not {value}; {cure} it")

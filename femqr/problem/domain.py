@@ -71,7 +71,7 @@ def _store_round(shape: Disk | Ball, dimension: int) -> None:
 
 @dataclass(frozen=True)
 class Ellipse(Domain):
-    """An ellipse, or with three semi-axes an ellipsoid, along the axes; by default at the origin."""
+    """An ellipse, or with three semi-axes an ellipsoid, along the axes. `center` defaults to 0."""
 
     semi_axes: Sequence[float]
     center: Sequence[float] = ()

@@ -14,8 +14,10 @@ from femqr.problem.checks import Array
 type _Node = Callable[[Mapping[str, Array]], Any]
 
 _CONSTANTS = {"pi": np.pi, "e": np.e}
-_ONE_ARGUMENT = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt", "abs",
-                 "sign", "floor", "ceil", "asin", "acos", "atan", "arcsin", "arccos", "arctan")  # fmt: skip
+_ONE_ARGUMENT = (
+    "sin", "cos", "tan", "asin", "acos", "atan", "arcsin", "arccos", "arctan",
+    "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt", "abs", "sign", "floor", "ceil",
+)  # fmt: skip
 # Each name maps to its function and its number of arguments; None stands for two or more.
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     **{name: (getattr(np, name), 1) for name in _ONE_ARGUMENT},

@@ -51,7 +51,7 @@ def test_files_are_found_beside_the_case(load, tmp_path, data):
     np.save(tmp_path / "map.npy", np.eye(3))
     case = load(
         '[domain]\nshape = "spline"\npoints = "points.csv"\nwall = "neumann"\n'
-        '[medium]\nsound_speed = { groups = { water = 1, fat = "1 + x", 3 = { file = "map.npy" } } }\n'
+        '[medium]\nsound_speed.groups = { water = 1, fat = "1 + x", 3 = { file = "map.npy" } }\n'
         'drift = [1, { file = "map.npy", lower = [0, 0], upper = [1, 2] }]\n'
         "[data]\nfile = 'scan\\data.npz'\ndrop_channels = [0]\n"
         '[source]\nfile = "map.npy"\n' + SIMULATION + 'sensors = "points.csv"'

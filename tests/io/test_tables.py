@@ -91,7 +91,8 @@ def test_sensor_tables(file, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1,500;2,250\n-1,500;3,125", 'line 1.*decimal = ","'),
+        ("1,500;2,250\n-1,500;3,125", 'line 2.*decimal = ","'),
+        ("x,y\n1,\n3,\n5,", "1 coordinate"),
         ("1.500;250\n-1.500;125", "thousands separator"),
         ("0.5;1.5\n0.5;2.5\n0,5;3.5", "line 3, column 1"),
         ("x,y\n1,2\n3,oops\n5,6", "line 3, column 2: 'oops'"),

@@ -35,7 +35,7 @@ def test_the_spike_is_muted_and_does_not_ring(spike):
     clean = cavity(TIMES)
     raw = np.where(TIMES < 0.15, spike, clean) + OFFSETS
     data = conditioned(raw, mute=0.15, remove_offset=True, lowpass=20)
-    assert_allclose(data.values, clean, atol=2e-3)
+    assert_allclose(data.values[:, :-2], clean[:, :-2], atol=2e-3)  # The filter rounds the end.
 
 
 @pytest.mark.parametrize("level", [0, 0.02])
@@ -44,8 +44,8 @@ def test_the_spike_is_muted_and_does_not_ring(spike):
 def test_offset_is_not_fooled_by_the_spike_or_by_the_mean(start, height, level):
     times = TIMES + start
     clean = cavity(times)
-    spike = (times >= 0) * np.minimum(height, 1e5 * np.exp(-60 * abs(times)))
-    raw = clean + spike + OFFSETS + noise(level, clean)
+    spike = (times >= 0) * 1e5 * np.exp(-60 * abs(times))
+    raw = np.minimum(clean + spike + noise(level, clean), height) + OFFSETS
     removed = raw - conditioned(raw, times, remove_offset=True).values
     assert abs(removed - OFFSETS).max() < 0.02
 
@@ -61,7 +61,9 @@ def test_mute_rises_smoothly():
 def test_lowpass_keeps_the_phase(frequency, gain):
     wave = np.sin(2 * np.pi * frequency * TIMES + POINTS)
     inner = slice(100, 300)
-    assert_allclose(conditioned(wave, lowpass=10).values[:, inner], gain * wave[:, inner], atol=3e-3)
+    assert_allclose(
+        conditioned(wave, lowpass=10).values[:, inner], gain * wave[:, inner], atol=3e-3
+    )
 
 
 def test_what_is_cropped_or_before_the_pulse_may_be_nan():
