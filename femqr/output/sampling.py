@@ -1,11 +1,8 @@
 """A solution's fields at points of its domain, in the user's units."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.geometry.locate import Located
 from femqr.problem.checks import Array
 from femqr.problem.fields import Field, interpolate
 from femqr.solution import Solution
@@ -21,11 +18,6 @@ def sharpened_at(solution: Solution, frame: int, scaled: Array) -> Array:
     fraction = (solution.scaling.unscale(scaled) - lower) / (upper - lower)
     image = solution.sharpened[frame]
     return interpolate(image, fraction * (np.array(image.shape) - 1))
-
-
-def linear_at(solution: Solution, frames: list[int], where: Located) -> Array:
-    """The finite-element values (frames x points) at located points."""
-    return replace(solution.linear, coefficients=solution.linear.coefficients[frames]).at(where)
 
 
 def known_fields(solution: Solution, scaled: Array, cells: Array) -> dict[str, Array]:

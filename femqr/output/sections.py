@@ -1,16 +1,17 @@
 """The images that source.png shows: on the whole domain, or in 3D on three planes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from femqr.geometry.locate import locate
-from femqr.output.sampling import known_fields, linear_at, sharpened_at
+from femqr.geometry.locate import Located, locate
+from femqr.output.sampling import known_fields, sharpened_at
 from femqr.problem.checks import Array
 from femqr.solution import Solution
 
 _MOST_FRAMES = {1: 8, 2: 8, 3: 4}
-_POINTS_ALONG = {1: 1025, 2: 385, 3: 161}
+_POINTS_ALONG = 193
 _PEAK = 0.8  # of the largest value
 
 
@@ -27,14 +28,10 @@ def sections(solution: Solution) -> list[Section]:
     """One section in 1D and 2D; in 3D three, which meet in the source's peak."""
     dimension, count = len(solution.axes), len(solution.image)
     frames = np.linspace(0, count - 1, min(count, _MOST_FRAMES[dimension])).round().astype(int)
-    axes = {
-        name: np.linspace(axis[0], axis[-1], _POINTS_ALONG[dimension])
-        for name, axis in zip("xyz", solution.axes, strict=False)
-    }
-    planes: list[dict[str, float]] = [{}]
-    if dimension == 3:
-        planes = [{name: x} for name, x in zip("xyz", peak(solution), strict=True)][::-1]
-    return [_section(solution, frames.tolist(), axes, fixed) for fixed in planes]
+    if dimension < 3:
+        return [_whole(solution, frames.tolist())]
+    planes = list(zip("xyz", peak(solution), strict=True))
+    return [_plane(solution, frames.tolist(), {name: x}) for name, x in reversed(planes)]
 
 
 def peak(solution: Solution) -> list[float]:
@@ -47,29 +44,58 @@ def peak(solution: Solution) -> list[float]:
     return [float(axis[i]) for axis, i in zip(solution.axes, index, strict=True)]
 
 
-def _section(
-    solution: Solution, frames: list[int], axes: dict[str, Array], fixed: dict[str, float]
-) -> Section:
-    free = {name: axis for name, axis in axes.items() if name not in fixed}
-    grid = np.meshgrid(*(fixed.get(name, axis) for name, axis in axes.items()), indexing="ij")
-    points = solution.scaling.scale(np.stack(grid, axis=-1).reshape(-1, len(axes)))
-    inside, where = locate(solution.linear.mesh, points)
-    points = points[inside]
+def _whole(solution: Solution, frames: list[int]) -> Section:
+    """The result's own grid."""
+    axes = dict(zip("xyz", solution.axes, strict=False))
+    linear = solution.image[frames]
+    sharpened = None if solution.sharpened is None else solution.sharpened[frames]
+    truth = None
+    if solution.truth is not None:
+        inside, points, where = _located(solution, list(axes.values()))
+        truth = _spread(inside, known_fields(solution, points, where.cells).get("truth"))
+    return Section(axes, {}, _titled(frames, linear, sharpened, truth))
 
-    sources = linear = list(linear_at(solution, frames, where))
+
+def _plane(solution: Solution, frames: list[int], fixed: dict[str, float]) -> Section:
+    """A finer grid than the result's, which in 3D is too coarse to look at."""
+    axes = {
+        name: np.linspace(axis[0], axis[-1], _POINTS_ALONG)
+        for name, axis in zip("xyz", solution.axes, strict=True)
+    }
+    inside, points, where = _located(solution, list((axes | fixed).values()))
+    inside = inside.squeeze()
+    chosen = replace(solution.linear, coefficients=solution.linear.coefficients[frames])
+    sharpened = None
     if solution.sharpened is not None:
-        sources = [sharpened_at(solution, frame, points) for frame in frames]
-    alone = len(frames) == 1
-    titles = ["source"] if alone else [f"frame {frame}" for frame in frames]
-    values = dict(zip(titles, sources, strict=True))
-    if alone and solution.sharpened is not None:
-        values["linear"] = linear[0]
+        sharpened = np.array([sharpened_at(solution, frame, points) for frame in frames])
     truth = known_fields(solution, points, where.cells).get("truth")
-    if truth is not None:
-        values |= {"truth": truth} | ({"error": sources[0] - truth} if alone else {})
+    images = _titled(frames, *(_spread(inside, v) for v in (chosen.at(where), sharpened, truth)))
+    return Section({name: x for name, x in axes.items() if name not in fixed}, fixed, images)
 
-    images = {title: np.full(len(inside), np.nan) for title in values}
-    for title, image in images.items():
-        image[inside] = values[title]
-    shape = [len(axis) for axis in free.values()]
-    return Section(free, fixed, {title: image.reshape(shape) for title, image in images.items()})
+
+def _located(solution: Solution, axes: list[Any]) -> tuple[Array, Array, Located]:
+    """A mask of the grid's points in the domain, those points scaled, and where they lie."""
+    grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    points = solution.scaling.scale(grid.reshape(-1, len(axes)))
+    inside, where = locate(solution.linear.mesh, points)
+    return inside.reshape(grid.shape[:-1]), points[inside], where
+
+
+def _spread(inside: Array, values: Array | None) -> Any:
+    """Values (... x points inside) as images."""
+    if values is None:
+        return None
+    images = np.full(values.shape[:-1] + inside.shape, np.nan)
+    images[..., inside] = values
+    return images
+
+
+def _titled(
+    frames: list[int], linear: Array, sharpened: Array | None, truth: Array | None
+) -> dict[str, Array]:
+    sources = linear if sharpened is None else np.where(np.isnan(linear), np.nan, sharpened)
+    if len(frames) > 1:
+        images = {f"frame {frame}": image for frame, image in zip(frames, sources, strict=True)}
+        return images if truth is None else images | {"truth": truth}
+    images = {"source": sources[0]} | ({} if sharpened is None else {"linear": linear[0]})
+    return images if truth is None else images | {"truth": truth, "error": sources[0] - truth}

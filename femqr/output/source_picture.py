@@ -36,11 +36,11 @@ def _curves(solution: Solution, parts: list[Section]) -> Figure:
         row[0].plot(x, values, label=_TITLES.get(title, title), **style)
     sensors = solution.traces.points[:, 0]
     row[0].plot(sensors, 0 * sensors, "o", color=_SENSOR_COLOUR, markersize=4, label="sensors")
-    row[0].set(xlabel="$x$", ylabel="source")
+    row[0].set(xlabel="x", ylabel="source")
     figure.legend(loc="outside upper center", ncols=2 * len(row), frameon=False)
     if error is not None:
         row[1].plot(x, error, color="tab:red")
-        row[1].set(xlabel="$x$", ylabel=_title(solution, "error"))
+        row[1].set(xlabel="x", ylabel=_title(solution, "error"))
     return figure
 
 
@@ -59,12 +59,18 @@ def _maps(solution: Solution, parts: list[Section]) -> Figure:
         axes.set_title(_title(solution, title))
         for loop in loops:
             axes.plot(*loop.T, color="black", linewidth=0.6)
-        axes.label_outer()
+    for index, axes in enumerate(panels.values()):
+        if index % grid.shape[1]:
+            axes.set(ylabel="", yticklabels=[])
+        if index + grid.shape[1] < count:
+            axes.set(xlabel="", xticklabels=[])
     grid[0, 0].plot(*sensors.T, "o", color=_SENSOR_COLOUR, markersize=size, markeredgewidth=0)
     for axes in grid.flat[count:]:
         axes.remove()
     if "error" in panels:
-        figure.colorbar(colours["error"], ax=panels.pop("error"), label="source $-$ truth")
+        figure.colorbar(
+            colours["error"], ax=panels.pop("error"), label="source \N{MINUS SIGN} truth"
+        )
     pad = 0.05 / min(len(panels), grid.shape[1])
     figure.colorbar(colours[next(iter(panels))], ax=[*panels.values()], label="source", pad=pad)
     return figure
@@ -79,8 +85,8 @@ def _slices(solution: Solution, parts: list[Section]) -> Figure:
             _show(axes, section, title, colours[title])
             ((name, x),) = section.fixed.items()
             x = 0.0 if abs(x) < 1e-9 * solution.scaling.length else x
-            axes.set_title(f"{_title(solution, title)}, ${name}$ = {x:.3g}")
-        label = "source $-$ truth" if title == "error" else "source"
+            axes.set_title(f"{_title(solution, title)}, {name} = {x:.3g}")
+        label = "source \N{MINUS SIGN} truth" if title == "error" else "source"
         figure.colorbar(colours[title], ax=row, label=label, pad=0.02)
     return figure
 
@@ -88,7 +94,9 @@ def _slices(solution: Solution, parts: list[Section]) -> Figure:
 def _panels(rows: int, columns: int, parts: list[Section]) -> tuple[Figure, Any]:
     shape = max(np.divide(*map(np.ptp, reversed(part.axes.values()))) for part in parts)
     width, height = _PANEL_INCHES * np.clip([shape**-0.5, shape**0.5], 0.5, 1.6)
-    figure = Figure(figsize=(columns * width + 1.4, rows * height + 0.3), layout="compressed")
+    figure = Figure(
+        figsize=(columns * width + 1.6, rows * (height + 0.1) + 0.5), layout="compressed"
+    )
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
@@ -97,7 +105,7 @@ def _show(axes: Any, section: Section, title: str, colours: ScalarMappable) -> N
     extent = [*_widened(x, 0.5 / (len(x) - 1)), *_widened(y, 0.5 / (len(y) - 1))]
     image = section.images[title].T
     axes.imshow(image, origin="lower", extent=extent, cmap=colours.cmap, norm=colours.norm)
-    axes.set(xlabel=f"${x_name}$", ylabel=f"${y_name}$")
+    axes.set(xlabel=x_name, ylabel=y_name)
     axes.set(xlim=_widened(x, 0.025), ylim=_widened(y, 0.025))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
@@ -126,5 +134,5 @@ def _colours(parts: list[Section]) -> dict[str, ScalarMappable]:
 def _title(solution: Solution, title: str) -> str:
     error = solution.report.get("relative_error")
     if title == "error" and isinstance(error, float):
-        return f"error ({100 * error:.3g}% in $L^2$)"
+        return f"error ({100 * error:.3g}% in L²)"
     return _TITLES.get(title, title)

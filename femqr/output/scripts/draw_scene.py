@@ -30,30 +30,31 @@ def draw(folder: Path, picture: Path, through: list[float]) -> None:
     for normal in np.eye(3):
         plane = field.slice(normal, through)
         if plane.n_points:
-            plotter.add_mesh(plane, lighting=False, **colours)
             plotter.add_mesh(plane.extract_feature_edges(), color="gray", line_width=1.5)
-    plotter.add_scalar_bar(
-        "source", fmt="%.3g", position_x=0.2, position_y=0.02, width=0.6, height=0.07
-    )
+            plotter.add_mesh(plane, lighting=False, **colours)
+    place = {"position_x": 0.15, "position_y": 0.02, "width": 0.7, "height": 0.08}
+    plotter.add_scalar_bar("source\n", fmt="%.2g", title_font_size=22, label_font_size=20, **place)
 
     plotter.subplot(0, 1)
     levels = [level for level in (-_LEVEL * limit, _LEVEL * limit) if low < level < high]
     title = "isosurface at " + " and ".join(f"{level:.3g}" for level in levels)
     plotter.add_text(title if levels else "no isosurface", font_size=14, position="upper_edge")
     if levels:
-        plotter.add_mesh(field.contour(levels, "source"), smooth_shading=True, **colours)
+        surface = field.contour(levels, "source", compute_normals=False)
+        plotter.add_mesh(surface, smooth_shading=True, **colours)
     plotter.add_mesh(field, color="gray", opacity=0.08)
     size = float(np.clip(120 / sensors.n_points**0.5, 2, 10))
-    plotter.add_points(sensors.points, color="#00a087", point_size=size, opacity=0.6)
+    plotter.add_points(sensors.points, color="#00a087", point_size=size, lighting=False)
 
     for column in range(2):
         plotter.subplot(0, column)
-        labels = {f"n_{name}labels": 3 for name in "xyz"} | {f"{name}title": name for name in "xyz"}
+        labels = {f"n_{name}labels": 2 for name in "xyz"} | {f"{name}title": name for name in "xyz"}
         plotter.show_bounds(
             bounds=field.bounds, location="outer", grid="back", fmt="%.3g", **labels
         )
         plotter.view_vector((1, 0.7, 0.6))
-        plotter.camera.zoom(0.85)
+        plotter.camera.zoom(0.9)
+        plotter.camera.SetWindowCenter(0, -0.16)
     plotter.screenshot(picture)
 
 

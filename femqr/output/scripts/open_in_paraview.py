@@ -1,9 +1,139 @@
-"""Shows the femqr result in this script's folder."""
+"""Shows the femqr result in this script's folder, ready to look at.
 
+paraview --script=open_in_paraview.py      in ParaView
+pvpython open_in_paraview.py               in a bare window
+pvbatch open_in_paraview.py PICTURE.png    as a screenshot
+"""
+
+# ParaView brings its own Python, which may be old, and which has no femqr.
+from __future__ import annotations
+
+import inspect
+import sys
 from pathlib import Path
+from typing import Any
 
-from paraview import simple
+from paraview import servermanager, simple
 
-if __name__ == "__main__":
-    simple.Show(simple.OpenDataFile(str(Path(__file__).with_name("source.pvd"))))
-    simple.Render()
+SIGNED = 0.35  # a source whose weaker sign reaches this share gets a diverging colour map
+LEVEL = 0.5  # of the peak, for the isosurface
+BLACK, GREEN = [0.0, 0.0, 0.0], [0.0, 0.63, 0.53]
+
+
+def result_folder() -> Path:
+    """ParaView's window does not always tell a script where it is."""
+    script = globals().get("__file__") or inspect.getfile(result_folder)
+    for folder in (Path(script).absolute().parent, Path.cwd()):
+        if (folder / "source.pvd").exists():
+            return folder
+    raise FileNotFoundError("found no source.pvd; start ParaView in the folder of the results")
+
+
+def show(folder: Path) -> Any:
+    """Open the result, and return the view that shows it."""
+    source = simple.PVDReader(registrationName="source", FileName=str(folder / "source.pvd"))
+    sensors = simple.XMLUnstructuredGridReader(
+        registrationName="sensors", FileName=[str(folder / "sensors.vtu")]
+    )
+    source.UpdatePipeline()
+    simple.GetAnimationScene().UpdateAnimationUsingDataTimeSteps()
+    bounds = source.GetDataInformation().GetBounds()
+    dimension = sum(bounds[2 * axis + 1] > bounds[2 * axis] for axis in range(3))
+    view = show_curves(source) if dimension == 1 else show_field(source, sensors, dimension)
+    simple.SetActiveSource(source)
+    simple.Render(view)
+    return view
+
+
+def show_curves(source: Any) -> Any:
+    view = simple.CreateView("XYChartView")
+    simple.AssignViewToLayout(view)
+    bounds = source.GetDataInformation().GetBounds()
+    line = simple.PlotOverLine(registrationName="along x", Input=source)
+    line.Point1, line.Point2 = [bounds[0], 0, 0], [bounds[1], 0, 0]
+    display = simple.Show(line, view)
+    display.UseIndexForXAxis, display.XArrayName = 0, "Points_X"
+    names = source.PointData.keys()
+    display.SeriesVisibility = [name for name in ("source", "linear", "truth") if name in names]
+    view.BottomAxisTitle = "x"
+    return view
+
+
+def show_field(source: Any, sensors: Any, dimension: int) -> Any:
+    view = simple.GetActiveViewOrCreate("RenderView")
+    view.UseColorPaletteForBackground, view.Background = 0, [1.0, 1.0, 1.0]
+    view.OrientationAxesVisibility = 0
+    low, high = source.PointData["source"].GetRange()
+    limit = max(-low, high) or 1.0
+
+    if dimension == 2:
+        colour(source, view)
+        view.InteractionMode = "2D"
+        view.CameraPosition, view.CameraViewUp = [0, 0, 1], [0, 1, 0]
+    else:
+        show_inside(source, view, [x for x in (-LEVEL * limit, LEVEL * limit) if low < x < high])
+        view.CameraPosition, view.CameraViewUp = [1, 0.7, 0.6], [0, 0, 1]
+    view.CameraFocalPoint = [0, 0, 0]
+    dots = simple.Show(sensors, view)
+    dots.ColorArrayName = ["POINTS", ""]
+    dots.AmbientColor = dots.DiffuseColor = GREEN
+    dots.PointSize = max(2, min(8, 120 / sensors.GetDataInformation().GetNumberOfPoints() ** 0.5))
+
+    colours, signed = simple.GetColorTransferFunction("source"), -low >= SIGNED * high
+    colours.ApplyPreset("Cool to Warm" if signed else "Inferno (matplotlib)", True)
+    colours.RescaleTransferFunction(-limit if signed else low, limit)
+    bar = simple.GetScalarBar(colours, view)
+    bar.Title, bar.ComponentTitle, bar.Visibility = "source", "", 1
+    bar.TitleColor = bar.LabelColor = BLACK
+    show_axes(view)
+    simple.Render(view)
+    simple.ResetCamera(view)
+    return view
+
+
+def show_inside(source: Any, view: Any, levels: list[float]) -> None:
+    """Isosurfaces, in front of three slices through the strongest point."""
+    field = servermanager.Fetch(source)
+    values = field.GetPointData().GetArray("source")
+    peak = max(range(field.GetNumberOfPoints()), key=lambda i: abs(values.GetValue(i)))
+    for axis, name in enumerate("xyz"):
+        plane = simple.Slice(registrationName=f"slice across {name}", Input=source)
+        plane.SliceType.Origin = list(field.GetPoint(peak))
+        plane.SliceType.Normal = [float(axis == other) for other in range(3)]
+        colour(plane, view).Opacity = 0.75
+    if levels:
+        surface = simple.Contour(registrationName="isosurface", Input=source)
+        surface.ContourBy, surface.Isosurfaces = ["POINTS", "source"], levels
+        surface.ComputeScalars = 1
+        display = colour(surface, view)
+        display.Ambient, display.Diffuse = 0.3, 0.8
+
+
+def colour(item: Any, view: Any) -> Any:
+    """Show something in the colours of the bar, with no shading."""
+    display = simple.Show(item, view)
+    simple.ColorBy(display, ("POINTS", "source"))
+    display.Ambient, display.Diffuse = 1.0, 0.0
+    return display
+
+
+def show_axes(view: Any) -> None:
+    grid = view.AxesGrid
+    grid.Visibility, grid.GridColor = 1, BLACK
+    for name in "XYZ":
+        setattr(grid, f"{name}Title", name.lower())
+        setattr(grid, f"{name}TitleColor", BLACK)
+        setattr(grid, f"{name}LabelColor", BLACK)
+
+
+def main() -> None:
+    view = show(result_folder())
+    pictures = [word for word in sys.argv[1:] if word.lower().endswith(".png")]
+    process = servermanager.vtkProcessModule
+    if pictures:
+        simple.SaveScreenshot(pictures[0], view, ImageResolution=[1200, 900])
+    elif "pvpython" in Path(sys.executable).name and process:
+        simple.Interact(view)
+
+
+main()
