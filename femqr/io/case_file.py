@@ -14,6 +14,7 @@ from femqr.io.keys import build, check_keys, keys_of
 from femqr.io.reading import as_path, naming, opening
 from femqr.io.sensors import sensor_points
 from femqr.io.toml_file import read_toml
+from femqr.meshing.msh import mesh_dimension
 from femqr.problem import checks
 from femqr.problem.case import Case
 from femqr.problem.conditioning import Conditioning
@@ -42,12 +43,14 @@ def load_case(path: str | Path, *, data: bool = True, simulation: bool = True) -
             raise InputError("there is no [domain]; add that section, with a shape and a wall")
         with naming("[domain]"):
             domain = _domain(sections["domain"], folder)
+            dimension = _dimension(domain)
         with naming("[method]"):
             method = build(Method, sections.get("method", {}))
         measured, speed, source, simulated = None, None, None, None
         if data and "data" in sections:
             with naming("[data]"):
-                measured, speed = _data(sections["data"], folder, domain)
+                keys = _placed(sections["data"], folder, domain)
+                measured, speed = _data(keys, folder, dimension)
         with naming("[medium]"):
             stated = {} if speed is None else {"sound_speed": speed}
             medium = _medium(stated | sections.get("medium", {}), folder)
@@ -56,7 +59,7 @@ def load_case(path: str | Path, *, data: bool = True, simulation: bool = True) -
                 source = _source(sections["source"], folder)
         if simulation and "simulation" in sections:
             with naming("[simulation]"):
-                simulated = _simulation(sections["simulation"], folder, domain)
+                simulated = _simulation(_placed(sections["simulation"], folder, domain), dimension)
     return Case(domain, medium, measured, method, source, simulated)
 
 
@@ -84,10 +87,12 @@ def _domain(section: _Section, folder: Path) -> Domain:
     return build(kind, keys)
 
 
-def _dimension(domain: Domain) -> int | None:
+def _dimension(domain: Domain) -> int:
+    if isinstance(domain, MeshFile):
+        return mesh_dimension(domain.file)
     if isinstance(domain, Box):
         return len(domain.lower)
-    return 2 if isinstance(domain, Spline) else len(getattr(domain, "center", ())) or None
+    return len(getattr(domain, "center", (0, 0)))
 
 
 def _placed(section: _Section, folder: Path, domain: Domain) -> _Section:
@@ -101,15 +106,14 @@ def _placed(section: _Section, folder: Path, domain: Domain) -> _Section:
     return keys
 
 
-def _data(section: _Section, folder: Path, domain: Domain) -> tuple[Measurements, float | None]:
-    keys = _placed(section, folder, domain)
+def _data(keys: _Section, folder: Path, dimension: int) -> tuple[Measurements, float | None]:
     steps = Conditioning(**{key: keys.pop(key) for key in keys_of(Conditioning) if key in keys})
-    file, dimension = build(DataFile, keys), _dimension(domain)
-    if dimension and file.dimension not in (None, dimension):
+    file = build(DataFile, keys)
+    if file.dimension not in (None, dimension):
         raise InputError(
             f"dimension is {file.dimension}, but the domain is {dimension}D; remove it"
         )
-    file = replace(file, file=_located(folder, file.file), dimension=dimension or file.dimension)
+    file = replace(file, file=_located(folder, file.file), dimension=dimension)
     return file.read(steps)
 
 
@@ -159,12 +163,11 @@ def _source(section: _Section, folder: Path) -> Field | None:
     return check_field("expression", expression)
 
 
-def _simulation(section: _Section, folder: Path, domain: Domain) -> Simulation:
-    keys = _placed(section, folder, domain)
+def _simulation(keys: _Section, dimension: int) -> Simulation:
     if "ring" in keys:
         if "sensors" in keys or not isinstance(keys["ring"], dict):
             raise InputError("needs either sensors, or ring = { radius = ..., count = ... }")
         keys["sensors"] = keys.pop("ring")
     if isinstance(keys.get("sensors"), Path | dict | list):
-        keys["sensors"] = sensor_points(keys["sensors"], _dimension(domain))
+        keys["sensors"] = sensor_points(keys["sensors"], dimension)
     return build(Simulation, keys)

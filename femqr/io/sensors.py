@@ -76,9 +76,10 @@ def arrange_points(
 
 
 def flat_axes(points: Array) -> list[int]:
-    """The coordinates that all the points share."""
+    """The coordinates that all the points share. Those at zero, which say least, come last."""
     extent = np.ptp(points, axis=0)
-    return [int(axis) for axis in np.flatnonzero(extent <= FLAT * extent.max())]
+    zero = abs(points).max(axis=0) <= FLAT * extent.max()
+    return sorted(np.flatnonzero(extent <= FLAT * extent.max()).tolist(), key=zero.__getitem__)
 
 
 def in_dimension(points: Array, dimension: int | None) -> Array:

@@ -1,6 +1,7 @@
 """Reading and writing cavities as Gmsh .msh files."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from femqr.meshing.soundness import check_soundness
 from femqr.meshing.splitting import Cells, to_simplices
 from femqr.problem.checks import Array
 
-__all__ = ["read_mesh", "write_mesh"]
+__all__ = ["mesh_dimension", "read_mesh", "write_mesh"]
 
 _PLANE = 1e-6  # the thickness of a plane or straight mesh, over its width
 _ENTITIES = ("point", "curve", "surface", "volume")
@@ -24,11 +25,19 @@ _ENTITIES = ("point", "curve", "surface", "volume")
 
 def read_mesh(path: str | Path) -> SimplexMesh:
     """The cells of highest dimension in a .msh file of format 2.2 or 4.1, as simplices."""
-    path = Path(path)
+    return _read(Path(path), _cavity)
+
+
+def mesh_dimension(path: str | Path) -> int:
+    """The dimension of `read_mesh(path)`, found without building and checking the mesh."""
+    return _read(Path(path), lambda content: _cells(content)[0].shape[1])
+
+
+def _read[T](path: Path, use: Callable[[Content], T]) -> T:
     try:
         data = _load(path)
         with gmsh_session():  # One for all the look-ups of element types.
-            return _cavity(parse(data))
+            return use(parse(data))
     except InputError as error:
         raise InputError(f"mesh file {path}: {error}") from None
 
@@ -44,6 +53,18 @@ def _load(path: Path) -> bytes:
 
 
 def _cavity(content: Content) -> SimplexMesh:
+    points, blocks = _cells(content)
+    mesh = to_simplices(points, _distinct_cells(blocks))
+    check_soundness(mesh)
+    names: dict[str, int] = {}
+    for group in np.unique(mesh.groups[mesh.groups > 0]).tolist():
+        name = content.names.get((mesh.dimension, group)) or str(group)
+        names[str(group) if name in names else name] = group
+    return replace(mesh, group_names=names)
+
+
+def _cells(content: Content) -> tuple[Array, list[Block]]:
+    """The nodes (count x dimension) and the blocks of the cells of highest dimension."""
     dimension = max((block.element.dimension for block in content.blocks), default=0)
     if dimension == 0:
         raise InputError(
@@ -53,13 +74,7 @@ def _cavity(content: Content) -> SimplexMesh:
     blocks = [block for block in content.blocks if block.element.dimension == dimension]
     points, blocks = _used_nodes(content, blocks)
     drawn = max((key[0] for key in content.entity_groups), default=0)
-    mesh = to_simplices(_flattened(points, dimension, drawn), _distinct_cells(blocks))
-    check_soundness(mesh)
-    names: dict[str, int] = {}
-    for group in np.unique(mesh.groups[mesh.groups > 0]).tolist():
-        name = content.names.get((dimension, group)) or str(group)
-        names[str(group) if name in names else name] = group
-    return replace(mesh, group_names=names)
+    return _flattened(points, dimension, drawn), blocks
 
 
 def _used_nodes(content: Content, blocks: list[Block]) -> tuple[Array, list[Block]]:

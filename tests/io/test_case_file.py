@@ -17,8 +17,10 @@ from femqr.io.case_keys import SECTIONS
 from femqr.io.keys import keys_of
 from femqr.io.measurements import write_measurements
 from femqr.io.template import write_template
+from femqr.meshing.msh import write_mesh
+from femqr.meshing.shapes import mesh_shape
 from femqr.problem.case import Case
-from femqr.problem.domain import SHAPES, Disk, MeshFile
+from femqr.problem.domain import SHAPES, Ball, Disk, MeshFile
 from femqr.problem.ring import Ring
 from femqr.problem.settings import Method
 
@@ -62,8 +64,20 @@ def test_files_are_found_beside_the_case(load, tmp_path, data):
     assert_array_equal(case.source.values, np.eye(3))
     assert_array_equal(case.medium.sound_speed["3"].values, np.eye(3))
     assert case.medium.drift[1].upper == (1, 2)
-    case = load('[domain]\nfile = "a.msh"\nwall = "open"\n[medium]\nsound_speed = 1')
+
+
+@pytest.mark.parametrize(("shape", "dimension"), [(Disk, 2), (Ball, 3)])
+def test_a_plane_ring_takes_the_dimension_of_the_mesh(
+    load, tmp_path, data, write_ipasc, shape, dimension
+):
+    points = np.insert(data.points, 2, 0, axis=1)
+    write_mesh(tmp_path / "a.msh", mesh_shape(shape(0.04, wall="open"), None))
+    write_ipasc(tmp_path / "a.hdf5", data.values, points, speed=1500.0)
+    text = '[domain]\nfile = "a.msh"\nwall = "open"\n[data]\nfile = "a.hdf5"\n'
+    case = load(f"{text}{SIMULATION}sensors = {points.tolist()}")
     assert case.domain == MeshFile(tmp_path / "a.msh", wall="open")
+    assert_array_equal(case.data.points, points[:, :dimension])
+    assert_array_equal(case.simulation.sensors, points[:, :dimension])
 
 
 def test_unused_sections_are_not_opened_but_their_keys_are_checked(load):

@@ -113,6 +113,12 @@ def test_doubtful_sensor_tables(file, text, message):
         sensor_points(file, 2)
 
 
+@pytest.mark.parametrize("text", ["-1,0,5\n3,0,5", "-1,5,0\n3,5,0"])
+def test_a_line_of_sensors_keeps_the_coordinate_that_is_not_zero(file, text):
+    file.write_text("x,y,z\n" + text)
+    assert sensor_points(file, 2).tolist() == [[-1, 5], [3, 5]]
+
+
 def test_decimal_settles_the_doubt(file):
     file.write_text("1,500;2,250\n-1,500;3,125")
     assert read_table(file, ",").values[0].tolist() == [1.5, 2.25]
