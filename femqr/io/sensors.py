@@ -121,10 +121,10 @@ def _table_points(table: Table, dimension: int | None) -> Array:
                 "is whose; put the rows in the order of the traces, and renumber or unnumber them"
             )
     if len(named) >= (dimension or 1):
-        points = table.values[:, named]
-    else:
-        points = np.delete(table.values, numbering, axis=1)
-        points = points if numbering else _without_index(points, dimension)
+        table.require_finite("a coordinate", table.values[:, named])
+        return table.values[:, named]
+    points = np.delete(table.values, numbering, axis=1)
+    points = points if numbering else _without_index(points, dimension)
     table.require_finite("a coordinate", points)
     return arrange_points("the table", points, dimension)
 
