@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from data_files import write_ipasc
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -67,9 +68,7 @@ def test_files_are_found_beside_the_case(load, tmp_path, data):
 
 
 @pytest.mark.parametrize(("shape", "dimension"), [(Disk, 2), (Ball, 3)])
-def test_a_plane_ring_takes_the_dimension_of_the_mesh(
-    load, tmp_path, data, write_ipasc, shape, dimension
-):
+def test_a_plane_ring_takes_the_dimension_of_the_mesh(load, tmp_path, data, shape, dimension):
     points = np.insert(data.points, 2, 0, axis=1)
     write_mesh(tmp_path / "a.msh", mesh_shape(shape(0.04, wall="open"), None))
     write_ipasc(tmp_path / "a.hdf5", data.values, points, speed=1500.0)
@@ -102,7 +101,7 @@ def test_sensors_to_simulate(load, line):
     assert_allclose(load(text).simulation.sensors, [[2, 1], [0, 1]])
 
 
-def test_ipasc_gives_the_sound_speed_in_the_cases_units(load, tmp_path, data, write_ipasc):
+def test_ipasc_gives_the_sound_speed_in_the_cases_units(load, tmp_path, data):
     points = np.insert(data.points, 1, 0.01, axis=1)
     write_ipasc(tmp_path / "a.hdf5", data.values, points, speed=1480.0)
     section = '[data]\nfile = "a.hdf5"\nlength_scale = 1e3\ntime_scale = 1e6\n'

@@ -8,6 +8,7 @@ import sys
 import h5py
 import numpy as np
 import pytest
+from data_files import write_ipasc, write_mat73
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
@@ -25,7 +26,7 @@ def assert_same(read, data):
     assert_array_equal(read.values, data.values)
 
 
-def test_every_format_reads_back_the_same(data, here, write_ipasc, write_mat73):
+def test_every_format_reads_back_the_same(data, here):
     t, p, v = data.times, data.points, data.values
     named = {"times": t, "points": p, "values": v}
     write_measurements("plain.npz", data)
@@ -78,14 +79,14 @@ def test_keywords_are_the_keys_of_the_case_file():
 
 @pytest.mark.parametrize("axis", [0, 1, 2])
 @pytest.mark.parametrize("dimension", [None, 2, 3])
-def test_ipasc_ring_in_any_plane(data, here, write_ipasc, axis, dimension):
+def test_ipasc_ring_in_any_plane(data, here, axis, dimension):
     points = np.insert(data.points, axis, 0.017, axis=1)
     file = write_ipasc(here / "a.hdf5", data.values, points)
     read = read_measurements(file, dimension=dimension)
     assert_array_equal(read.points, points if dimension == 3 else data.points)
 
 
-def test_ipasc_cloud_stays_3d_and_does_not_fit_a_plane_domain(data, here, write_ipasc):
+def test_ipasc_cloud_stays_3d_and_does_not_fit_a_plane_domain(data, here):
     file = write_ipasc(here / "a.h5", data.values, np.c_[data.points, data.points[::-1, 0]])
     assert read_measurements(file).points.shape == (12, 3)
     with pytest.raises(InputError, match="3 coordinate"):
@@ -167,7 +168,7 @@ def test_faults_name_the_file_and_the_cure(data, here, changes, keys, message):
 
 
 @pytest.mark.parametrize("name", ["a.npz", "a.npy", "a.mat", "z.mat", "a.hdf5"])
-def test_damaged_files_are_refused(data, here, write_ipasc, name):
+def test_damaged_files_are_refused(data, here, name):
     write_measurements("a.npz", data)
     np.save("a.npy", data.values)
     savemat("a.mat", {"sensor_data": data.values})
