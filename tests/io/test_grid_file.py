@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from data_files import write_mat73
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from scipy.io import savemat
@@ -21,7 +22,7 @@ def at(grid, points):
     return evaluate("field", grid, places)
 
 
-def test_arrays_keep_their_order_of_axes(here, write_mat73):
+def test_arrays_keep_their_order_of_axes(here):
     np.save("a.npy", VALUES)
     np.savez("a.npz", speed=VALUES, other=2 * VALUES)
     savemat("a.mat", {"speed": VALUES, "dx": 0.1})
