@@ -13,8 +13,8 @@ from femqr.meshing.cavity import Cavity
 from femqr.problem.checks import Array
 from femqr.problem.scaling import Coefficients
 
-_DECAY = 8  # a wave that crosses the layer once, head on, falls by e to this power
-_DECAY_PER_DEGREE = 1.0  # in one cell; more than its polynomials can follow would reflect
+_DECAY = (9, 9, 6)  # a wave that crosses the layer once, head on, falls by e to this power
+_DECAY_PER_DEGREE = 0.75  # in one cell; more than its polynomials can follow would reflect
 _SPACING = (1.0, 0.9, 1.0)  # of the grid, at which it is as fine as a mesh of size 1
 _POINTS_AT_ONCE = 10_000
 
@@ -26,8 +26,9 @@ class FreeSpace:
         self._cavity, self._bounds = cavity, cavity.survey.bounds
         self._spacing = min(size, 1) * _SPACING[cavity.dimension - 1]
         self._counts = np.ceil((np.ptp(self._bounds, axis=0) / self._spacing).round(3)).clip(1)
-        self._layers = math.ceil(_DECAY / (_DECAY_PER_DEGREE * degree))
-        self.rate = _DECAY / (self._layers * self._spacing)
+        decay = _DECAY[cavity.dimension - 1]
+        self._layers = math.ceil(decay / (_DECAY_PER_DEGREE * degree))
+        self.rate = decay / (self._layers * self._spacing)
         boxes = math.prod((self._counts + 2 * self._layers).tolist())
         self.cell_count = boxes * math.factorial(cavity.dimension)
 

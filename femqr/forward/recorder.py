@@ -52,7 +52,8 @@ class Recorder:
         whole = np.empty((self._count, len(times)))
         mine = np.empty((len(times), 0))
         if len(self._mine):
-            readings, steps = np.array(self._readings), step * np.arange(len(self._readings))
+            readings: Array = np.array(self._readings)
+            steps = step * np.arange(len(readings))
             series = readings[:, 0]
             if self._flux:
                 series += make_interp_spline(steps, readings[:, 1], SPLINE_DEGREE)(steps, 1)

@@ -20,14 +20,14 @@ type Sampler = Callable[[Array, Array], Array]  # from scaled points and their g
 
 _PROJECTION_POINTS = 1_500_000  # in the whole mesh, unless its cells need more
 _MOST_PIECES = 16  # along an edge of a cell
-_TAIL = 1e-3  # the share of the source's norm that may lie beyond its bandwidth
-_FIT_DEGREE = 4
-_FIT_REACH = (2.9, 3.9, 4.6)  # a Gaussian's bandwidth times the cell size that fits it to _TAIL
+_TAIL = 1e-2  # the share of the source's norm that may lie beyond its bandwidth
+_FIT_DEGREE, _FIT_ERROR = 4, 1e-3
+_FIT_REACH = (5.0, 5.9, 5.7)  # a Gaussian's bandwidth times the cell size that fits it so well
 _COARSEST_PROBE = (0.02, 0.17, 0.4)
 
 
 def project(space: Space, source: Sampler, mass: Any, free: Any) -> Array:
-    """Collective: this rank's part of the L2 projection on the unknowns `free`, of matrix `mass`."""
+    """Collective: the L2 projection on the unknowns `free`, whose mass matrix is `mass`."""
     mesh, degree = space.mesh, 2 * space.degree + 2
     plain = len(mesh.cells) * len(quadrature(mesh.dimension, degree)[1])
     factor = int(np.clip((_PROJECTION_POINTS / plain) ** (1 / mesh.dimension), 1, _MOST_PIECES))
@@ -64,12 +64,13 @@ def bandwidth(cavity: Cavity, source: Sampler, limit: float) -> float:
     while True:
         size = cavity.own_size / factor
         misfit, energy, inertia = _fit(cavity, source, factor)
-        if energy > 0 and misfit <= _TAIL**2 * energy:
+        if energy > 0 and misfit <= _FIT_ERROR**2 * energy:
             break
         if _FIT_REACH[axis] / size > limit * cavity.greatest_slowness:
             return math.inf if energy > 0 else 0.0
         factor = math.ceil(1.5 * factor)
-    fitted = _FIT_REACH[axis] / size * (misfit / energy / _TAIL**2) ** (0.5 / (_FIT_DEGREE + 1))
+    excess = math.sqrt(misfit / energy) / _FIT_ERROR
+    fitted = _FIT_REACH[axis] / size * excess ** (1 / (_FIT_DEGREE + 1))
     with shared_errors(cavity.comm):
         mismatched = _wall_wave_number(mesh, cavity.wall, source, _TAIL**2 * energy)
     return float(max(fitted, mismatched) / math.sqrt(inertia / energy))
