@@ -1,7 +1,6 @@
 """source.pvd with its pieces, the sensors, and the script that shows them."""
 
 import math
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -42,8 +41,10 @@ def write_sensors(path: Path, solution: Solution) -> None:
     write_vtu(path, traces.points, np.arange(len(traces.points))[:, None], arrays)
 
 
-def copy_script(folder: Path) -> None:
-    shutil.copyfile(Path(__file__).with_name("scripts") / SCRIPT, folder / SCRIPT)
+def write_script(path: Path, folder: Path) -> None:
+    """A copy of the script that knows the folder of its results."""
+    text = (Path(__file__).with_name("scripts") / SCRIPT).read_text()
+    path.write_text(text.replace('SAVED_IN = ""', f"SAVED_IN = {str(folder.absolute())!a}"))
 
 
 def _factor(solution: Solution) -> int:

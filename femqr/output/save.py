@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from femqr.output.folder import check_writable, replacing
 from femqr.output.grid import write_grid
-from femqr.output.paraview import SCRIPT, copy_script, write_sensors, write_source
+from femqr.output.paraview import SCRIPT, write_script, write_sensors, write_source
 from femqr.output.report import write_report
 from femqr.output.sections import peak
 from femqr.parallel import on_root
@@ -48,7 +48,7 @@ def save(
             write_source(stage / "source.pvd", solution)
             write_grid(stage / "source.npz", solution)
             write_sensors(stage / "sensors.vtu", solution)
-            copy_script(stage)
+            write_script(stage / SCRIPT, target)
             for name, picture in pictures.items():
                 (stage / name).write_bytes(picture)
             report = report_in(stage)

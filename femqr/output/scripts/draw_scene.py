@@ -28,7 +28,7 @@ def draw(folder: Path, picture: Path, through: list[float]) -> None:
     plotter.subplot(0, 0)
     plotter.add_text("slices", font_size=14, position="upper_edge")
     for normal in np.eye(3):
-        plane = field.slice(normal, through)
+        plane = field.slice(normal=normal, origin=through)
         if plane.n_points:
             plotter.add_mesh(plane.extract_feature_edges(), color="gray", line_width=1.5)
             plotter.add_mesh(plane, lighting=False, **colours)
@@ -40,7 +40,7 @@ def draw(folder: Path, picture: Path, through: list[float]) -> None:
     title = "isosurface at " + " and ".join(f"{level:.3g}" for level in levels)
     plotter.add_text(title if levels else "no isosurface", font_size=14, position="upper_edge")
     if levels:
-        surface = field.contour(levels, "source", compute_normals=False)
+        surface = field.contour(levels, scalars="source", compute_normals=False)
         plotter.add_mesh(surface, smooth_shading=True, **colours)
     plotter.add_mesh(field, color="gray", opacity=0.08)
     size = float(np.clip(120 / sensors.n_points**0.5, 2, 10))

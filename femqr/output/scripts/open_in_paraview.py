@@ -8,25 +8,30 @@ pvbatch open_in_paraview.py PICTURE.png    as a screenshot
 # ParaView brings its own Python, which may be old, and which has no femqr.
 from __future__ import annotations
 
-import inspect
 import sys
 from pathlib import Path
 from typing import Any
 
 from paraview import servermanager, simple
 
+SAVED_IN = ""  # filled in for each copy
 SIGNED = 0.35  # a source whose weaker sign reaches this share gets a diverging colour map
 LEVEL = 0.5  # of the peak, for the isosurface
+# Colours of Matplotlib's "inferno" and "RdBu_r": ParaView's presets change names between versions.
+SEQUENTIAL = ["000004", "320a5e", "781c6d", "bc3754", "ed6925", "fbb61a", "fcffa4"]
+DIVERGING = ["053061", "4393c3", "f7f7f7", "d6604d", "67001f"]
 BLACK, GREEN = [0.0, 0.0, 0.0], [0.0, 0.63, 0.53]
 
 
 def result_folder() -> Path:
-    """ParaView's window does not always tell a script where it is."""
-    script = globals().get("__file__") or inspect.getfile(result_folder)
-    for folder in (Path(script).absolute().parent, Path.cwd()):
-        if (folder / "source.pvd").exists():
+    """ParaView's window does not tell a script where it is, so look for this very copy."""
+    if "__file__" in globals():
+        return Path(__file__).absolute().parent
+    for folder in (Path.cwd(), Path(SAVED_IN)):
+        script = folder / "open_in_paraview.py"
+        if script.exists() and ascii(SAVED_IN) in script.read_text():
             return folder
-    raise FileNotFoundError("found no source.pvd; start ParaView in the folder of the results")
+    raise FileNotFoundError("the results have moved; start ParaView in their folder")
 
 
 def show(folder: Path) -> Any:
@@ -63,7 +68,7 @@ def show_field(source: Any, sensors: Any, dimension: int) -> Any:
     view = simple.GetActiveViewOrCreate("RenderView")
     view.UseColorPaletteForBackground, view.Background = 0, [1.0, 1.0, 1.0]
     view.OrientationAxesVisibility = 0
-    low, high = source.PointData["source"].GetRange()
+    low, high = range_of(source)
     limit = max(-low, high) or 1.0
 
     if dimension == 2:
@@ -80,15 +85,27 @@ def show_field(source: Any, sensors: Any, dimension: int) -> Any:
     dots.PointSize = max(2, min(8, 120 / sensors.GetDataInformation().GetNumberOfPoints() ** 0.5))
 
     colours, signed = simple.GetColorTransferFunction("source"), -low >= SIGNED * high
-    colours.ApplyPreset("Cool to Warm" if signed else "Inferno (matplotlib)", True)
+    stops = enumerate(DIVERGING if signed else SEQUENTIAL)
+    colours.RGBPoints = [x for i, rgb in stops for x in (i, *(c / 255 for c in bytes.fromhex(rgb)))]
+    colours.ColorSpace = "Lab"
     colours.RescaleTransferFunction(-limit if signed else low, limit)
     bar = simple.GetScalarBar(colours, view)
     bar.Title, bar.ComponentTitle, bar.Visibility = "source", "", 1
     bar.TitleColor = bar.LabelColor = BLACK
+    bar.RangeLabelFormat, bar.WindowLocation = "%.3g", "Upper Right Corner"
     show_axes(view)
     simple.Render(view)
     simple.ResetCamera(view)
     return view
+
+
+def range_of(source: Any) -> tuple[float, float]:
+    """Zero, and the values of all frames."""
+    values = [0.0]
+    for frame in reversed(list(source.TimestepValues or [0])):
+        source.UpdatePipeline(frame)
+        values += source.PointData["source"].GetRange()
+    return min(values), max(values)
 
 
 def show_inside(source: Any, view: Any, levels: list[float]) -> None:
@@ -100,7 +117,7 @@ def show_inside(source: Any, view: Any, levels: list[float]) -> None:
         plane = simple.Slice(registrationName=f"slice across {name}", Input=source)
         plane.SliceType.Origin = list(field.GetPoint(peak))
         plane.SliceType.Normal = [float(axis == other) for other in range(3)]
-        colour(plane, view).Opacity = 0.75
+        colour(plane, view).Opacity = 0.45
     if levels:
         surface = simple.Contour(registrationName="isosurface", Input=source)
         surface.ContourBy, surface.Isosurfaces = ["POINTS", "source"], levels
@@ -128,12 +145,17 @@ def show_axes(view: Any) -> None:
 
 def main() -> None:
     view = show(result_folder())
-    pictures = [word for word in sys.argv[1:] if word.lower().endswith(".png")]
+    if not sys.argv[0].endswith(".py"):  # inside ParaView's window
+        return
+    view.ViewSize = [1200, 900]
+    if view.GetXMLName() == "RenderView":
+        simple.ResetCamera(view)
     process = servermanager.vtkProcessModule
-    if pictures:
-        simple.SaveScreenshot(pictures[0], view, ImageResolution=[1200, 900])
-    elif "pvpython" in Path(sys.executable).name and process:
+    if len(sys.argv) > 1 or process.GetProcessType() == process.PROCESS_BATCH:
+        simple.SaveScreenshot([*sys.argv, "paraview.png"][1], view)
+    else:
         simple.Interact(view)
 
 
-main()
+if __name__ == "__main__":
+    main()
