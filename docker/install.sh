@@ -101,6 +101,9 @@ venv_works() {
 
 [[ $(uname -sm) == "Linux x86_64" ]] ||
     fail "the DOLFINx wheel is for Linux on x86_64; docs/install.md has the ways for other machines"
+glibc=$(getconf GNU_LIBC_VERSION 2>/dev/null) || glibc="another C library"
+[[ $glibc =~ ^glibc\ 2\.([0-9]+) ]] && ((BASH_REMATCH[1] >= 34)) ||
+    fail "the DOLFINx wheel needs glibc 2.34 or newer, not $glibc; docs/install.md has other ways"
 
 python=
 missing=()
