@@ -1,0 +1,70 @@
+"""Photo- and thermo-acoustic tomography in reflecting cavities, by quasi-reversibility.
+
+The names in `__all__` are the public API; all modules are private. See docs/api.md.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from femqr.basis import time_basis
+    from femqr.errors import InputError, SetupError
+    from femqr.forward.noise import add_noise
+    from femqr.io.case_file import load_case
+    from femqr.io.grid_file import read_grid
+    from femqr.io.measurements import read_measurements, write_measurements
+    from femqr.io.template import write_template
+    from femqr.mesh_export import write_mesh
+    from femqr.problem.case import Case
+    from femqr.problem.domain import Ball, Box, Disk, Ellipse, MeshFile, Polar, Spline
+    from femqr.problem.fields import Grid
+    from femqr.problem.measurements import Measurements
+    from femqr.problem.medium import Medium
+    from femqr.problem.settings import Method, Simulation
+    from femqr.reconstruction import Reconstructor, reconstruct
+    from femqr.result import Result
+    from femqr.simulation import simulate
+
+__version__ = "0.1.0"
+__all__ = [
+    "Ball", "Box", "Case", "Disk", "Ellipse", "Grid", "InputError", "Measurements", "Medium",
+    "MeshFile", "Method", "Polar", "Reconstructor", "Result", "SetupError", "Simulation", "Spline",
+    "add_noise", "load_case", "read_grid", "read_measurements", "reconstruct", "simulate",
+    "time_basis", "write_measurements", "write_mesh", "write_template",
+]  # fmt: skip
+
+# Modules load on first use: reading a file needs neither MPI nor the second that DOLFINx takes.
+_PLAIN = {
+    "basis": ["time_basis"],
+    "errors": ["InputError", "SetupError"],
+    "forward.noise": ["add_noise"],
+    "io.case_file": ["load_case"],
+    "io.grid_file": ["read_grid"],
+    "io.measurements": ["read_measurements", "write_measurements"],
+    "io.template": ["write_template"],
+    "problem.case": ["Case"],
+    "problem.domain": ["Ball", "Box", "Disk", "Ellipse", "MeshFile", "Polar", "Spline"],
+    "problem.fields": ["Grid"],
+    "problem.measurements": ["Measurements"],
+    "problem.medium": ["Medium"],
+    "problem.settings": ["Method", "Simulation"],
+}
+_ON_THE_STACK = {
+    "mesh_export": ["write_mesh"],
+    "reconstruction": ["Reconstructor", "reconstruct"],
+    "result": ["Result"],
+    "simulation": ["simulate"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in (_PLAIN | _ON_THE_STACK).items():
+        if name in names:
+            if module in _ON_THE_STACK:
+                import_module("femqr.stack").require_stack()
+            return getattr(import_module(f"femqr.{module}"), name)
+    raise AttributeError(f"module 'femqr' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

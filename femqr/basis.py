@@ -82,6 +82,14 @@ class TimeBasis:
         return centres, norms
 
 
+def time_basis(name: str, modes: int, duration: float) -> TimeBasis:
+    """An orthonormal basis of L2(0, duration), with `values`, `project` and `derivative`.
+
+    `name` is "klibanov", "legendre" or "trigonometric".
+    """
+    return TimeBasis(name, modes, duration)
+
+
 def windowed_projection(
     basis: TimeBasis, times: Array, window: Callable[[Array], Array]
 ) -> tuple[Array, Array]:
@@ -93,7 +101,9 @@ def windowed_projection(
     inner = times[(times > 0) & (times < basis.duration)]
     edges = np.r_[0, inner, basis.duration]
     angles = np.arccos(np.clip(2 * edges / basis.duration - 1, -1, 1))
-    phase = max(basis.modes * abs(np.diff(angles)).max(), basis.frequencies[-1] * np.diff(edges).max())
+    phase = max(
+        basis.modes * abs(np.diff(angles)).max(), basis.frequencies[-1] * np.diff(edges).max()
+    )
     x, w = leggauss(6 + math.ceil(phase))
     half = np.diff(edges)[:, None] / 2
     nodes = edges[:-1, None] + half * (1 + x)

@@ -38,24 +38,29 @@ class Forms:
 
     def mass(self, first: Any, second: Any, scale: Any) -> Any:
         """int (first u) (second v) / scale."""
+        first, second, scale = _distinct(first, second, scale)
         return first * second / scale * self.u * self.v * self.dx
 
-    def elliptic_against_mass(self, factor: Any, scale: Any) -> Any:
-        """int (L u) (factor v) / scale - int_F [d_n u] {factor v / scale}."""
-        weighted = factor / scale * self.v
-        return self.elliptic(self.u) * weighted * self.dx - self._on_facets(self.u, weighted)
+    def elliptic_against_mass(self, factor: Any, scale: Any, *, closed: bool = False) -> Any:
+        """int (L u) (factor v) / scale - int_F [d_n u] {factor v / scale}.
+
+        If `closed`, F includes the wall, whatever its kind.
+        """
+        factor, scale = _distinct(factor, scale)
+        weighted, wall = factor / scale * self.v, self.constant(1) if closed else self._neumann
+        return self.elliptic(self.u) * weighted * self.dx - self._on_facets(self.u, weighted, wall)
 
     def elliptic_squared(self, scale: Any, regularization: float) -> Any:
         """int (L u) (L v) / scale with C0 interior penalty, + regularization (u, v)_H2."""
-        u, v, n = self.u, self.v, self.normal
+        u, v, n, (scale,) = self.u, self.v, self.normal, _distinct(scale)
         penalty = self.penalty() / scale
         du, dv = ufl.grad(u), ufl.grad(v)
         h2 = u * v + ufl.inner(du, dv) + ufl.inner(ufl.grad(du), ufl.grad(dv))
         return (
             (self.elliptic(u) * self.elliptic(v) / scale + self.constant(regularization) * h2)
             * self.dx
-            - self._on_facets(u, self.elliptic(v) / scale)
-            - self._on_facets(v, self.elliptic(u) / scale)
+            - self._on_facets(u, self.elliptic(v) / scale, self._neumann)
+            - self._on_facets(v, self.elliptic(u) / scale, self._neumann)
             + ufl.avg(penalty) * ufl.jump(du, n) * ufl.jump(dv, n) * self.dS
             + 2 * self._neumann * penalty * ufl.dot(du, n) * ufl.dot(dv, n) * self.ds
         )
@@ -70,12 +75,12 @@ class Forms:
         sigma.x.array[sigma.function_space.dofmap.list[:, 0]] = factor * ratios
         return sigma
 
-    def _on_facets(self, jumping: Any, averaged: Any) -> Any:
+    def _on_facets(self, jumping: Any, averaged: Any, wall: Any) -> Any:
         """int_F [d_n jumping] {averaged}."""
         gradient = ufl.grad(jumping)
         return (
             ufl.jump(gradient, self.normal) * ufl.avg(averaged) * self.dS
-            + self._neumann * ufl.dot(gradient, self.normal) * averaged * self.ds
+            + wall * ufl.dot(gradient, self.normal) * averaged * self.ds
         )
 
     def spreading(self) -> Any:
@@ -99,3 +104,8 @@ class Forms:
     def wall_mass(self) -> Any:
         """int_wall u v."""
         return self.u * self.v * self.ds
+
+
+def _distinct(*functions: Any) -> list[Any]:
+    """Copies: a form's compiled code depends on which of its functions are the same object."""
+    return [function.copy() for function in functions]

@@ -29,6 +29,8 @@ class Piecewise:
 
     def at(self, where: Located) -> Array:
         """The values (functions x points) at located points."""
+        if len(where.cells) == 0:
+            return np.zeros((len(self.coefficients), 0))
         shape = self._shape(where.reference)
         return np.array([np.einsum("pi,pi->p", c[where.cells], shape) for c in self.coefficients])
 

@@ -1,14 +1,13 @@
 """The quasi-reversibility functional, as the Kronecker terms of its Hessian.
 
-    R(U) = L U - a D^2 U - d D U
-    J(U) = w int |R(U)|^2 / s                                     residual
-         + w mu int a (Psi'(0) . U)^2                             rest
-         + sum_s area_s |Omega (X Obs U(x_s) - f_s)|^2            misfit
-         + beta int_wall |leak(U) / sqrt(a) + D U|^2              outflow, on an open wall
-         + epsilon |U|^2_H2                                       regularisation
+R(U) = L U - a D^2 U - d D U
+J(U) = w int |R(U)|^2 / s                                     residual
+     + w mu int a (Psi'(0) . U)^2                             rest
+     + sum_s area_s |Omega (X Obs U(x_s) - f_s)|^2            misfit
+     + beta int_wall |leak(U) / sqrt(a) + D U|^2              outflow, on an open wall
+     + epsilon |U|^2_H2                                       regularisation
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,60 +17,50 @@ from femqr.basis import TimeBasis, windowed_projection
 from femqr.fem.forms import Forms
 from femqr.inverse.kronecker import Term
 from femqr.inverse.sensors import Sensors
+from femqr.inverse.shifted import Helmholtz
+from femqr.inverse.weights import Weights
 from femqr.problem.checks import Array
 
 
-@dataclass(frozen=True)
-class Weights:
-    """w, mu, beta and epsilon, and the length of the window's fade.
-
-    If `balanced`, s is a, and Omega makes pressure data count like a derivative; else both are 1.
-    """
-
-    residual: float
-    rest: float
-    outflow: float
-    regularization: float
-    fade: float
-    balanced: bool
-
-
 class Functional:
-    """Collective. `terms` sum to the Hessian; `stiffness` and `mass` are K and M of -L and a."""
+    """Collective. `emphasis` is Omega^2, `overlap` X, `initial` Psi(0) and `slope` Psi'(0)."""
 
     def __init__(
         self, forms: Forms, basis: TimeBasis, sensors: Sensors, times: Array, weights: Weights
     ) -> None:
         self.forms, self.basis, self.sensors, self.weights = forms, basis, sensors, weights
         medium, self.wall = forms.medium, forms.space.wall
-        self.projection, self.overlap = windowed_projection(basis, times, self.window)
-        pressure = self.wall != "dirichlet"
-        self.emphasis = 1 + basis.frequencies**2 * (pressure and weights.balanced)  # Omega^2
+        self._projection, self.overlap = windowed_projection(basis, times, self._window)
+        self.emphasis = 1 + basis.frequencies**2 * (self.wall != "dirichlet" and weights.balanced)
         self.initial = basis.values([0])[0]
-        self.initial_slope = self.initial @ basis.derivative
+        self.slope = self.initial @ basis.derivative
 
         rates = medium.samples.damping / medium.samples.inertia
         self.mean_rate = float(np.average(rates, weights=medium.weights))
         self._uniform_rate = np.ptp(rates) <= 1e-12 * abs(self.mean_rate)
-        self.has_drift = bool(medium.samples.drift.any())
 
-        self.wave_terms = self._residual()
-        self.terms = [*self.wave_terms, self._misfit(), *self._outflow()]
-        first = self.terms[0]
-        self.terms[0] = Term(first.space, first.time + self._rest())
+    def assemble(self) -> tuple[list[Term], Helmholtz]:
+        """The terms that sum to the Hessian, and the preconditioner's scalar matrices."""
+        (inertial, *others), cross = self._residual()
+        inertial = Term(inertial.space, inertial.time + self._rest())
+        terms = [inertial, *others, self._misfit(), *self._outflow()]
+        return terms, self._helmholtz(inertial.space, cross)
 
-    def window(self, times: Array) -> Array:
-        """g(t): 1, then a quarter sine down to 0 at the end of the record."""
-        left = (self.basis.duration - times) / max(self.weights.fade, 1e-300)
-        return np.asarray(np.sin(np.pi / 2 * np.clip(left, 0, 1)))
+    def right_hand_side(self, traces: Array) -> tuple[Array, Array]:
+        """For scaled traces (frames x sensors x samples), this rank's block, and each J(0)."""
+        projected = traces @ self._projection
+        block = self.sensors.spread(((projected * self.emphasis) @ self.overlap).transpose(1, 0, 2))
+        return block, projected**2 @ self.emphasis @ self.sensors.areas
 
-    def right_hand_side(self, traces: Array) -> Array:
-        """This rank's block, from scaled traces (frames x sensors x samples)."""
-        projected = (traces @ self.projection * self.emphasis) @ self.overlap
-        return self.sensors.spread(projected.transpose(1, 0, 2))
+    def observed_energy(self, observed: Array) -> Array:
+        """The misfit's part of U . A U for each frame, from Obs U (frames x sensors x modes)."""
+        return np.asarray((observed @ self.overlap) ** 2 @ self.emphasis @ self.sensors.areas)
 
-    def _residual(self) -> list[Term]:
-        """The residual and the regularisation. The first term is the one with the mass matrix."""
+    def _window(self, times: Array) -> Array:
+        return window(times, self.basis.duration, self.weights.fade)
+
+    def _residual(self) -> tuple[list[Term], Any]:
+        """The residual with the regularisation, from the term of a^2 on; and the matrix of a L."""
         forms, medium, w = self.forms, self.forms.medium, self.weights.residual
         a, d = medium.inertia, self.basis.derivative
         s = a if self.weights.balanced else medium.one
@@ -87,11 +76,6 @@ class Functional:
         ])  # fmt: skip
         masses = matrices[len(parts) :]
         crosses = [_on_pattern(matrix, masses[0]) for matrix in matrices[: len(parts)]]
-        self.mass, self.stiffness = masses[0], -crosses[0]
-        if not self.weights.balanced:
-            self.mass = forms.space.matrix(forms.mass(a, a, a))
-            galerkin = forms.space.matrix(forms.elliptic_against_mass(a, a))
-            self.stiffness = -_on_pattern(galerkin, self.mass)
 
         terms = []
         for mass, (i, j) in zip(masses, pairs, strict=True):
@@ -99,12 +83,11 @@ class Functional:
             terms.append(Term(mass, w * (product if i == j else product + product.T)))
         for cross, (_, time) in zip(crosses, parts, strict=True):
             terms += _with_transpose(cross, -w * time.T)
-        return [*terms, Term(squared, w * np.eye(len(d)))]
+        return [*terms, Term(squared, w * np.eye(len(d)))], crosses[0]
 
     def _rest(self) -> Array:
         """The time factor, beside the mass matrix, that holds u_t(x, 0) at zero."""
-        weight = self.weights.residual * self.weights.rest
-        return weight * np.outer(self.initial_slope, self.initial_slope)
+        return self.weights.residual * self.weights.rest * np.outer(self.slope, self.slope)
 
     def _misfit(self) -> Term:
         return Term(self.sensors.gram(), self.overlap * self.emphasis @ self.overlap)
@@ -121,6 +104,22 @@ class Functional:
             *_with_transpose(cross, beta * d.T),
             Term(mass, beta * d.T @ d),
         ]
+
+    def _helmholtz(self, mass: Any, cross: Any) -> Helmholtz:
+        """The Galerkin matrices of -L, a and an open wall, from the residual's where they agree."""
+        forms, a, matrix = self.forms, self.forms.medium.inertia, self.forms.space.matrix
+        if not self.weights.balanced:
+            mass = matrix(forms.mass(a, a, a))
+        if not self.weights.balanced or self.wall == "open":
+            cross = _on_pattern(matrix(forms.elliptic_against_mass(a, a, closed=True)), mass)
+        wall = _on_pattern(matrix(forms.wall_mass()), mass) if self.wall == "open" else None
+        return Helmholtz(-cross, mass, wall, not forms.medium.samples.drift.any())
+
+
+def window(times: Array, duration: float, fade: float) -> Array:
+    """g(t): 1, then over the last `fade` a quarter sine down to 0."""
+    left = (duration - times) / max(fade, 1e-12)
+    return np.asarray(np.sin(np.pi / 2 * np.clip(left, 0, 1)))
 
 
 def _with_transpose(space: Any, time: Array) -> list[Term]:

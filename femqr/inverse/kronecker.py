@@ -73,23 +73,3 @@ class KroneckerSum:
         array[: self.rows, :, : self.modes] = block
         vector.ghostUpdate()
         return array
-
-
-def assembled(terms: Sequence[Term]) -> Any:
-    """Collective: the sum as one PETSc matrix, with the modes of an unknown adjacent."""
-    import scipy.sparse as sparse
-
-    rows, columns = terms[0].space.getLocalSize()[0], terms[0].space.size[1]
-    total = sum(
-        sparse.kron(
-            sparse.csr_array(term.space.getValuesCSR()[::-1], shape=(rows, columns)),
-            sparse.csr_array(term.time),
-            format="csr",
-        )
-        for term in terms
-    )
-    total = sparse.csr_array(total)
-    total.sort_indices()
-    csr = (total.indptr.astype(PETSc.IntType), total.indices.astype(PETSc.IntType), total.data)
-    sizes = (total.shape, total.shape)
-    return PETSc.Mat().createAIJ(sizes, csr=csr, comm=terms[0].space.comm)

@@ -4,26 +4,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from femqr.fem.space import Space
-from femqr.geometry.mesh import SimplexMesh
-from femqr.geometry.wall import WallPoints, in_parts, squared_distances, wall_quadrature
+from femqr.geometry.wall import WallPoints
 from femqr.problem.checks import Array
-
-_REACH = 0.15  # in half-widths: the radius within which a sensor stands for the wall
-
-
-def sensor_areas(mesh: SimplexMesh, points: Array) -> Array:
-    """The share of the wall that each sensor stands for.
-
-    It is the wall's area near the sensor over the number of sensors near it, both under one smooth
-    kernel. So clusters and repeats share an area, and no sensor claims an unobserved stretch.
-    """
-    wall, weights = wall_quadrature(mesh, 12 if mesh.dimension == 2 else 5)
-
-    def near(part: Array, others: Array) -> Array:
-        return np.asarray(np.maximum(1 - squared_distances(part, others) / (2 * _REACH) ** 2, 0) ** 2)
-
-    parts = in_parts(points, len(points) + len(weights))
-    return np.concatenate([near(p, wall.points) @ weights / near(p, points).sum(1) for p in parts])
 
 
 class Sensors:

@@ -1,19 +1,30 @@
-"""The scalar Helmholtz problems (K + z M) y = r of the preconditioner, dealt out to the ranks.
+"""The scalar Helmholtz problems (K + z M + sqrt(z) B) y = r, dealt out to the ranks.
 
 Ranks form teams. A team owns a run of the shifts and shares its rows among its members. A team of
 one uses the native factors, and a larger one MUMPS, so that a factor need not fit on one rank.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from femqr.native.library import aligned_empty, library
+from femqr.native.library import aligned_empty
 from femqr.native.shifted_lu import LANES, Fronts, Pencil, ShiftedFactors
 from femqr.parallel import share, shared_errors
 from femqr.problem.checks import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Helmholtz:
+    """Distributed K, M and B on one pattern. B, the wall's mass, is None unless waves leave."""
+
+    stiffness: Any
+    mass: Any
+    wall: Any
+    symmetric: bool
 
 
 class ShiftedSolver:
@@ -22,16 +33,17 @@ class ShiftedSolver:
     The real parts for shift i are in column `real[i]`, and the imaginary in `imaginary[i]`.
     """
 
-    def __init__(
-        self, stiffness: Any, mass: Any, symmetric: bool, shifts: Array, team_size: int
-    ) -> None:
+    def __init__(self, matrices: Helmholtz, shifts: Array, team_size: int) -> None:
+        mass = matrices.mass
         self._comm = comm = mass.comm.tompi4py()
         teams = max(1, min(comm.size // team_size, len(shifts)))
         members = [share(comm.size, teams, team) for team in range(teams)]
         runs = [np.arange(len(shifts))[share(len(shifts), teams, team)] for team in range(teams)]
         edges = np.r_[0, np.cumsum([-(-len(run) // LANES) for run in runs])] * 2 * LANES
         slots = [np.divmod(np.arange(len(run)), LANES) for run in runs]
-        self.real = np.concatenate([e + 2 * LANES * b + i for e, (b, i) in zip(edges, slots, strict=False)])
+        self.real = np.concatenate(
+            [e + 2 * LANES * b + i for e, (b, i) in zip(edges, slots, strict=False)]
+        )
         self.imaginary, self.width = self.real + LANES, int(edges[-1])
 
         # By shift, each rank holds these rows and columns; by space, its own rows of every column.
@@ -50,7 +62,7 @@ class ShiftedSolver:
         self._incoming = np.diff(np.clip(owned, self._rows.start, self._rows.stop))
 
         team = next(t for t, ranks in enumerate(members) if comm.rank < ranks.stop)
-        pencil = _rows_of(stiffness, mass, symmetric, self._rows)
+        pencil = _rows_of(matrices, self._rows)
         mine = shifts[runs[team]]
         self._buffers: tuple[Array, Array] | None = None
         self._factors: ShiftedFactors | _TeamFactors
@@ -58,13 +70,11 @@ class ShiftedSolver:
             self._factors = _TeamFactors(comm.Split(team), pencil, mass.size[0], mine)
             return
         with shared_errors(comm):
-            library()
-            lanes = np.pad(mine, (0, -len(mine) % LANES), mode="edge").reshape(-1, LANES)
             fronts = Fronts(pencil, _nested_dissection(pencil))
-            self._factors = ShiftedFactors(pencil, fronts, np.stack([lanes.real, lanes.imag], 1))
+            self._factors = ShiftedFactors(pencil, fronts, mine)
 
     def solve(self, block: Array, *, adjoint: bool) -> None:
-        """Apply (K + z M)^-1, or its adjoint, in place to this rank's contiguous block."""
+        """Apply each shift's inverse, or its adjoint, in place to this rank's contiguous block."""
         frames, width = block.shape[1], self._columns.stop - self._columns.start
         shape = (-1, frames, width // (2 * LANES), 2, LANES)
         if self._comm.size == 1:
@@ -73,7 +83,10 @@ class ShiftedSolver:
         views = [block[rows, :, columns] for rows, columns in self._pieces]
         sizes = np.array([view.size for view in views])
         if self._buffers is None or self._buffers[0].size != block.size:
-            self._buffers = np.empty(block.size), aligned_empty((self._incoming.sum(), frames, width))
+            self._buffers = (
+                np.empty(block.size),
+                aligned_empty((self._incoming.sum(), frames, width)),
+            )
         packed, by_shift = self._buffers
         runs = np.split(packed, sizes.cumsum()[:-1])
         for run, view in zip(runs, views, strict=True):
@@ -86,8 +99,9 @@ class ShiftedSolver:
             view[:] = run.reshape(view.shape)
 
 
-def _rows_of(stiffness: Any, mass: Any, symmetric: bool, rows: slice) -> Pencil:
-    """Collective: any run of rows of two distributed matrices that share a pattern."""
+def _rows_of(matrices: Helmholtz, rows: slice) -> Pencil:
+    """Collective: any run of the matrices' rows."""
+    stiffness, mass = matrices.stiffness, matrices.mass
     wanted = PETSc.IS().createStride(rows.stop - rows.start, rows.start, 1, PETSc.COMM_SELF)
     every = PETSc.IS().createStride(mass.size[1], 0, 1, PETSc.COMM_SELF)
 
@@ -98,9 +112,10 @@ def _rows_of(stiffness: Any, mass: Any, symmetric: bool, rows: slice) -> Pencil:
     starts, columns, masses = fetch(mass)
     values, transposed = fetch(stiffness)[2], fetch(stiffness.transpose(PETSc.Mat()))[2]
     pattern = starts.astype(np.int64), columns.astype(np.int32)
-    if symmetric:
-        return Pencil(*pattern, (values + transposed) / 2, None, masses)
-    return Pencil(*pattern, values, transposed, masses)
+    wall = np.zeros(len(masses)) if matrices.wall is None else fetch(matrices.wall)[2]
+    if matrices.symmetric:
+        return Pencil(*pattern, (values + transposed) / 2, None, masses, wall)
+    return Pencil(*pattern, values, transposed, masses, wall)
 
 
 def _nested_dissection(pencil: Pencil) -> Array:
@@ -111,15 +126,15 @@ def _nested_dissection(pencil: Pencil) -> Array:
 
 
 class _TeamFactors:
-    """MUMPS factors, spread over a team, of K + z M written with real 2 x 2 blocks."""
+    """MUMPS factors, spread over a team, of the shifted matrices written with real 2 x 2 blocks."""
 
     def __init__(self, team: MPI.Intracomm, pencil: Pencil, size: int, shifts: Array) -> None:
         local = (2 * (len(pencil.starts) - 1), 2 * size)
         pattern = pencil.starts.astype(PETSc.IntType), pencil.columns.astype(PETSc.IntType)
         self._solvers = []
         for z in shifts:
-            real, imaginary = pencil.stiffness + z.real * pencil.mass, z.imag * pencil.mass
-            blocks = np.stack([real, -imaginary, imaginary, real], axis=1)
+            entries = pencil.stiffness + z * pencil.mass + np.sqrt(z) * pencil.wall
+            blocks = np.stack([entries.real, -entries.imag, entries.imag, entries.real], axis=1)
             matrix = PETSc.Mat().createAIJ((local, local), 2, comm=team)
             matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
             matrix.setValuesBlockedCSR(*pattern, blocks.ravel())
@@ -146,5 +161,7 @@ def mumps(matrix: Any, kind: str) -> Any:
     solver.getFactorMatrix().setMumpsIcntl(14, 60)  # room for delayed pivots, in per cent
     solver.setUp()
     if solver.getFailedReason():
-        raise MemoryError(f"MUMPS failed with INFOG(1) = {solver.getFactorMatrix().getMumpsInfog(1)}")
+        raise MemoryError(
+            f"MUMPS failed with INFOG(1) = {solver.getFactorMatrix().getMumpsInfog(1)}"
+        )
     return solver

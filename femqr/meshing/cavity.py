@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
@@ -20,6 +21,7 @@ from femqr.problem.medium import Medium
 from femqr.problem.scaling import Coefficients, Scaling
 
 _OFF_THE_WALL = 0.05  # the farthest that a sensor may be from the wall, in half-widths
+_EDGE_OVER_SIZE = (1.0, 1.0, 1.45)  # Gmsh's tetrahedra are larger than it is asked for
 _OVERSIZE = 1.15  # a given mesh may be this much coarser than asked before it is refined
 
 
@@ -44,8 +46,9 @@ class Cavity:
         reference, weights = quadrature(self.dimension, 30 if self.dimension == 1 else 6)
         points, groups = self.survey.map(reference), self.survey.groups[:, None]
         with shared_errors(comm):
-            slowness = np.sqrt(self.coefficients(points, groups).inertia)
+            sampled = self.coefficients(points, groups)
             self.coefficients(self.survey.map(self.survey.reference_nodes), groups)
+        slowness, self.symmetric = np.sqrt(sampled.inertia), not sampled.drift.any()
         mean = np.average(slowness, weights=self.survey.volumes[:, None] * weights)
         self.scaling = replace(self.scaling, speed=float(1 / mean))
         self.greatest_slowness = float(slowness.max() / mean)
@@ -54,11 +57,15 @@ class Cavity:
         """The scaled medium at scaled points."""
         return self.scaling.coefficients(self.medium, points, groups)
 
-    @property
+    @staticmethod
+    def size_of(mesh: SimplexMesh) -> float:
+        """The `size` of a mesh's coarser cells: those up to it fill nine tenths of the domain."""
+        edge = np.quantile(mesh.sizes, 0.9, weights=mesh.volumes, method="inverted_cdf")
+        return float(edge / _EDGE_OVER_SIZE[mesh.dimension - 1])
+
+    @cached_property
     def own_size(self) -> float:
-        """The size of the survey's coarser cells: those up to it fill nine tenths of the domain."""
-        sizes, volumes = self.survey.sizes, self.survey.volumes
-        return float(np.quantile(sizes, 0.9, weights=volumes, method="inverted_cdf"))
+        return self.size_of(self.survey)
 
     def refinement(self, size: float) -> int:
         """Into how many parts the edges of the user's own mesh are cut to reach a size."""
@@ -68,8 +75,11 @@ class Cavity:
         """About how many cells `mesh(size)` has."""
         if self.has_own_mesh:
             return float(len(self.survey.cells) * self.refinement(size) ** self.dimension)
-        regular = (1.0, 0.42, 0.19)[self.dimension - 1] * size**self.dimension
-        return self.volume / regular
+        return self.regular_cell_count(size)
+
+    def regular_cell_count(self, size: float) -> float:
+        """About how many cells of one size Gmsh would fill the domain with."""
+        return float(self.volume / (1.0, 0.42, 0.19)[self.dimension - 1] / size**self.dimension)
 
     def mesh(self, size: float) -> SimplexMesh:
         """Collective: a scaled mesh with edges of about that scaled size, whole on every rank."""

@@ -1,4 +1,4 @@
-/* Multifrontal L D U factors of K + z M for four complex shifts z at once.
+/* Multifrontal L D U factors of K + z M + sqrt(z) B for four complex shifts z at once.
  *
  * The shifts share every index, so each scalar operation is one vector operation. Im z > 0 makes
  * the imaginary part definite, so there is no pivoting. Arithmetic is in double precision and the
@@ -95,14 +95,15 @@ static int64_t eliminate(number *front, int64_t size, int64_t pivots, number *a,
     return at;
 }
 
-/* `stiffness`, its `transposed` and `mass` share the pattern (starts, columns). Fronts come in
- * postorder, so a front's children are the top of `stack`. The last five arrays are work space. */
+/* `stiffness`, its `transposed`, `mass` and `wall` share the pattern (starts, columns); `shift` is z
+ * and sqrt(z). Fronts come in postorder, so a front's children are the top of `stack`. The last
+ * five arrays are work space. */
 void shifted_factor(int64_t fronts, const int32_t *first, const int64_t *offsets,
                     const int32_t *rows, const int32_t *children, const int32_t *order,
                     const int32_t *place, const int64_t *starts, const int32_t *columns,
                     const double *stiffness, const double *transposed, const double *mass,
-                    const number *shift, stored *lower, stored *upper, number *front,
-                    number *panels, number *stack, int32_t *waiting, int32_t *local)
+                    const double *wall, const number *shift, stored *lower, stored *upper,
+                    number *front, number *panels, number *stack, int32_t *waiting, int32_t *local)
 {
     int symmetric = lower == upper;
     for (int64_t t = 0; t < fronts; t++) {
@@ -116,7 +117,8 @@ void shifted_factor(int64_t fronts, const int32_t *first, const int64_t *offsets
             for (int64_t k = starts[order[pivot]]; k < starts[order[pivot] + 1]; k++) {
                 if (place[columns[k]] < pivot) continue;
                 int64_t j = local[place[columns[k]]];
-                lanes re = mass[k] * shift->re, im = mass[k] * shift->im;
+                lanes re = mass[k] * shift[0].re + wall[k] * shift[1].re;
+                lanes im = mass[k] * shift[0].im + wall[k] * shift[1].im;
                 front[i * size + j] = (number){stiffness[k] + re, im};
                 if (!symmetric) front[j * size + i] = (number){transposed[k] + re, im};
             }

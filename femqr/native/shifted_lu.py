@@ -1,4 +1,4 @@
-"""Factors of K + z M for many complex z, which share one ordering and one pattern.
+"""Factors of K + z M + sqrt(z) B for many complex z, which share one ordering and one pattern.
 
 A real PETSc would hold each as a matrix of 2 x 2 blocks, with its own indices, in four to eight
 times this memory; and the time of a solve is the time to read its factors.
@@ -17,13 +17,14 @@ _PANEL = 32  # as in shifted_lu.c
 
 @dataclass(frozen=True, eq=False)
 class Pencil:
-    """K, its transpose (None if it is K) and a symmetric M, on one CSR pattern with a diagonal."""
+    """K, its transpose (None if it is K) and symmetric M and B, on one CSR pattern."""
 
     starts: Array
     columns: Array
     stiffness: Array
     transposed: Array | None
     mass: Array
+    wall: Array
 
 
 class Fronts:
@@ -66,9 +67,11 @@ class Fronts:
 
 
 class ShiftedFactors:
-    """`shifts` is bundles x 2 x LANES: the real and the imaginary parts, a bundle at a time."""
+    """The factors for complex `shifts`, in bundles of LANES; the last one fills its bundle."""
 
     def __init__(self, pencil: Pencil, fronts: Fronts, shifts: Array) -> None:
+        z = np.pad(shifts, (0, -len(shifts) % LANES), mode="edge").reshape(-1, LANES)
+        shifts = np.stack([z.real, z.imag, np.sqrt(z).real, np.sqrt(z).imag], axis=1)
         self._fronts, shape = fronts, (len(shifts), fronts.entries, 2, LANES)
         self._shape = (len(fronts.children), fronts.first, fronts.offsets, fronts.rows)
         self._upper = aligned_empty(shape, np.float32)
@@ -78,13 +81,14 @@ class ShiftedFactors:
         numbers = [aligned_empty((size, 2, LANES)) for size in sizes]
         indices = np.empty((2, len(fronts.order)), np.int32)
         transposed = pencil.stiffness if pencil.transposed is None else pencil.transposed
-        matrices = (pencil.starts, pencil.columns, pencil.stiffness, transposed, pencil.mass)
+        values = (pencil.stiffness, transposed, pencil.mass, pencil.wall)
+        matrices = (pencil.starts, pencil.columns, *values)
         tree = (*self._shape, fronts.children, fronts.order, fronts.place)
-        for bundle in zip(np.ascontiguousarray(shifts), self._lower, self._upper, strict=True):
+        for bundle in zip(shifts, self._lower, self._upper, strict=True):
             call("shifted_factor", *tree, *matrices, *bundle, *numbers, *indices)
 
     def solve(self, block: Array, adjoint: bool) -> None:
-        """Apply (K + z M)^-1 or its adjoint in place to rows x frames x bundles x 2 x LANES."""
+        """Apply each inverse, or its adjoint, in place to rows x frames x bundles x 2 x LANES."""
         rows, frames, bundles = block.shape[:3]
         work = [aligned_empty((size, 2, LANES)) for size in (rows * frames, self._fronts.widest)]
         for b in range(bundles):

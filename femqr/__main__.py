@@ -1,0 +1,5 @@
+"""python -m femqr."""
+
+from femqr.cli.main import main
+
+raise SystemExit(main())

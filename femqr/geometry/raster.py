@@ -1,0 +1,33 @@
+"""A regular grid over a mesh, whose points the ranks share."""
+
+import numpy as np
+from mpi4py import MPI
+
+from femqr.geometry.locate import locate
+from femqr.geometry.mesh import SimplexMesh
+from femqr.geometry.piecewise import Piecewise
+from femqr.parallel import share
+from femqr.problem.checks import Array
+
+
+class Raster:
+    """`count` points an axis over a box. `points` are this rank's that lie in the mesh."""
+
+    def __init__(self, comm: MPI.Intracomm, mesh: SimplexMesh, bounds: Array, count: int) -> None:
+        self._comm, self.shape = comm, (count,) * mesh.dimension
+        self.spacing = np.ptp(bounds, axis=0) / (count - 1)
+        mine = share(count**mesh.dimension, comm.size, comm.rank)
+        indices = np.unravel_index(np.arange(mine.start, mine.stop), self.shape)
+        points = bounds[0] + np.stack(indices, axis=1) * self.spacing
+        self._inside, self._where = locate(mesh, points)
+        self.points, self.groups = points[self._inside], mesh.groups[self._where.cells]
+
+    def sample(self, functions: Piecewise) -> Array:
+        """Collective: their images, as functions x grid."""
+        return self.images(functions.at(self._where))
+
+    def images(self, values: Array) -> Array:
+        """Collective: from functions x `points` to functions x grid, with NaN outside the mesh."""
+        mine = np.full((len(values), len(self._inside)), np.nan)
+        mine[:, self._inside] = values
+        return np.concatenate(self._comm.allgather(mine), axis=1).reshape(-1, *self.shape)

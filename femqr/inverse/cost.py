@@ -1,0 +1,70 @@
+"""The memory that a reconstruction takes, estimated before any of it is allocated.
+
+The sizes of the factors are fits to nested dissection on Gmsh's meshes, at degrees 2 to 7.
+"""
+
+import math
+from dataclasses import dataclass
+
+from femqr.native.shifted_lu import LANES
+
+_PROCESS = 0.25e9  # Python with DOLFINx, PETSc and Gmsh
+_BLOCKS = 14  # arrays of unknowns x modes for each frame: Krylov vectors, halos and buffers
+_MATRICES = 26  # with the pattern of the mass matrix, or their equivalent, during assembly
+
+
+@dataclass(frozen=True)
+class Cost:
+    """A problem's size, and its layout: `team` ranks share each shifted factor."""
+
+    dimension: int
+    cells: float
+    degree: int
+    modes: int
+    symmetric: bool
+    ranks: int
+    team: int = 1
+    direct: bool = False
+
+    @property
+    def nodes(self) -> float:
+        """The unknowns of one mode."""
+        boxes = self.cells / math.factorial(self.dimension)
+        return float((self.degree * boxes ** (1 / self.dimension) + 1.5) ** self.dimension)
+
+    @property
+    def frame_bytes(self) -> float:
+        """What each frame of a batch takes, on all ranks together."""
+        return 8 * _BLOCKS * self.nodes * (self.modes + 4)
+
+    @property
+    def bytes(self) -> float:
+        """The peak for one frame: what the fullest rank takes, times the number of ranks."""
+        factors = self._direct() if self.direct else self._shifted()
+        return self.ranks * _PROCESS + 12 * _MATRICES * self._entries + self.frame_bytes + factors
+
+    @property
+    def _entries(self) -> float:
+        """Of the mass matrix."""
+        return 1.05 * self.cells * math.comb(self.degree + self.dimension, self.dimension) ** 2
+
+    @property
+    def _fill(self) -> float:
+        """The entries of one triangular factor."""
+        n, p = self.nodes, self.degree
+        rows = (p, max(3.6 * math.log2(n) + 2.6 * p - 24, 2 * p), 8.5 * n ** (1 / 3))
+        return float(n * rows[self.dimension - 1])
+
+    def _shifted(self) -> float:
+        shifts = math.ceil(self.modes / max(1, min(self.ranks // self.team, self.modes)))
+        if self.team > 1:  # MUMPS: real 2 x 2 blocks of doubles, in L and U, with room to spare
+            return self.ranks * shifts * (130 * self._fill + 100 * self._entries) / self.team
+        kept = math.ceil(shifts / LANES) * LANES * self._fill * (8 if self.symmetric else 16)
+        widest = 1.8 * self.nodes ** (1 - 1 / self.dimension)
+        fronts = 16 * LANES * widest**2 * (1.8 if self.symmetric else 2.6)
+        return float(self.ranks * (kept + fronts + 60 * self._entries))
+
+    def _direct(self) -> float:
+        # The interior penalty makes separators a layer of cells thick.
+        thickness = 1 + self.degree if self.dimension == 1 else 2 * self.degree
+        return self.modes**2 * (16 * thickness * self._fill + 130 * self._entries)

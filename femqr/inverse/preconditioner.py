@@ -1,0 +1,87 @@
+"""The spectral preconditioner: the Hessian's inverse, were the sensors spread over the domain.
+
+On an eigenfunction of M^-1 K with eigenvalue x, that Hessian is w Q(x), where
+
+    Q(x) = (x + S)^T (x + S) + E = (x + G)^H (x + G),    G = W diag(z) W^-1,
+
+so its inverse takes two solves with K + z M for each of the N shifts z.
+"""
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from femqr.inverse.functional import Functional
+from femqr.inverse.kronecker import KroneckerSum, Term
+from femqr.inverse.shifted import Helmholtz, ShiftedSolver
+from femqr.native.library import aligned_empty
+from femqr.parallel import on_root
+from femqr.problem.checks import Array
+
+_SPREAD = 0.4  # of the misfit's weight per volume: less than 1 lifts the least eigenvalues
+_END_WEIGHT, _END_POWER = 0.15, 24
+
+
+class SpectralPreconditioner:
+    """Collective. `team_size` ranks share each factor."""
+
+    def __init__(self, functional: Functional, matrices: Helmholtz, team_size: int) -> None:
+        weights, d = functional.weights, functional.basis.derivative
+        wave, extra = d @ d + functional.mean_rate * d, _stand_in(functional)
+        # The regularisation adds e x^2 to Q; completing the square restores its form.
+        e = weights.regularization / weights.residual
+        extra = (extra + e / (1 + e) * wave.T @ wave) / (1 + e)
+        shifts, vectors = on_root(
+            functional.forms.space.comm, lambda: spectral_factor(wave / (1 + e), extra)
+        )
+
+        self._solver = solver = ShiftedSolver(matrices, shifts, team_size)
+        self._into = np.zeros((len(d), solver.width))
+        self._into[:, solver.real], self._into[:, solver.imaginary] = vectors.real, -vectors.imag
+        inverse = np.linalg.inv(vectors)
+        gram = inverse @ inverse.conj().T / (weights.residual * (1 + e))
+        middle, slots = np.zeros((solver.width,) * 2), np.r_[solver.real, solver.imaginary]
+        middle[np.ix_(slots, slots)] = np.block([[gram.real, -gram.imag], [gram.imag, gram.real]])
+        self._middle = KroneckerSum([Term(matrices.mass, middle)])
+        self._work = aligned_empty((0, 0, 0))
+
+    def apply(self, block: Array, out: Array) -> None:
+        """Put the product into `out`; both are this rank's contiguous rows x frames x modes."""
+        modes, width = self._into.shape
+        if self._work.shape != (*block.shape[:2], width):
+            self._work = aligned_empty((*block.shape[:2], width))
+        work = self._work
+        np.matmul(block.reshape(-1, modes), self._into, out=work.reshape(-1, width))
+        self._solver.solve(work, adjoint=True)
+        self._middle.apply(work, work)
+        self._solver.solve(work, adjoint=False)
+        np.matmul(work.reshape(-1, width), self._into.T, out=out.reshape(-1, modes))
+
+
+def _stand_in(functional: Functional) -> Array:
+    """E: the terms of the Hessian, over w, that (x + S)^T (x + S) leaves out."""
+    weights, basis = functional.weights, functional.basis
+    density = functional.sensors.areas.sum() / functional.forms.medium.weights.sum()
+    seen = 1 + basis.frequencies**2 if functional.wall == "dirichlet" else functional.emphasis
+    misfit = np.diag(_SPREAD * density / weights.residual * seen)
+    # Near both ends of the record, polynomials oscillate faster than the mesh can follow. The
+    # interior penalty charges such waves a part of |u_tt|^2, which the Galerkin matrix does not.
+    x, gauss = leggauss(basis.modes + _END_POWER)
+    u_tt = basis.values((x + 1) * basis.duration / 2) @ basis.derivative @ basis.derivative
+    ends = _END_WEIGHT * (u_tt.T * (gauss * basis.duration / 2 * x**_END_POWER)) @ u_tt
+    return np.asarray(weights.rest * np.outer(functional.slope, functional.slope) + misfit + ends)
+
+
+def spectral_factor(wave: Array, extra: Array) -> tuple[Array, Array]:
+    """z, with Im z > 0, and W for S = `wave` and a positive definite E = `extra`."""
+    modes, identity = len(wave), np.eye(len(wave))
+    # Rounding can put a pair of eigenvalues on the real axis; a larger E parts them.
+    for floor in (0, *np.logspace(-24, 0, 13)):
+        raised = extra + floor * (wave**2).sum() * identity
+        values, vectors = np.linalg.eig(np.block([[-wave, identity], [-raised, -wave.T]]))
+        below = np.flatnonzero(values.imag < 0)
+        if len(below) == modes:
+            below = below[np.argsort(abs(values[below]))]
+            return -values[below], vectors[:modes, below] / np.linalg.norm(
+                vectors[:modes, below], axis=0
+            )
+    raise ArithmeticError("the preconditioner's matrix polynomial has no spectral factor")

@@ -1,0 +1,73 @@
+"""Everything that is checked and chosen before a matrix is assembled."""
+
+import math
+from dataclasses import dataclass, replace
+
+from mpi4py import MPI
+
+from femqr.errors import InputError
+from femqr.geometry.mesh import SimplexMesh
+from femqr.geometry.wall import WallPoints
+from femqr.inverse.coverage import Coverage, coverage
+from femqr.inverse.plan import Plan, Planner
+from femqr.inverse.record import Content, Record, content
+from femqr.inverse.weights import Weights, choose_weights
+from femqr.memory import available_bytes
+from femqr.meshing.cavity import Cavity
+from femqr.parallel import on_root
+from femqr.problem.domain import Domain
+from femqr.problem.measurements import Measurements
+from femqr.problem.medium import Medium
+from femqr.problem.settings import Method
+
+_PLAUSIBLE = (0.02, 2000)  # durations, in the time that sound takes to cross half the cavity
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """In scaled units. `record` ends where the plan does; `recorded` is its whole duration."""
+
+    cavity: Cavity
+    method: Method
+    record: Record
+    recorded: float
+    content: Content
+    coverage: Coverage
+    plan: Plan
+    weights: Weights
+    mesh: SimplexMesh
+    sensors: WallPoints
+
+
+def set_up(
+    comm: MPI.Intracomm, domain: Domain, medium: Medium, data: Measurements, method: Method
+) -> Setup:
+    """Collective."""
+    cavity = Cavity(comm, domain, medium)
+    seen = coverage(cavity.survey, cavity.place_sensors(cavity.survey, data.points).points)
+    _check_duration(cavity, float(data.times[-1]))
+    record = Record.of(data, cavity.scaling, cavity.wall)
+    held = on_root(comm, lambda: content(record))
+    budget = min(available_bytes(comm), 1e9 * (method.max_memory_gb or math.inf))
+    planner = Planner(cavity, method, record, held, seen, budget)
+    while True:
+        plan = on_root(comm, planner.plan)
+        mesh = cavity.mesh(plan.size)
+        cost = replace(plan.cost, cells=len(mesh.cells))
+        if cost.bytes <= budget:
+            break
+        planner = replace(planner, crowding=planner.crowding * cost.cells / plan.cost.cells)
+    plan, sensors = replace(plan, cost=cost), cavity.place_sensors(mesh, data.points)
+    weights = choose_weights(cavity, method, plan, held.noise)
+    used = record.until(plan.duration)
+    return Setup(cavity, method, used, record.duration, held, seen, plan, weights, mesh, sensors)
+
+
+def _check_duration(cavity: Cavity, duration: float) -> None:
+    crossing = 2 * cavity.scaling.time
+    if not _PLAUSIBLE[0] <= duration / cavity.scaling.time <= _PLAUSIBLE[1]:
+        raise InputError(
+            f"the record lasts {duration:.4g}, but sound crosses the cavity in {crossing:.4g}; the "
+            "units of the times, the sound_speed and the domain must agree: check sample_rate, or "
+            "set time_scale in [data] (or end_time, if the record is really this long)"
+        )
