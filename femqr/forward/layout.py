@@ -11,8 +11,8 @@ from femqr.geometry.wall import nearest_on_wall, on_facets
 from femqr.problem.checks import Array
 
 _PIECES = 64  # of an edge, over which its arc length is summed
-_CANDIDATES = 30  # points of a surface for each sensor
-_RELAXATIONS = 25
+_CANDIDATES, _MOST_CANDIDATES = 100, 2_000_000  # points of a surface: for each sensor, in all
+_RELAXATIONS = 30
 
 
 def spread_sensors(mesh: SimplexMesh, count: int) -> Array:
@@ -62,7 +62,8 @@ def _over_surface(mesh: SimplexMesh, count: int) -> Array:
     from scipy.spatial import KDTree
 
     facets = np.arange(len(mesh.wall_facets))
-    local, _ = composite_rule(2, 1, math.ceil(math.sqrt(_CANDIDATES * count / len(facets))))
+    wanted = min(_CANDIDATES * count, _MOST_CANDIDATES)
+    local, _ = composite_rule(2, 1, math.ceil(math.sqrt(wanted / len(facets))))
     wall, tangents = on_facets(mesh, facets.repeat(len(local)), np.tile(local, (len(facets), 1)))
     # Rounding makes ties fall the same way in any units.
     points, areas = wall.points.round(9), np.linalg.norm(np.cross(*tangents.swapaxes(0, 1)), axis=1)

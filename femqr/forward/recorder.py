@@ -23,7 +23,7 @@ class Recorder:
     """Collective: records u at the sensors or, with `flux`, its outward normal derivative.
 
     That derivative g is the one that balances the equation on the wall's unknowns,
-    int_wall g v = M u'' + C u' + K u, which is far more accurate than the gradient of u.
+    int_wall g v = M u'' + C u' + K u, which is more accurate than the gradient of u.
     """
 
     def __init__(self, equation: Equation, sensors: Located, flux: bool) -> None:

@@ -15,7 +15,7 @@ _DEGREE = 4
 _SPACE_LAG, _TIME_LAG = 0.2, 0.05  # radians that the highest frequency may lose over the record
 _LONGEST_STEP = 0.7  # radians of that frequency
 _LEAST_WAVE_NUMBER = (100, 30, 10)  # resolved for any source, since media and walls scatter
-_BUDGET = (4_000, 40_000, 60_000)  # the most unknowns of a default mesh
+_BUDGET = (4_000, 40_000, 60_000)  # the most unknowns of a default mesh; twice that if open
 _DURATIONS = (1e-3, 1e4)  # in the time that sound takes to cross half the cavity
 _MOST_STEPS = 2_000_000
 _MOST_WORK = 1e12  # unknowns times steps: days on a workstation
@@ -111,7 +111,8 @@ def _unknowns(cavity: Cavity, degree: int, size: float) -> float:
 def _finest_size(cavity: Cavity, degree: int) -> float:
     """The least size that keeps within the budget. A given mesh is never coarsened."""
     size = 1e-4
-    allowed = max(_BUDGET[cavity.dimension - 1], _unknowns(cavity, degree, 2))
+    budget = _BUDGET[cavity.dimension - 1] * (2 if cavity.wall == "open" else 1)
+    allowed = max(budget, _unknowns(cavity, degree, 2))
     while _unknowns(cavity, degree, size) > allowed:
         size *= 1.02
     return size
@@ -126,7 +127,7 @@ def _check_memory(
     cells = unknowns * math.factorial(dimension) / degree**dimension
     fill = (2 * degree, 4.5 * math.log2(unknowns + 1), 13 * unknowns ** (1 / 3))[dimension - 1]
     blocks = (4 if simulation.scheme == "conservative" else 1) * (2 if cavity.medium.drift else 1)
-    solver = 12 * blocks * fill * unknowns + cells * (300 * per_cell**2 + 3000 * comm.size)
+    solver = 12 * blocks * fill * unknowns + cells * (150 * per_cell**2 + 3000 * comm.size)
     traces = (64 + 24 * comm.size) * readings
     available = available_bytes(comm)
     if solver + traces > available:
