@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 from mpi4py import MPI
+from petsc4py import PETSc
 
 from femqr.errors import InputError
 from femqr.fem.coefficients import DiscreteMedium
@@ -50,8 +51,20 @@ def simulate(
     with an open wall it covers the domain's bounding box and the absorbing layer around that.
     `on_progress(done, total)` counts time steps, and `on_note` gets a line on the resolution.
     """
-    cavity = Cavity(comm, domain, medium)
-    scaling = cavity.scaling
+    clean = _traces(Cavity(comm, domain, medium), source, simulation, on_wave, on_progress, on_note)
+    PETSc.garbage_cleanup(comm)  # in parallel, the factors are freed only on request
+    return add_noise(clean, simulation.noise, model=simulation.noise_model, seed=simulation.seed)
+
+
+def _traces(
+    cavity: Cavity,
+    source: Field,
+    simulation: Simulation,
+    on_wave: Callable[[float, Piecewise, Scaling], None] | None,
+    on_progress: Callable[[int, int], None] | None,
+    on_note: Callable[[str], None] | None,
+) -> Measurements:
+    comm, scaling = cavity.comm, cavity.scaling
     sample = partial(scaling.sample, "source", check_field("source", source), beyond=0.0)
     points = _sensor_points(cavity, simulation.sensors)
     resolution = choose(cavity, sample, simulation, len(points))
@@ -76,8 +89,7 @@ def simulate(
     values = recorder.traces(resolution.step, times / scaling.time, resolution.cutoff)
     if cavity.wall == "dirichlet":
         values /= scaling.length
-    clean = Measurements(times, points, values)
-    return add_noise(clean, simulation.noise, model=simulation.noise_model, seed=simulation.seed)
+    return Measurements(times, points, values)
 
 
 def _sensor_points(cavity: Cavity, sensors: int | Array) -> Array:
