@@ -8,12 +8,10 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from femqr.errors import InputError
-from femqr.geometry.locate import locate
+from femqr.geometry.probe import scaled_points, values_at
 from femqr.output.grid import images
 from femqr.output.sampling import sharpened_at
 from femqr.output.save import save
-from femqr.problem import checks
 from femqr.problem.checks import Array
 from femqr.solution import Solution
 
@@ -53,24 +51,13 @@ class Result:
 
         These are the finite element's own values, or after a prior its image interpolated.
         """
-        solution, dimension = self._solution, len(self._solution.axes)
-        given = checks.real_array("points", points)
-        if dimension == 1 and (given.ndim < 2 or given.shape[-1] != 1):
-            given = given[..., None]
-        if given.shape[-1:] != (dimension,):
-            raise InputError(
-                f"points has shape {given.shape}, but the domain is {dimension}D; "
-                f"give a row of {dimension} coordinates for each point"
-            )
-        scaled = solution.scaling.scale(given.reshape(-1, dimension))
-        inside, where = locate(solution.linear.mesh, scaled)
-        values = np.full((len(solution.image), len(scaled)), np.nan)
+        solution = self._solution
+        scaled = scaled_points(solution.scaling, points)
+        values = values_at(solution.linear, scaled)
         if solution.sharpened is not None:
-            for frame, row in enumerate(values):
-                row[inside] = sharpened_at(solution, frame, scaled[inside])
-        elif inside.any():
-            values[:, inside] = solution.linear.at(where)
-        values = values.reshape(len(values), *given.shape[:-1])
+            inside = ~np.isnan(values[0])
+            frames = range(len(values))
+            values[:, inside] = [sharpened_at(solution, frame, scaled[inside]) for frame in frames]
         return values if solution.has_frames else values[0]
 
     def save(self, folder: str | os.PathLike[str], plots: bool = True) -> Path:

@@ -46,6 +46,8 @@ def test_a_prior_is_masked_and_interpolated_for_each_frame(solution_of):
     np.testing.assert_allclose(result.source[1, radius < 1.99], -3 * y[radius < 1.99])
     np.testing.assert_allclose(result.source, 3 * result.linear)
     np.testing.assert_allclose(result.at([[0.3, 0.1], [3, 2]]), [[1.5, np.nan], [-0.3, np.nan]])
+    np.testing.assert_allclose(result.at([0.3, 0.1]), [1.5, -0.3])
+    assert np.isnan(result.at([3, 2])).all()
 
 
 def test_it_cannot_be_changed(solution_of):
