@@ -24,7 +24,7 @@ from femqr.problem.medium import Medium
 from femqr.problem.settings import PRIORS, Method
 from femqr.progress import Progress
 from femqr.result import Result
-from femqr.running import one_thread, require
+from femqr.running import require, running
 from femqr.solution import Solution, Traces
 from femqr.stopwatch import Stopwatch
 
@@ -74,7 +74,7 @@ class Reconstructor:
         require("method", method, Method)
         self._comm = MPI.COMM_WORLD if comm is None else comm
         self._data, self._progress, self._clock = data, Progress(self._comm, progress), Stopwatch()
-        with one_thread():
+        with running(self._comm):
             with self._clock("meshing"):
                 self._setup = setup = set_up(self._comm, domain, medium, data, method)
             self._notes = list(trust.setup_notes(setup))
@@ -99,7 +99,7 @@ class Reconstructor:
         self._check_alike(data)
         prior = self._setup.method.prior if prior is None else checks.choice("prior", prior, PRIORS)
         truth = None if truth is None else check_field("source", truth)
-        with one_thread():
+        with running(self._comm):
             return Result(self._solution(data, truth, prior), self._comm)
 
     def _solution(self, data: Measurements, truth: Field | None, prior: str) -> Solution:

@@ -4,6 +4,9 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from mpi4py import MPI
+from petsc4py import PETSc
+
 from femqr.errors import InputError
 
 
@@ -16,8 +19,9 @@ def require(name: str, value: object, kind: type) -> None:
 
 
 @contextmanager
-def one_thread() -> Iterator[None]:
-    """Keep BLAS to one thread: the ranks are the parallelism, and the matrices are small."""
+def running(comm: MPI.Intracomm) -> Iterator[None]:
+    """Collective: free what earlier runs left with PETSc, and keep BLAS to one thread a rank."""
+    PETSc.garbage_cleanup(comm)
     if os.environ.get("OMP_NUM_THREADS") == os.environ.get("OPENBLAS_NUM_THREADS", "1") == "1":
         yield
         return

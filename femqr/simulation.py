@@ -19,7 +19,7 @@ from femqr.problem.medium import Medium
 from femqr.problem.scaling import Scaling
 from femqr.problem.settings import Simulation
 from femqr.progress import Progress
-from femqr.running import one_thread, require
+from femqr.running import require, running
 
 
 def simulate(
@@ -50,7 +50,7 @@ def simulate(
         assert callable(wave)
         wave(time, lambda points: values_at(pressure, scaled_points(scaling, points))[0])
 
-    with one_thread(), ExitStack() as stack:
+    with running(comm), ExitStack() as stack:
         on_wave: Callable[[float, Piecewise, Scaling], None] | None = None
         if wave is not None:
             on_wave = (

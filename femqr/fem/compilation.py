@@ -10,6 +10,8 @@ from femqr.errors import SetupError
 from femqr.native.cache import cache_folder, locked
 from femqr.parallel import shared_errors
 
+# As dolfinx.fem.form passes it: the compiled module's name depends on the spelling.
+_SCALARS = {"scalar_type": dolfinx.default_scalar_type}
 _compiled: set[str] = set()
 
 
@@ -41,7 +43,7 @@ def _compile(form: Any) -> None:
             if not source.with_suffix(".c.cached").exists():
                 source.unlink()
         try:
-            dolfinx.jit.ffcx_jit(MPI.COMM_SELF, form, jit_options=options)
+            dolfinx.jit.ffcx_jit(MPI.COMM_SELF, form, _SCALARS, options)
         except Exception as error:
             raise SetupError(
                 f"a finite-element form did not compile ({error}); check that a C compiler and "

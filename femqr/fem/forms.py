@@ -50,19 +50,22 @@ class Forms:
         weighted, wall = factor / scale * self.v, self.constant(1) if closed else self._neumann
         return self.elliptic(self.u) * weighted * self.dx - self._on_facets(self.u, weighted, wall)
 
-    def elliptic_squared(self, scale: Any, regularization: float) -> Any:
-        """int (L u) (L v) / scale with C0 interior penalty, + regularization (u, v)_H2."""
+    def half_elliptic_squared(self, scale: Any, regularization: float) -> Any:
+        """H, where H + H^T is int (L u) (L v) / scale + regularization (u, v)_H2 + the penalty.
+
+        The C0 interior penalty is int_F sigma [d_n u] [d_n v] / scale - [d_n u] {L v / scale} -
+        [d_n v] {L u / scale}. Leaving the last term to the transpose nearly halves the assembly.
+        """
         u, v, n, (scale,) = self.u, self.v, self.normal, _distinct(scale)
         penalty = self.penalty() / scale
         du, dv = ufl.grad(u), ufl.grad(v)
         h2 = u * v + ufl.inner(du, dv) + ufl.inner(ufl.grad(du), ufl.grad(dv))
+        cells = self.elliptic(u) * self.elliptic(v) / scale + self.constant(regularization) * h2
         return (
-            (self.elliptic(u) * self.elliptic(v) / scale + self.constant(regularization) * h2)
-            * self.dx
+            cells / 2 * self.dx
             - self._on_facets(u, self.elliptic(v) / scale, self._neumann)
-            - self._on_facets(v, self.elliptic(u) / scale, self._neumann)
-            + ufl.avg(penalty) * ufl.jump(du, n) * ufl.jump(dv, n) * self.dS
-            + 2 * self._neumann * penalty * ufl.dot(du, n) * ufl.dot(dv, n) * self.ds
+            + ufl.avg(penalty) / 2 * ufl.jump(du, n) * ufl.jump(dv, n) * self.dS
+            + self._neumann * penalty * ufl.dot(du, n) * ufl.dot(dv, n) * self.ds
         )
 
     def penalty(self) -> Any:

@@ -15,6 +15,7 @@ from femqr.fem.compilation import compile_form, precompile
 from femqr.geometry.locate import Located
 from femqr.geometry.mesh import SimplexMesh, geometry_element
 from femqr.geometry.piecewise import Piecewise, lagrange_element
+from femqr.geometry.subdivide import subdivide_with_origins
 from femqr.problem.checks import Array
 
 
@@ -54,13 +55,15 @@ class Space:
 
     def matrix(self, form: Any) -> Any:
         """The PETSc matrix of a bilinear UFL form."""
-        full = dolfinx.fem.petsc.assemble_matrix(compile_form(form))
+        full = free = dolfinx.fem.petsc.assemble_matrix(compile_form(form))
         full.assemble()
-        if self.wall != "dirichlet":
-            return full
-        free = full.createSubMatrix(self._free_set, self._free_set)
-        full.destroy()
-        return free
+        if self.wall == "dirichlet":
+            free = full.createSubMatrix(self._free_set, self._free_set)
+            full.destroy()
+        # DOLFINx gives each matrix a communicator of its own, where PETSc never collects garbage.
+        csr = free.getValuesCSR()
+        free.destroy()
+        return PETSc.Mat().createAIJ([(self.local_size, self.size)] * 2, csr=csr, comm=self.comm)
 
     def matrices(self, forms: Sequence[Any]) -> list[Any]:
         """The matrices of several forms, which different ranks compile side by side."""
@@ -112,6 +115,9 @@ class Space:
 
 
 def _distribute(comm: MPI.Intracomm, mesh: SimplexMesh) -> Any:
+    # All cells are given as cubic, so that straight and curved meshes share the compiled forms.
+    if mesh.order < 3:
+        mesh = subdivide_with_origins(mesh, 1, 3)[0]
     element = basix.ufl.wrap_element(geometry_element(mesh.dimension, mesh.order))
     domain = ufl.Mesh(basix.ufl.blocked_element(element, shape=(mesh.dimension,)))
     part = slice(None if comm.rank == 0 else 0)

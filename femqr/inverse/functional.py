@@ -70,10 +70,11 @@ class Functional:
             parts = [(a, d @ d + self.mean_rate * d)]
         pairs = [(i, j) for i in range(len(parts)) for j in range(i + 1)]
         squared, *matrices = forms.space.matrices([
-            forms.elliptic_squared(s, self.weights.regularization / w),
+            forms.half_elliptic_squared(s, self.weights.regularization / w),
             *(forms.elliptic_against_mass(factor, s) for factor, _ in parts),
             *(forms.mass(parts[i][0], parts[j][0], s) for i, j in pairs),
         ])  # fmt: skip
+        _add_transpose(squared)
         masses = matrices[len(parts) :]
         crosses = [_on_pattern(matrix, masses[0]) for matrix in matrices[: len(parts)]]
 
@@ -124,6 +125,12 @@ def window(times: Array, duration: float, fade: float) -> Array:
 
 def _with_transpose(space: Any, time: Array) -> list[Term]:
     return [Term(space, time), Term(space.transpose(PETSc.Mat()), time.T)]
+
+
+def _add_transpose(matrix: Any) -> None:
+    transposed = matrix.transpose(PETSc.Mat())
+    matrix.axpy(1, transposed, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+    transposed.destroy()
 
 
 def _on_pattern(matrix: Any, pattern: Any) -> Any:

@@ -47,9 +47,9 @@ class Inversion:
             sensors = Sensors(self.space, setup.sensors, setup.coverage.areas)
             self._functional = Functional(forms, basis, sensors, setup.record.times, setup.weights)
             terms, matrices = self._functional.assemble()
-            self._hessian = KroneckerSum(terms)
+            self._hessian = KroneckerSum(cavity.comm, terms)
             twice = basis.derivative @ basis.derivative
-            self._inertia = KroneckerSum([Term(matrices.mass, twice.T @ twice)])
+            self._inertia = KroneckerSum(cavity.comm, [Term(matrices.mass, twice.T @ twice)])
         with clock("factorisation"):
             direct = DirectSolver(terms) if cost.direct else None
             for term in terms:

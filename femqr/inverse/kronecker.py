@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from femqr.native.library import aligned_empty, call
@@ -25,8 +26,8 @@ class Term:
 class KroneckerSum:
     """Collective: U -> sum_k A_k U T_k^T, on this rank's block U of rows x frames x modes."""
 
-    def __init__(self, terms: Sequence[Term]) -> None:
-        self._comm = terms[0].space.comm
+    def __init__(self, comm: MPI.Intracomm, terms: Sequence[Term]) -> None:
+        self._comm = comm
         start, stop = terms[0].space.getOwnershipRange()
         self.rows, self.modes = stop - start, len(terms[0].time)
         self._width = -(-self.modes // _VECTOR) * _VECTOR

@@ -25,23 +25,24 @@ class SpectralPreconditioner:
     """Collective. `team_size` ranks share each factor."""
 
     def __init__(self, functional: Functional, matrices: Helmholtz, team_size: int) -> None:
+        comm = functional.forms.space.comm
         weights, d = functional.weights, functional.basis.derivative
         wave, extra = d @ d + functional.mean_rate * d, _stand_in(functional)
         # The regularisation adds e x^2 to Q; completing the square restores its form.
         e = weights.regularization / weights.residual
         extra = (extra + e / (1 + e) * wave.T @ wave) / (1 + e)
         shifts, vectors = on_root(
-            functional.forms.space.comm, lambda: spectral_factor(wave / (1 + e), extra)
+            comm, lambda: spectral_factor(wave / (1 + e), extra)
         )
 
-        self._solver = solver = ShiftedSolver(matrices, shifts, team_size)
+        self._solver = solver = ShiftedSolver(comm, matrices, shifts, team_size)
         self._into = np.zeros((len(d), solver.width))
         self._into[:, solver.real], self._into[:, solver.imaginary] = vectors.real, -vectors.imag
         inverse = np.linalg.inv(vectors)
         gram = inverse @ inverse.conj().T / (weights.residual * (1 + e))
         middle, slots = np.zeros((solver.width,) * 2), np.r_[solver.real, solver.imaginary]
         middle[np.ix_(slots, slots)] = np.block([[gram.real, -gram.imag], [gram.imag, gram.real]])
-        self._middle = KroneckerSum([Term(matrices.mass, middle)])
+        self._middle = KroneckerSum(comm, [Term(matrices.mass, middle)])
         self._work = aligned_empty((0, 0, 0))
 
     def apply(self, block: Array, out: Array) -> None:

@@ -33,9 +33,8 @@ class ShiftedSolver:
     The real parts for shift i are in column `real[i]`, and the imaginary in `imaginary[i]`.
     """
 
-    def __init__(self, matrices: Helmholtz, shifts: Array, team_size: int) -> None:
-        mass = matrices.mass
-        self._comm = comm = mass.comm.tompi4py()
+    def __init__(self, comm: MPI.Intracomm, matrices: Helmholtz, shifts: Array, team_size: int) -> None:
+        self._comm, mass = comm, matrices.mass
         teams = max(1, min(comm.size // team_size, len(shifts)))
         members = [share(comm.size, teams, team) for team in range(teams)]
         runs = [np.arange(len(shifts))[share(len(shifts), teams, team)] for team in range(teams)]
