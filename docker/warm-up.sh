@@ -23,7 +23,7 @@ for shape in "$@"; do
         echo "warming up: $shape, $wall wall"
         cat >case.toml <<CASE
 domain = { ${domains[$shape]}, wall = "$wall" }
-medium = { sound_speed = 1 }
+medium = { sound_speed = 1, damping = "0.1 + 0.1 * x" }
 data = { file = "data.npz" }
 method = { modes = 6, mesh_size = 1 }
 source = { expression = "exp(-4 * x**2)" }
