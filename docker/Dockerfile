@@ -22,6 +22,6 @@ RUN chmod -R a+rX . \
     && install -d -o femqr -m 777 "$XDG_CACHE_HOME" out
 
 USER femqr
-RUN bash docker/warm-up.sh && chmod -R a+rwX "$XDG_CACHE_HOME" && rm -rf /tmp/.config
+RUN bash docker/warm-up.sh && chmod -R a+rwX "$XDG_CACHE_HOME" && rm -rf /tmp/.config /tmp/.fltk
 
 CMD ["make", "demo"]
