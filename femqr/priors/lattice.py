@@ -1,0 +1,70 @@
+"""The points of a regular grid that lie in a domain, and operations that act axis by axis."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from femqr.problem.checks import Array
+
+
+def along(matrices: Sequence[Array], image: Array) -> Array:
+    """Apply one matrix along each axis."""
+    first = matrices[0]
+    image = (first @ image.reshape(len(image), -1)).reshape(len(first), *image.shape[1:])
+    if len(matrices) == 3:
+        image = matrices[1] @ image
+    return image @ matrices[-1].T if len(matrices) > 1 else image
+
+
+class Lattice:
+    """`inside` marks the domain, and must mark some point. `spacing` is the step of each axis."""
+
+    def __init__(self, inside: np.ndarray, spacing: Array) -> None:
+        self.inside, self.spacing = inside, spacing
+        self._nearest = _nearest_inside(inside)
+
+    def continued(self, image: Array) -> Array:
+        """Each point outside takes the value of a nearest point inside."""
+        return np.asarray(image.ravel()[self._nearest])
+
+    def mean(self, image: Array, width: float) -> Array:
+        """Averages over the domain in Gaussian windows of deviation `width`, continued outside."""
+        windows = []
+        for count, step in zip(self.inside.shape, self.spacing, strict=True):
+            apart = np.subtract.outer(np.arange(count), np.arange(count)) * (step / width)
+            windows.append(np.exp(-0.5 * np.minimum(apart**2, 200)))
+        total = along(windows, np.where(self.inside, image, 0.0))
+        return self.continued(total) / self.continued(along(windows, self.inside.astype(float)))
+
+    def slope(self, image: Array) -> Array:
+        """The length of the gradient, by forward differences."""
+        rises = (
+            np.diff(image, axis=axis, append=image.take([-1], axis)) / step
+            for axis, step in enumerate(self.spacing)
+        )
+        return np.asarray(np.sqrt(sum(rise**2 for rise in rises)))
+
+    def laplacian(self, image: Array) -> Array:
+        """From the second differences that stay in the domain, so the wall adds no kink."""
+        known, total = np.where(self.inside, image, np.nan), np.zeros(image.shape)
+        for axis, step in enumerate(self.spacing):
+            total += np.nan_to_num(np.diff(known, 2, axis, np.nan, np.nan)) / step**2
+        return total
+
+
+def _nearest_inside(inside: np.ndarray) -> np.ndarray:
+    """Flat indices, found breadth first. -1 marks a point not yet reached, and -2 the frame."""
+    own = np.where(inside, np.arange(inside.size).reshape(inside.shape), -1)
+    if inside.all():
+        return own
+    framed = np.pad(own, 1, constant_values=-2)
+    flat, strides = framed.ravel(), np.array(framed.strides) // framed.itemsize
+    front = np.flatnonzero(flat >= 0)
+    while front.size:
+        reached = []
+        for offset in (*strides, *-strides):
+            givers = front[flat[front + offset] == -1]
+            flat[givers + offset] = flat[givers]
+            reached.append(givers + offset)
+        front = np.concatenate(reached)
+    return framed[(slice(1, -1),) * inside.ndim].copy()
