@@ -94,7 +94,7 @@ class Reconstructor:
         truth: Field | None = None,
         prior: str | None = None,
     ) -> Result:
-        """Collective: the source of `data`, by default the first; `prior` overrides the method's."""
+        """Collective: the source of `data`, by default the first, under `prior` if given."""
         data = self._data if data is None else data
         self._check_alike(data)
         prior = self._setup.method.prior if prior is None else checks.choice("prior", prior, PRIORS)
@@ -112,7 +112,7 @@ class Reconstructor:
             linear = self._inversion.space.gather(wave.source)
             image = self._raster.sample(linear)
             fits = [
-                fit(record.times, measured, fitted, setup.plan.band, setup.weights.fade)
+                fit(setup, measured, fitted)
                 for measured, fitted in zip(record.traces, wave.fitted, strict=True)
             ]
         sharpened = None

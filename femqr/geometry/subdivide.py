@@ -38,7 +38,7 @@ def subdivide_with_origins(
 
 
 def _pieces(dimension: int, factor: int) -> Array:
-    """Freudenthal's subdivision of the reference simplex, as positively oriented lattice corners."""
+    """Freudenthal's pieces of the reference simplex, as positively oriented lattice corners."""
     steps = np.eye(dimension, dtype=int)[list(permutations(range(dimension)))]
     paths = np.pad(steps.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
     starts = np.array(list(product(range(factor), repeat=dimension)))

@@ -54,10 +54,8 @@ def nearest_on_wall(mesh: SimplexMesh, points: Array) -> WallPoints:
     centres, tangents = on_facets(mesh, np.arange(count), np.tile(middle, (count, 1)))
     radii = 0.5 * np.linalg.norm(tangents, axis=-1).max(axis=1, initial=0)
     tried = min(_CANDIDATES, count)
-    facets = np.concatenate([
-        np.argpartition(np.sqrt(squared_distances(part, centres.points)) - radii, tried - 1)[:, :tried]
-        for part in in_parts(points, count)
-    ]).ravel()  # fmt: skip
+    gaps = (np.sqrt(squared_distances(p, centres.points)) - radii for p in in_parts(points, count))
+    facets = np.concatenate([np.argpartition(g, tried - 1)[:, :tried] for g in gaps]).ravel()
 
     targets, local = np.repeat(points, tried, axis=0), np.tile(middle, (len(facets), 1))
     wall, tangents = on_facets(mesh, facets, local)

@@ -7,6 +7,7 @@ import numpy as np
 
 from femqr.inverse.functional import window
 from femqr.inverse.record import noise_floor, power_spectrum
+from femqr.inverse.setup import Setup
 from femqr.problem.checks import Array
 
 TRUSTED = 0.55  # the share of the band 2 N / T that is recovered at full contrast
@@ -14,31 +15,39 @@ TRUSTED = 0.55  # the share of the band 2 N / T that is recovered at full contra
 
 @dataclass(frozen=True)
 class Fit:
-    """Shares of the measured traces' norm, in all and within the trusted band."""
+    """Shares of the measured traces' norm.
 
-    misfit: float
-    noise: float
-    misfit_in_band: float
-    noise_in_band: float
+    The last three are shares of the norm within the trusted band: the misfit and the noise there,
+    and the signal that lies beyond the whole band.
+    """
+
+    misfit: float = 0.0
+    noise: float = 0.0
+    misfit_in_band: float = 0.0
+    noise_in_band: float = 0.0
+    beyond: float = 0.0
 
 
-def fit(times: Array, measured: Array, fitted: Array, band: float, fade: float) -> Fit:
-    """For one frame's traces (sensors x samples)."""
-    peak = abs(measured).max()
+def fit(setup: Setup, measured: Array, fitted: Array) -> Fit:
+    """For one frame's scaled traces (sensors x samples)."""
+    times, band, peak = setup.record.times, setup.plan.band, abs(measured).max()
     if peak == 0:
-        return Fit(0.0, 0.0, 0.0, 0.0)
+        return Fit()
     measured, residual = measured / peak, (measured - fitted) / peak
-    weights = window(times, times[-1], fade)
+    faded = window(times, times[-1], setup.weights.fade)
     frequencies, power = power_spectrum(times, measured)
-    trusted = frequencies <= TRUSTED * band
     floor, left = noise_floor(power), power_spectrum(times, residual)[1]
-
-    def share(part: float, whole: float) -> float:
-        return math.sqrt(part / whole) if whole > 0 else 0.0
-
+    # Weighted like this, the spectrum of a normal derivative is about that of a pressure.
+    weights = 1 / (1 + setup.record.derivative * (5 * frequencies / band) ** 2)
+    trusted, outside = weights * (frequencies <= TRUSTED * band), weights * (frequencies > band)
     return Fit(
-        misfit=share(np.sum((residual * weights) ** 2), np.sum((measured * weights) ** 2)),
-        noise=min(share(floor * len(power), power.sum()), 1),
-        misfit_in_band=share(left[trusted].sum(), power[trusted].sum()),
-        noise_in_band=min(share(floor * trusted.sum(), power[trusted].sum()), 1),
+        misfit=_share(np.sum((residual * faded) ** 2), np.sum((measured * faded) ** 2)),
+        noise=min(_share(floor * len(power), power.sum()), 1),
+        misfit_in_band=_share(left @ trusted, power @ trusted),
+        noise_in_band=min(_share(floor * trusted.sum(), power @ trusted), 1),
+        beyond=_share((power - floor) @ outside, power @ trusted),
     )
+
+
+def _share(part: float, whole: float) -> float:
+    return math.sqrt(max(part, 0) / whole) if whole > 0 else 0.0

@@ -31,9 +31,7 @@ class SpectralPreconditioner:
         # The regularisation adds e x^2 to Q; completing the square restores its form.
         e = weights.regularization / weights.residual
         extra = (extra + e / (1 + e) * wave.T @ wave) / (1 + e)
-        shifts, vectors = on_root(
-            comm, lambda: spectral_factor(wave / (1 + e), extra)
-        )
+        shifts, vectors = on_root(comm, lambda: spectral_factor(wave / (1 + e), extra))
 
         self._solver = solver = ShiftedSolver(comm, matrices, shifts, team_size)
         self._into = np.zeros((len(d), solver.width))

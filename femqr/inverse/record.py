@@ -92,7 +92,7 @@ def content(record: Record) -> Content:
     # With few traces the power scatters, and must be smoothed before it is compared with a floor.
     width = min(1 + 2 * (40 // (some.size // len(power))), 1 + 2 * (len(power) // 16))
     smooth = np.convolve(np.pad(power, width // 2, "reflect"), np.ones(width) / width, "valid")
-    floor = noise_floor(smooth)
+    floor = noise_floor(power)
     noise = math.sqrt(min(floor * len(power) / power.sum(), 1))
 
     # The band ends where the signal above the floor stops outweighing the noise beneath it.
@@ -105,5 +105,6 @@ def content(record: Record) -> Content:
 
 
 def noise_floor(power: Array) -> float:
-    """The power of white noise at each frequency."""
-    return float(np.median(power[3 * len(power) // 4 :]))
+    """The power of white noise at each frequency, unmoved by a few interfering tones."""
+    top = power[3 * len(power) // 4 :]
+    return float(np.median([part.mean() for part in np.array_split(top, min(5, len(top)))]))

@@ -33,7 +33,9 @@ class ShiftedSolver:
     The real parts for shift i are in column `real[i]`, and the imaginary in `imaginary[i]`.
     """
 
-    def __init__(self, comm: MPI.Intracomm, matrices: Helmholtz, shifts: Array, team_size: int) -> None:
+    def __init__(
+        self, comm: MPI.Intracomm, matrices: Helmholtz, shifts: Array, team_size: int
+    ) -> None:
         self._comm, mass = comm, matrices.mass
         teams = max(1, min(comm.size // team_size, len(shifts)))
         members = [share(comm.size, teams, team) for team in range(teams)]

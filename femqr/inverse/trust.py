@@ -11,7 +11,8 @@ from femqr.inverse.setup import Setup
 _SHORT = 1.15  # times the longest way to a sensor: the end of the record is faded out
 _SLOW = 0.8  # of the Nyquist frequency
 _COARSE = 1.35  # times the size of cell that would be chosen
-_MODEL_ERROR = 0.06  # a misfit that the band limit and an open wall's condition may cause
+_MODEL_ERROR = 0.015  # a misfit that the mesh and an open wall's condition may cause
+_LEAK = 0.2  # the misfit within the band for each unit of signal beyond it
 
 
 def resolution(setup: Setup) -> float:
@@ -43,8 +44,9 @@ def setup_notes(setup: Setup) -> Iterator[str]:
         )
     if plan.duration < setup.recorded * (1 - 1e-6):
         yield (
-            f"Only the first {plan.duration * time:.4g} of the record's {setup.recorded * time:.4g} "
-            "was used, which leaves the modes for finer detail. Set modes to use all of it."
+            f"Only the first {plan.duration * time:.4g} of the record's "
+            f"{setup.recorded * time:.4g} was used, which leaves the modes for finer detail. Set "
+            "modes to use all of it."
         )
     if _band_was_cut(setup) and plan.limit == "time":
         yield f"{_cut(setup)}, to keep the run short. For more, set max_memory_gb or modes."
@@ -70,8 +72,9 @@ def setup_warnings(setup: Setup) -> Iterator[str]:
     if setup.record.step > step:
         yield (
             f"The sampling is too slow for the band: samples are "
-            f"{setup.record.step * scaling.time:.3g} apart, and {step * scaling.time:.3g} is needed. "
-            f"Sample faster, or lower modes to {_modes_for(setup, step / setup.record.step)}."
+            f"{setup.record.step * scaling.time:.3g} apart, and {step * scaling.time:.3g} is "
+            "needed. Sample faster, or lower modes to "
+            f"{_modes_for(setup, step / setup.record.step)}."
         )
     degree = plan.cost.degree
     fine = COARSEST[degree] * degree / wave_number(setup.cavity, plan.band)
@@ -99,9 +102,12 @@ def solve_warnings(fits: Sequence[Fit], convergence: Convergence) -> Iterator[st
             "max_iterations or tolerance; or raise regularization, or lower mesh_size."
         )
         return
-    excess = [fit.misfit_in_band - 1.5 * fit.noise_in_band for fit in fits]
+    excess = [
+        fit.misfit_in_band - math.hypot(1.2 * fit.noise_in_band, _MODEL_ERROR + _LEAK * fit.beyond)
+        for fit in fits
+    ]
     worst = excess.index(max(excess))
-    if excess[worst] > _MODEL_ERROR:
+    if excess[worst] > 0:
         which = f" of frame {worst}" if len(fits) > 1 else ""
         yield (
             f"The fit{which} is much worse than the noise explains: within the band, the recovered "

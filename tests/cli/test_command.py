@@ -1,0 +1,154 @@
+"""The command as users run it, in processes of its own."""
+
+import json
+import os
+import pty
+import shutil
+import subprocess
+import sys
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from standing_waves import distance, square
+
+import femqr
+from femqr.cli.arguments import parse
+
+MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+CASE = """
+[domain]
+shape = "box"
+lower = [-1, -1]
+upper = [1, 1]
+wall = "neumann"
+[medium]
+sound_speed = 1
+damping = 0.3
+[data]
+file = "data.npz"
+[method]
+modes = 14
+mesh_size = 0.5
+"""
+RECONSTRUCT = ["reconstruct", "case.toml", "-o", "out", "--no-plots"]
+
+
+def command(ranks):
+    return [*([MPIRUN, "-n", str(ranks)] if ranks > 1 else []), sys.executable, "-m", "femqr"]
+
+
+def run(*words, ranks=1):
+    return subprocess.run([*command(ranks), *words], capture_output=True, text=True, timeout=300)
+
+
+def report(folder="out"):
+    return json.loads(Path(folder, "report.json").read_text())
+
+
+@pytest.fixture(autouse=True)
+def case(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    femqr.write_measurements("data.npz", square().data())
+    Path("case.toml").write_text(CASE)
+    return Path("case.toml")
+
+
+def test_a_new_case_simulates_reconstructs_and_meshes_as_it_stands():
+    assert run("init", "new/scan").returncode == 0
+    assert run("simulate", "new/scan.toml", "-o", "new/data.npz", ranks=2).returncode == 0
+    done = run("reconstruct", "new/scan.toml", "-o", "out", ranks=2)
+    assert (done.returncode, done.stderr, done.stdout.count("converged in")) == (0, "", 1)
+    assert {"source.pvd", "source.npz", "source.png"} < {p.name for p in Path("out").iterdir()}
+    assert report()["relative_error"] < 0.02
+    assert (report()["format_version"], report()["ranks"], report()["warnings"]) == (1, 2, [])
+    assert run("mesh", "new/scan.toml", "-o", "disk.msh").returncode == 0
+    assert Path("disk.msh").read_text().startswith("$MeshFormat")
+
+
+@pytest.mark.parametrize("method", ["modes = 14\nranks_per_shift = 2", "modes = 3"])
+def test_four_ranks_in_teams_give_the_serial_image(case, method):
+    data = square().data()
+    femqr.write_measurements(
+        "data.npz", replace(data, points=data.points[:24], values=data.values[:24])
+    )
+    case.write_text(CASE.replace("modes = 14", f"{method}\ntolerance = 1e-6"))
+    assert run(*RECONSTRUCT, ranks=4).returncode == 0
+    assert report()["settings"]["ranks_per_shift"] == 2
+    loaded = femqr.load_case(case)
+    serial = femqr.reconstruct(loaded.domain, loaded.medium, loaded.data, loaded.method)
+    assert distance(np.load("out/source.npz")["source"], serial.source) < 1e-3
+
+
+def test_petsc_options_work_and_an_unconverged_run_spares_earlier_results():
+    done = run(*RECONSTRUCT, "-ksp_monitor")
+    assert done.stdout.count("KSP Residual norm") == report()["iterations"] + 1
+    failed = run(*RECONSTRUCT, "-ksp_max_it", "2", ranks=2)
+    assert failed.returncode == 1
+    assert failed.stderr.count("did not converge") == 1
+    assert (report()["converged"], report("out/unconverged")["converged"]) == (True, False)
+
+
+def test_a_terminal_gets_a_progress_bar_under_mpirun():
+    ours, theirs = pty.openpty()
+    with subprocess.Popen([*command(2), *RECONSTRUCT], stdout=theirs, stderr=theirs) as process:
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):
+            while more := os.read(ours, 4096):
+                shown += more
+    os.close(ours)
+    assert process.returncode == 0
+    assert b"solving" in shown
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("data.npz", "lost.npz", "lost.npz"),
+        ("modes", "mdoes", "did you mean 'modes'"),
+        ("sound_speed = 1", 'sound_speed = "x"', "sound_speed"),
+        ("[-1, -1]\nupper = [1, 1]", "[-1e-3, -1e-3]\nupper = [1e-3, 1e-3]", "units"),
+        ("mesh_size = 0.5", "mesh_size = 1e-3", "raise mesh_size"),
+        ('[data]\nfile = "data.npz"', "", "no [data]"),
+        ("[method]", '[source]\nexpression = "log(x - 0.9)"\n[method]', "source"),
+    ],
+)
+def test_bad_input_gets_one_message_and_status_2(case, old, new, words):
+    case.write_text(CASE.replace(old, new))
+    refused = run(*RECONSTRUCT, ranks=2)
+    assert refused.returncode == 2
+    assert refused.stderr.count("\n") == 1
+    assert words in refused.stderr
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("option", [["-ksp_type", "nonesuch"], ["-ksp_rtol", "small"], ["--plots"]])
+def test_a_bad_option_is_bad_input(option):
+    refused = run(*RECONSTRUCT, *option, ranks=2)
+    assert refused.returncode == 2
+    assert refused.stderr.count("\n") == 1
+    assert option[-1] in refused.stderr
+
+
+def test_a_rank_that_fails_alone_ends_the_others():
+    script = (
+        "import sys, femqr; from mpi4py import MPI; from femqr.cli.main import main\n"
+        "if MPI.COMM_WORLD.rank == 1: femqr.reconstruct = None\n"
+        "sys.exit(main())"
+    )
+    words = [MPIRUN, "-n", "2", sys.executable, "-c", script, *RECONSTRUCT]
+    assert subprocess.run(words, capture_output=True, timeout=120).returncode == 1
+
+
+def test_petsc_options_are_told_from_femqrs():
+    words = "reconstruct -ksp_monitor a.toml -ksp_rtol 1e-4 -o out -options_left --prior tv"
+    arguments, petsc = parse(words.split())
+    assert (arguments.case, arguments.output, arguments.prior) == (
+        Path("a.toml"),
+        Path("out"),
+        "tv",
+    )
+    assert petsc == ["-ksp_monitor", "-ksp_rtol", "1e-4", "-options_left"]

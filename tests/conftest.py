@@ -1,0 +1,34 @@
+import gc
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+from mpi4py import MPI
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _ranks_in_step(request):
+    """Objects that hold communicators are freed on all ranks together."""
+    yield
+    if MPI.COMM_WORLD.size > 1 and request.node.get_closest_marker("mpi"):
+        gc.collect()
+        MPI.COMM_WORLD.Barrier()
+
+
+@pytest.fixture
+def common_folder():
+    """An empty folder that is the same on all ranks."""
+    world = MPI.COMM_WORLD
+    folder = world.bcast(tempfile.mkdtemp() if world.rank == 0 else None)
+    yield Path(folder)
+    world.Barrier()
+    if world.rank == 0:
+        shutil.rmtree(folder)
