@@ -11,7 +11,7 @@ from femqr.problem.checks import Array
 from femqr.solution import Solution
 
 _MOST_FRAMES = {1: 8, 2: 8, 3: 4}
-_POINTS_ALONG = 193
+_POINTS_ALONG = 161
 _PEAK = 0.8  # of the largest value
 
 

@@ -46,12 +46,14 @@ def draw(folder: Path, picture: Path, through: list[float]) -> None:
     size = float(np.clip(120 / sensors.n_points**0.5, 2, 10))
     plotter.add_points(sensors.points, color="#00a087", point_size=size, lighting=False)
 
+    # VTK's tick labels run into each other at the corners, so the titles give the ranges.
+    box: dict[str, object] = {"bounds": field.bounds, "location": "outer", "grid": "back"}
+    for name, ends in zip("xyz", np.reshape(field.bounds, (3, 2)), strict=True):
+        box[f"{name}title"] = f"{name} from {ends[0]:.3g} to {ends[1]:.3g}"
+        box |= {f"show_{name}labels": False, f"n_{name}labels": 2}
     for column in range(2):
         plotter.subplot(0, column)
-        labels = {f"n_{name}labels": 2 for name in "xyz"} | {f"{name}title": name for name in "xyz"}
-        plotter.show_bounds(
-            bounds=field.bounds, location="outer", grid="back", fmt="%.3g", **labels
-        )
+        plotter.show_bounds(**box)
         plotter.view_vector((1, 0.7, 0.6))
         plotter.camera.zoom(0.9)
         plotter.camera.SetWindowCenter(0, -0.16)
