@@ -6,6 +6,8 @@ The names in `__all__` are the public API; all modules are private. See docs/api
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from femqr.crowding import yield_when_crowded as _yield_when_crowded
+
 if TYPE_CHECKING:
     from femqr.basis import time_basis
     from femqr.errors import InputError, SetupError
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
     from femqr.reconstruction import Reconstructor, reconstruct
     from femqr.result import Result
     from femqr.simulation import simulate
+
+_yield_when_crowded()
 
 __version__ = "0.1.0"
 __all__ = [

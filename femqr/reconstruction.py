@@ -15,6 +15,7 @@ from femqr.inverse.record import Record
 from femqr.inverse.report import report
 from femqr.inverse.setup import set_up
 from femqr.parallel import shared_errors
+from femqr.priors.total_variation import sharpen
 from femqr.problem import checks
 from femqr.problem.checks import Array
 from femqr.problem.domain import Domain
@@ -115,7 +116,13 @@ class Reconstructor:
                 fit(setup, measured, fitted)
                 for measured, fitted in zip(record.traces, wave.fitted, strict=True)
             ]
-        sharpened = None
+        sharpened, notes = None, list(self._notes)
+        if prior == "tv":
+            with clock("prior"):
+                sharpened = self._sharpened(image, np.array([f.noise_in_band for f in fits]))
+        elif setup.method.nonnegative:
+            notes.append('nonnegative was not applied: it needs prior = "tv".')
+            self._progress.say(notes[-1])
 
         frames = [
             {"noise_level": f.noise, "data_misfit": f.misfit, "equation_misfit": float(misfit)}
@@ -130,7 +137,7 @@ class Reconstructor:
         content: dict[str, Any] = {
             **report(setup, prior, self._inversion.space.size, wave.convergence, frames),
             "warnings": self._warnings + warnings,
-            "notes": list(self._notes),
+            "notes": notes,
             "timings": self._clock.seconds | clock.seconds,
         }
         counts = self._raster.shape
@@ -146,6 +153,21 @@ class Reconstructor:
             traces=_traces(record, wave, data.points, scaling.time),
             report=content,
             has_frames=data.values.ndim == 3,
+        )
+
+    def _sharpened(self, images: Array, noise: Array) -> Array:
+        setup, raster = self._setup, self._raster
+        with shared_errors(self._comm):
+            inertia = setup.cavity.coefficients(raster.points, raster.groups).inertia
+        return sharpen(
+            self._comm,
+            images,
+            raster.spacing,
+            setup.plan.band,
+            noise,
+            slowness=raster.images(np.sqrt(inertia)[None])[0],
+            wall=setup.cavity.wall,
+            nonnegative=setup.method.nonnegative,
         )
 
     def _grid(self) -> Raster:

@@ -6,6 +6,9 @@ from pathlib import Path
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+import femqr  # noqa: F401  (before MPI starts, since the ranks may outnumber the cores)
+
+# isort: split
 import pytest
 from hypothesis import settings
 from mpi4py import MPI

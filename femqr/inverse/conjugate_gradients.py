@@ -10,6 +10,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from femqr.errors import InputError
 from femqr.problem.checks import Array
 
 type Operator = Callable[[Array, Array], None]
@@ -76,7 +77,7 @@ class ConjugateGradients:
             if ours:
                 ksp.setNormType(PETSc.KSP.NormType.NATURAL)
             ksp.setTolerances(self.tolerance or _TIGHTEST, max_it=self.max_iterations)
-            ksp.setFromOptions()
+            _apply_options(ksp)
             norms: list[float] = []
             if ours and not (options.hasName("ksp_rtol") or options.hasName("ksp_atol")):
                 test = _FrameTest(self, block, at_zero, solution, inverse, on_step)
@@ -91,6 +92,14 @@ class ConjugateGradients:
             name = next((k for k, v in vars(_REASONS).items() if v == reason), str(reason))
             residual = norms[-1] / norms[0] if norms and norms[0] else 0.0
             return solution, Convergence(ksp.getIterationNumber(), residual, reason > 0, name)
+
+
+def _apply_options(ksp: Any) -> None:
+    try:
+        ksp.setFromOptions()
+    except PETSc.Error as error:
+        reason = str(error).splitlines()[-1].partition("] ")[2].partition(". It may")[0]
+        raise InputError(f"PETSc refuses an option: {reason}; correct or remove it") from None
 
 
 def _way(norm: float, first: list[float], goal: float) -> float:
