@@ -40,4 +40,6 @@ def _first_quiet_stretch(trace: Array) -> Array:
     limit = QUIET * spread.min()
     first = int(np.argmax(spread <= limit))
     ended = (spread[first:] > 2 * limit) | (abs(level[first:] - level[first]) > limit)
-    return windows[first : first + int(np.argmax(np.append(ended, True)))]
+    stretch = windows[first : first + int(np.argmax(np.append(ended, True)))].ravel()
+    # The wave creeps in under the noise before it shows, and would shift all traces alike.
+    return stretch[: max(length, len(stretch) // 2)]

@@ -50,6 +50,14 @@ def test_offset_is_not_fooled_by_the_spike_or_by_the_mean(start, height, level):
     assert abs(removed - OFFSETS).max() < 0.02
 
 
+def test_offset_leaves_out_a_wave_that_is_still_under_the_noise():
+    times = np.linspace(0, 4, 4001)
+    clean = np.tile(np.exp(-(((times - 1) / 0.35) ** 2)) + (times > 2) * np.sin(9 * times), (6, 1))
+    raw = clean + noise(0.1, clean)
+    removed = raw - conditioned(raw, times, remove_offset=True).values
+    assert abs(removed.mean()) < 0.008
+
+
 def test_mute_rises_smoothly():
     gain = conditioned(np.ones((6, 401)), mute=1).values[0]
     assert not gain[TIMES <= 1].any()
