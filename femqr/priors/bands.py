@@ -36,7 +36,7 @@ class Bands:
     """
 
     def __init__(self, lattice: Lattice, slowness: Array) -> None:
-        slowness = lattice.mean(slowness, _ZONE_WIDTH)
+        self._inside, slowness = lattice.inside, lattice.mean(slowness, _ZONE_WIDTH)
         least, most = slowness.min(), slowness.max()
         count = 1 + math.ceil(math.log(most / least, _LEVEL_RATIO) - 0.2)
         levels = np.geomspace(least, most, min(count, _MOST_LEVELS))
@@ -53,18 +53,18 @@ class Bands:
         self._kappas = [number / level for level in levels]
 
     def filtered(self, image: Array, gain: Gain) -> Array:
-        """Of an image that is continued outside the domain."""
+        """Of an image that has values outside the domain too."""
         spectrum = along(self._forward, image)
         parts = (along(self._back, gain(kappa) * spectrum) for kappa in self._kappas)
         return np.sum([zone * part for zone, part in zip(self._zones, parts, strict=True)], axis=0)
 
-    def metric(self, gain: Gain, where: Array) -> Callable[[Array], Array]:
-        """The filter between two factors `where`, made symmetric, in single precision.
+    def metric(self, gain: Gain) -> Callable[[Array], Array]:
+        """The filter of an image's part in the domain, made symmetric, in single precision.
 
-        With gain and `where` in [0, 1], so are its eigenvalues.
+        With a gain in [0, 1], so are its eigenvalues.
         """
         terms = [
-            ((np.sqrt(zone) * where).astype(np.float32), _without_underflow(gain(kappa)))
+            ((np.sqrt(zone) * self._inside).astype(np.float32), _without_underflow(gain(kappa)))
             for zone, kappa in zip(self._zones, self._kappas, strict=True)
         ]
 

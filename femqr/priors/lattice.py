@@ -22,6 +22,7 @@ class Lattice:
     def __init__(self, inside: np.ndarray, spacing: Array) -> None:
         self.inside, self.spacing = inside, spacing
         self._nearest = _nearest_inside(inside)
+        self._windows: dict[float, tuple[list[Array], Array]] = {}
 
     def continued(self, image: Array) -> Array:
         """Each point outside takes the value of a nearest point inside."""
@@ -29,12 +30,14 @@ class Lattice:
 
     def mean(self, image: Array, width: float) -> Array:
         """Averages over the domain in Gaussian windows of deviation `width`, continued outside."""
-        windows = []
-        for count, step in zip(self.inside.shape, self.spacing, strict=True):
-            apart = np.subtract.outer(np.arange(count), np.arange(count)) * (step / width)
-            windows.append(np.exp(-0.5 * np.minimum(apart**2, 200)))
-        total = along(windows, np.where(self.inside, image, 0.0))
-        return self.continued(total) / self.continued(along(windows, self.inside.astype(float)))
+        if width not in self._windows:
+            windows = [
+                np.exp(-0.5 * np.minimum((np.subtract.outer(x, x) / width) ** 2, 200))
+                for x in map(np.multiply, map(np.arange, self.inside.shape), self.spacing)
+            ]
+            self._windows[width] = windows, self.continued(along(windows, self.inside * 1.0))
+        windows, area = self._windows[width]
+        return self.continued(along(windows, np.where(self.inside, image, 0.0))) / area
 
     def slope(self, image: Array) -> Array:
         """The length of the gradient, by forward differences."""

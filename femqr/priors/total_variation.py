@@ -4,10 +4,15 @@ import numpy as np
 from mpi4py import MPI
 
 from femqr.parallel import share, shared_errors
-from femqr.priors.edges import Edges
 from femqr.priors.lattice import Lattice, along
+from femqr.priors.trial import Trial
 from femqr.problem.checks import Array
 
+_WEIGHT = (0.025, 0.25)  # for an image of height 1: a constant, and a multiple of the noise
+_MOST_TRIALS = 4
+_NARROWING = 0.86  # of the band, at most, from one trial to the next
+_FULL_CONTRAST = 0.85  # from which a trial's band counts as filled
+_CORRELATED = (0.1, 0.4)  # below the first no edges are in sight; above the second they are sure
 _FINE_ENOUGH = 0.2  # radians a step; an axis that is sampled finer is thinned
 _FEWEST_STEPS = 8  # that thinning leaves on an axis
 
@@ -26,46 +31,58 @@ def sharpen(
     """Collective: `images` (frames x grid, NaN outside) sharpened, and continued outside.
 
     All is in scaled units: the images hold wave numbers up to `band` * `slowness`. `noise` is each
-    frame's share of noise in that band. The ranks share the frames.
+    frame's share of noise in that band. Every `wall` is treated alike. The ranks share the frames.
     """
     mine = share(len(images), comm.size, comm.rank)
     found = np.zeros(images[mine].shape)
     with shared_errors(comm):
         inside = np.isfinite(images[0])
         if len(found) and inside.any():
-            grids = _Grids(Lattice(inside, band * np.asarray(spacing)), slowness, wall)
+            grids = _Grids(Lattice(inside, band * np.asarray(spacing)), slowness)
             for result, image, level in zip(found, images[mine], noise[mine], strict=True):
-                result[:] = grids.sharpened(image, level, nonnegative)
+                result[:] = grids.sharpened(image, _WEIGHT[0] + _WEIGHT[1] * level, nonnegative)
     return np.concatenate(comm.allgather(found))
 
 
 class _Grids:
     """The images' lattice, and the thinned one on which edges are sought."""
 
-    def __init__(self, whole: Lattice, slowness: Array, wall: str) -> None:
+    def __init__(self, whole: Lattice, slowness: Array) -> None:
         shape = whole.inside.shape
         strides = [_stride(n, step) for n, step in zip(shape, whole.spacing, strict=True)]
         self._kept = tuple(slice(None, None, stride) for stride in strides)
         if not whole.inside[self._kept].any():
             strides, self._kept = [1] * len(shape), ()
-        thinned = Lattice(whole.inside[self._kept], whole.spacing * strides)
-        self._whole, self._thinned = whole, thinned
+        self._whole, self._slowness = whole, slowness[self._kept]
+        self._thinned = Lattice(whole.inside[self._kept], whole.spacing * strides)
         self._hats = [
             np.maximum(1 - abs(np.arange(n)[:, None] - np.arange(0, n, stride)) / stride, 0)
             for n, stride in zip(shape, strides, strict=True)
         ]
-        where = thinned.inside * 1.0
-        self._edges = Edges(thinned, slowness[self._kept], where)
 
-    def sharpened(self, image: Array, noise: float, nonnegative: bool) -> Array:
+    def sharpened(self, image: Array, weight: float, nonnegative: bool) -> Array:
         image = self._whole.continued(image)
         height = abs(image).max()
         if height == 0:
             return image
         linear = self._thinned.continued(image[self._kept]) / height
-        change = self._edges.sharpened(linear, noise, nonnegative) - linear
+        change = self._best_trial(linear, weight, nonnegative).blended() - linear
         image = self._whole.continued(image + height * along(self._hats, change))
         return np.maximum(image, 0) if nonnegative else image
+
+    def _best_trial(self, linear: Array, weight: float, nonnegative: bool) -> Trial:
+        """That of the widest band in which edges have their full contrast, or else the first."""
+        first, filled = None, 1.0
+        for _ in range(_MOST_TRIALS):
+            lattice = Lattice(self._thinned.inside, filled * self._thinned.spacing)
+            trial = Trial(lattice, self._slowness, linear, weight, nonnegative)
+            if trial.contrast > _FULL_CONTRAST and trial.correlation > _CORRELATED[1]:
+                return trial
+            first = first or trial
+            if trial.correlation < _CORRELATED[0]:
+                break
+            filled *= max(min(trial.contrast, _FULL_CONTRAST) ** 0.25, _NARROWING)
+        return first or trial
 
 
 def _stride(count: int, step: float) -> int:
