@@ -3,6 +3,7 @@
 import os
 import sys
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 
@@ -21,7 +22,7 @@ _INSTALL = (
 
 def require_stack() -> None:
     """Load MPI, PETSc and DOLFINx, in that order, or raise SetupError with the cure."""
-    _check_launcher(_load("mpi4py.MPI").COMM_WORLD.size)
+    _check_connected(load_mpi().COMM_WORLD.size)
     _check_scalars("PETSc", _load("petsc4py.PETSc").ScalarType)
     dolfinx = _load("dolfinx")
     version = str(getattr(dolfinx, "__version__", "of unknown version"))
@@ -30,6 +31,16 @@ def require_stack() -> None:
     if not dolfinx.has_petsc4py:
         raise SetupError(f"this DOLFINx was built without petsc4py, which femqr needs. {_INSTALL}")
     _check_scalars("DOLFINx", dolfinx.default_scalar_type)
+
+
+def load_mpi() -> ModuleType:
+    """mpi4py.MPI, or SetupError: under Open MPI's mpirun, the wheel's MPICH aborts as it loads."""
+    foreign = "OMPI_COMM_WORLD_SIZE" in os.environ and find_spec("dolfinx_solver") is not None
+    if foreign and "mpi4py.MPI" not in sys.modules:
+        raise SetupError(
+            f"this mpirun is Open MPI's, but femqr runs on MPICH. Use {_own_launcher()}"
+        )
+    return _load("mpi4py.MPI")
 
 
 def _load(module: str) -> ModuleType:
@@ -52,13 +63,16 @@ def _check_scalars(library: str, scalar_type: type) -> None:
         )
 
 
-def _check_launcher(ranks: int) -> None:
-    """Under another MPI's mpirun, each process thinks that it is alone and does all the work."""
+def _check_connected(ranks: int) -> None:
+    """Under another MPI's mpirun, each process may think that it is alone, and do all the work."""
     launched = next((os.environ[name] for name in _RANK_COUNTS if name in os.environ), "")
     if ranks == 1 and launched.isdecimal() and int(launched) > 1:
-        beside = Path(sys.executable).with_name("mpirun")
-        own = beside if beside.exists() else "the mpirun of the MPI that mpi4py was built with"
         raise SetupError(
             f"mpirun started {launched} processes, but they are not connected: it belongs to "
-            f"another MPI than femqr's. Use {own}"
+            f"another MPI than femqr's. Use {_own_launcher()}"
         )
+
+
+def _own_launcher() -> str:
+    beside = Path(sys.executable).with_name("mpirun")
+    return str(beside) if beside.exists() else "the mpirun of the MPI that mpi4py was built with"

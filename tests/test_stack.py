@@ -60,3 +60,11 @@ def test_the_launcher_of_another_mpi(monkeypatch):
     monkeypatch.setenv("OMPI_COMM_WORLD_SIZE", "4")
     with pytest.raises(SetupError, match=r"started 4 processes.*another MPI"):
         require_stack()
+
+
+def test_open_mpis_launcher_is_refused_before_mpich_aborts(monkeypatch):
+    pytest.importorskip("dolfinx_solver")
+    monkeypatch.setenv("OMPI_COMM_WORLD_SIZE", "1")
+    monkeypatch.delitem(sys.modules, "mpi4py.MPI")
+    with pytest.raises(SetupError, match=r"Open MPI's.*Use .*mpirun"):
+        require_stack()

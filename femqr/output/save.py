@@ -10,16 +10,16 @@ from mpi4py import MPI
 from femqr.output.folder import check_writable, replacing
 from femqr.output.grid import write_grid
 from femqr.output.paraview import SCRIPT, write_script, write_sensors, write_source
+from femqr.output.pictures import PICTURES, draw_pictures
 from femqr.output.report import write_report
+from femqr.output.scene import draw_scene
 from femqr.output.sections import peak
 from femqr.parallel import on_root
 from femqr.solution import Solution
 
 _REPORT, _SCENE, _UNCONVERGED = "report.json", "source_3d.png", "unconverged"
-_NAMES = (
-    *("source.pieces", "source.pvd", "source.npz", "sensors.vtu", SCRIPT),
-    *("source.png", "traces.png", _SCENE, _REPORT),
-)
+_FIELDS = ("source.pieces", "source.pvd", "source.npz", "sensors.vtu")
+_NAMES = (*_FIELDS, SCRIPT, *PICTURES, _SCENE, _REPORT)
 
 
 def save(
@@ -31,11 +31,7 @@ def save(
     notes = list(solution.report.get("notes", ()))
     if target != folder:
         notes.append(f"The earlier results in {folder} were kept; this run's are in {target}.")
-    pictures: dict[str, bytes] = {}
-    if plots:
-        from femqr.output.pictures import draw_pictures
-
-        pictures = draw_pictures(solution, notes, comm)
+    pictures = draw_pictures(solution, notes, comm) if plots else {}
 
     def report_in(stage: Path) -> dict[str, Any]:
         timings = {**solution.report.get("timings", {}), "writing": time.perf_counter() - started}
@@ -54,8 +50,6 @@ def save(
             report = report_in(stage)
         _remove_results(target / _UNCONVERGED)
         if plots and len(solution.axes) == 3:
-            from femqr.output.scene import draw_scene
-
             with replacing(target, (_SCENE, _REPORT)) as stage:
                 notes.extend(draw_scene(target, stage / _SCENE, peak(solution)))
                 report = report_in(stage)

@@ -1,9 +1,11 @@
+import sys
+
 import numpy as np
 import pytest
 from mpi4py import MPI
 from PIL import Image
 
-from femqr.output import pictures, scene
+from femqr.output import png, scene
 from femqr.output.outline import order_along_wall
 from femqr.output.source_picture import source_figure
 from femqr.output.traces_picture import traces_figure
@@ -83,17 +85,18 @@ def test_both_pictures_are_saved(solution_of, common_path, domain):
 
 
 @pytest.mark.mpi
-def test_a_picture_that_fails_leaves_a_note(solution_of, common_path, monkeypatch):
-    monkeypatch.setattr(pictures, "_png", lambda *_: 1 / 0)
+def test_without_matplotlib_there_are_results_and_a_note(solution_of, common_path, monkeypatch):
+    monkeypatch.delitem(sys.modules, "femqr.output.png")
+    monkeypatch.setitem(sys.modules, "matplotlib.style", None)
     result = Result(solution_of(SLAB, bump), MPI.COMM_WORLD)
     result.save(common_path)
-    assert "traces.png could not be drawn (ZeroDivisionError" in result.report["notes"][1]
+    assert "traces.png could not be drawn (ModuleNotFoundError" in result.report["notes"][1]
     assert (common_path / "source.npz").exists()
 
 
 @pytest.fixture
 def cube(solution_of, monkeypatch):
-    monkeypatch.setattr(pictures, "_png", lambda *_: b"slices")
+    monkeypatch.setattr(png, "png", lambda *_: b"slices")
     return Result(solution_of(CUBE, bump, pixels=9), MPI.COMM_SELF)
 
 
