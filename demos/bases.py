@@ -13,7 +13,7 @@ SOURCES = [
     lambda x: np.sin(np.pi * x**3),
 ]
 BASES = {"klibanov": 35, "legendre": 35, "trigonometric": 71}  # 1, and 35 sines and cosines
-FORMULATIONS = ("paper", "robust")
+FORMULATIONS = {"paper": 1e-12, "robust": None}  # and their regularisation
 LINE = common.cube(1, "dirichlet")
 NOISE, SEEDS = 0.05, 10
 
@@ -31,18 +31,20 @@ def main(options):
     for kind, scheme in schemes.items():
         data = simulate(scheme, seeds)
         with common.figure(options.out / f"bases-{kind}.png", 2, 3, (2.9, 2.2)) as grid:
-            for (r, formulation), (basis, modes) in product(enumerate(FORMULATIONS), BASES.items()):
-                method = femqr.Method(modes=modes, basis=basis, formulation=formulation)
+            for (r, name), (basis, modes) in product(enumerate(FORMULATIONS), BASES.items()):
+                method = femqr.Method(
+                    modes=modes, basis=basis, formulation=name, regularization=FORMULATIONS[name]
+                )
                 result = femqr.reconstruct(LINE, common.LINE_MEDIUM, data, method)
                 (x,) = result.axes
                 errors = common.errors(result, np.array([p(x) for p in SOURCES] * seeds))
                 means = errors.reshape(seeds, -1).mean(axis=0)
-                rows.append([kind, formulation, basis, *(f"{mean:.3f}" for mean in means)])
+                rows.append([kind, name, basis, *(f"{mean:.3f}" for mean in means)])
                 for axes, found in zip(grid[r], result.source, strict=False):
-                    axes.plot(x, found, label=basis, linewidth=1.2)
+                    axes.plot(x, found, label=basis, linewidth=3 if basis == "klibanov" else 1.2)
             for (r, test), axes in np.ndenumerate(grid):
                 axes.plot(x, SOURCES[test](x), "k:", label="truth")
-                axes.set_title(f"Test {test + 1}, {FORMULATIONS[r]}", size="medium")
+                axes.set_title(f"Test {test + 1}, {list(FORMULATIONS)[r]}", size="medium")
             legend = grid[0, 0].get_legend_handles_labels()
             grid[0, 0].figure.legend(*legend, loc="outside lower center", ncols=4, frameon=False)
     header = ["data", "formulation", "basis", "Test 1", "Test 2", "Test 3"]

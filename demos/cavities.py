@@ -13,13 +13,14 @@ MESHES = Path(__file__).parents[1] / "meshes"
 SPOTS = (
     "exp(-((x - 0.3)**2 + (y - 0.2)**2) / 0.03) + 0.7 * exp(-((x + 0.3)**2 + (y + 0.25)**2) / 0.04)"
 )
-BLOB = "exp(-((x - 0.15)**2 + y**2 + (z + 0.15)**2) / 0.1)"
+BLOB = "exp(-((x - 0.15)**2 + y**2 + (z + 0.15)**2) / 0.12)"
 CASES = {  # wall, medium, source and sensors
     "square": ("dirichlet", common.MEDIUM, SPOTS, 200),
     "disk": ("open", femqr.Medium(1), SPOTS, 128),
     "smooth": ("neumann", femqr.Medium({"water": 1, "tissue": 1.05}, damping=0.2), SPOTS, 128),
     "cavity": ("neumann", femqr.Medium(1), BLOB, 500),
 }
+METHODS = {"cavity": femqr.Method(modes=20)}  # as many as its mesh carries without refinement
 
 
 def make_mesh(name, folder):
@@ -46,7 +47,7 @@ def main(options):
         start = time.perf_counter()
         data = femqr.simulate(domain, medium, source, simulation)
         middle = time.perf_counter()
-        result = femqr.reconstruct(domain, medium, data, truth=source)
+        result = femqr.reconstruct(domain, medium, data, METHODS.get(name), truth=source)
         seconds = [f"{middle - start:.0f}", f"{time.perf_counter() - middle:.0f}"]
         result.save(options.out / name, plots=not options.quick)
         report = result.report

@@ -57,7 +57,7 @@ def main(options):
             floor, curves = sweep(dimension, 4 if options.quick else 9)
             rows.append([f"{dimension}D", f"{floor:.1e}"])
             for axes, (values, errors) in zip(grid, curves, strict=True):
-                clear = errors > 3 * floor
+                clear = errors > 2 * floor
                 slope = np.polyfit(np.log(values[clear]), np.log(errors[clear]), 1)[0]
                 rows[-1].append(f"{slope:.2f}")
                 (line,) = axes.loglog(

@@ -17,7 +17,7 @@ WALLS = {"dirichlet": "2.1", "neumann": "2.2"}
 NOISES = (0.1, 1.0)
 RUNS = list(product(WALLS, NOISES))
 METHODS = {
-    "paper": {"formulation": "paper"},
+    "paper": {"formulation": "paper", "regularization": 1e-12},
     "robust": {},
     "robust + TV": {"prior": "tv"},
 }

@@ -1,0 +1,65 @@
+"""The demos run at their reduced size, and their tables say what docs/paper.md says."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+import femqr
+
+DEMOS = Path(__file__).parents[1] / "demos"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Run a demo as a script, and give a reader of its tables as lists of rows."""
+
+    def table(name):
+        header, _, *rows = (tmp_path / f"{name}.md").read_text(encoding="utf-8").splitlines()
+        cells = [[cell.strip() for cell in line.split("|")[1:-1]] for line in (header, *rows)]
+        return [dict(zip(cells[0], row, strict=True)) for row in cells[1:]]
+
+    def script(name):
+        monkeypatch.syspath_prepend(DEMOS)
+        monkeypatch.setattr(sys, "argv", [name, "--quick", "-o", str(tmp_path)])
+        runpy.run_path(str(DEMOS / f"{name}.py"), run_name="__main__")
+        return table
+
+    return script
+
+
+def test_paper(run, tmp_path):
+    table = run("paper")
+
+    for row in table("cutoff"):
+        errors = [float(row[f"L2, N = {modes}"]) for modes in (15, 20, 35)]
+        assert errors[0] > errors[1] >= errors[2]
+
+    worst = {"klibanov": 0.12, "legendre": 0.12}
+    for row in table("bases"):
+        errors = [float(row[f"Test {test}"]) for test in (1, 2, 3)]
+        assert max(errors) < worst[row["basis"]] if row["basis"] in worst else max(errors) > 0.3
+
+    found, bound = table("convergence")
+    for sweep in list(found)[2:]:
+        assert 0.9 * float(bound[sweep]) < float(found[sweep]) < 2.2 * float(bound[sweep])
+
+    for kind in ("blurred", "accurate"):
+        *runs, mean = table(f"examples-{kind}")
+        assert len(runs) == 16
+        assert mean["peaks, published"] == "4.1%"
+        assert float(mean["L2, robust"]) < 0.6
+    assert len(list(tmp_path.glob("*.png"))) == 8
+
+
+def test_cavities(run):
+    (row,) = run("cavities")("cavities")
+    assert float(row["L2 error"]) < 0.05
+
+
+def test_the_case_of_make_demo_reads_what_it_simulates():
+    makefile = (DEMOS.parent / "Makefile").read_text(encoding="utf-8")
+    assert "simulate demos/square.toml -o out/demo/data.npz" in makefile
+    assert '"../out/demo/data.npz"' in (DEMOS / "square.toml").read_text(encoding="utf-8")
+    assert femqr.load_case(DEMOS / "square.toml", data=False).simulation.sensors == 320
