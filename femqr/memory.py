@@ -1,6 +1,8 @@
-"""How much memory a run may use."""
+"""How much memory a run may use, and has used."""
 
 import os
+import resource
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,6 +17,12 @@ def available_bytes(comm: MPI.Intracomm) -> float:
     hosts = comm.allgather(MPI.Get_processor_name())
     mine = _free_on_this_host() / hosts.count(hosts[comm.rank])
     return float(_SHARE * comm.size * comm.allreduce(mine, MPI.MIN))
+
+
+def peak_bytes(comm: MPI.Intracomm) -> float:
+    """Collective: the most that any rank's process has held."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return float(comm.allreduce(peak, MPI.MAX) * (1 if sys.platform == "darwin" else 1024))
 
 
 def _free_on_this_host() -> float:

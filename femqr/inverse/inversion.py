@@ -35,17 +35,24 @@ class Wave:
     convergence: Convergence
 
 
+def discretise(setup: Setup) -> Functional:
+    """Collective."""
+    cavity, plan = setup.cavity, setup.plan
+    space = Space(cavity.comm, setup.mesh, plan.cost.degree, cavity.wall)
+    forms = Forms(space, DiscreteMedium(space, cavity.coefficients))
+    basis = TimeBasis(setup.method.basis, plan.cost.modes, plan.duration)
+    sensors = Sensors(space, setup.sensors, setup.coverage.areas)
+    return Functional(forms, basis, sensors, setup.record.times, setup.weights)
+
+
 class Inversion:
     """Collective."""
 
     def __init__(self, setup: Setup, clock: Stopwatch) -> None:
         cavity, method, cost = setup.cavity, setup.method, setup.plan.cost
         with clock("assembly"):
-            self.space = Space(cavity.comm, setup.mesh, cost.degree, cavity.wall)
-            forms = Forms(self.space, DiscreteMedium(self.space, cavity.coefficients))
-            basis = TimeBasis(method.basis, cost.modes, setup.plan.duration)
-            sensors = Sensors(self.space, setup.sensors, setup.coverage.areas)
-            self._functional = Functional(forms, basis, sensors, setup.record.times, setup.weights)
+            self._functional = discretise(setup)
+            self.space, basis = self._functional.forms.space, self._functional.basis
             terms, matrices = self._functional.assemble()
             self._hessian = KroneckerSum(cavity.comm, terms)
             twice = basis.derivative @ basis.derivative

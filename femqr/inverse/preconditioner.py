@@ -33,7 +33,7 @@ class SpectralPreconditioner:
         extra = (extra + e / (1 + e) * wave.T @ wave) / (1 + e)
         shifts, vectors = on_root(comm, lambda: spectral_factor(wave / (1 + e), extra))
 
-        self._solver = solver = ShiftedSolver(comm, matrices, shifts, team_size)
+        self.solver = solver = ShiftedSolver(comm, matrices, shifts, team_size)
         self._into = np.zeros((len(d), solver.width))
         self._into[:, solver.real], self._into[:, solver.imaginary] = vectors.real, -vectors.imag
         inverse = np.linalg.inv(vectors)
@@ -50,9 +50,9 @@ class SpectralPreconditioner:
             self._work = aligned_empty((*block.shape[:2], width))
         work = self._work
         np.matmul(block.reshape(-1, modes), self._into, out=work.reshape(-1, width))
-        self._solver.solve(work, adjoint=True)
+        self.solver.solve(work, adjoint=True)
         self._middle.apply(work, work)
-        self._solver.solve(work, adjoint=False)
+        self.solver.solve(work, adjoint=False)
         np.matmul(work.reshape(-1, width), self._into.T, out=out.reshape(-1, modes))
 
 

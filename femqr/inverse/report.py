@@ -14,6 +14,7 @@ from femqr import __version__
 from femqr.inverse.conjugate_gradients import Convergence
 from femqr.inverse.setup import Setup
 from femqr.inverse.trust import frequency, resolution
+from femqr.memory import peak_bytes
 
 _FORMAT_VERSION = 1
 
@@ -21,7 +22,7 @@ _FORMAT_VERSION = 1
 def report(
     setup: Setup, prior: str, nodes: int, convergence: Convergence, frames: Sequence[dict[str, Any]]
 ) -> dict[str, Any]:
-    """`frames` has the figures of each frame; the largest of each stands at the top level."""
+    """Collective. `frames` has each frame's figures; the largest of each stands at the top."""
     cost = setup.plan.cost
     return {
         "format_version": _FORMAT_VERSION,
@@ -33,6 +34,7 @@ def report(
         "resolution": resolution(setup),
         "max_frequency": frequency(setup, setup.plan.band),
         "estimated_memory_gb": cost.bytes / 1e9,
+        "peak_memory_gb": peak_bytes(setup.cavity.comm) / 1e9,
         **{key: max(frame[key] for frame in frames) for key in frames[0]},
         "frames": list(frames),
         "settings": _settings(setup, prior),

@@ -31,6 +31,7 @@ class ShiftedSolver:
     """Collective. A block is real, rows x frames x `width`.
 
     The real parts for shift i are in column `real[i]`, and the imaginary in `imaginary[i]`.
+    With native factors, a solve on this rank reads `bytes_read` of them.
     """
 
     def __init__(
@@ -73,6 +74,7 @@ class ShiftedSolver:
         with shared_errors(comm):
             fronts = Fronts(pencil, _nested_dissection(pencil))
             self._factors = ShiftedFactors(pencil, fronts, mine)
+            self.bytes_read = 8 * fronts.entries * (self._columns.stop - self._columns.start)
 
     def solve(self, block: Array, *, adjoint: bool) -> None:
         """Apply each shift's inverse, or its adjoint, in place to this rank's contiguous block."""
@@ -108,7 +110,7 @@ def _rows_of(matrices: Helmholtz, rows: slice) -> Pencil:
 
     def fetch(matrix: Any) -> tuple[Array, Array, Array]:
         (part,) = matrix.createSubMatrices(wanted, every)
-        return part.getValuesCSR()  # type: ignore[no-any-return]
+        return part.getValuesCSR()
 
     starts, columns, masses = fetch(mass)
     values, transposed = fetch(stiffness)[2], fetch(stiffness.transpose(PETSc.Mat()))[2]
@@ -129,7 +131,7 @@ def _nested_dissection(pencil: Pencil) -> Array:
 class _TeamFactors:
     """MUMPS factors, spread over a team, of the shifted matrices written with real 2 x 2 blocks."""
 
-    def __init__(self, team: MPI.Intracomm, pencil: Pencil, size: int, shifts: Array) -> None:
+    def __init__(self, team: MPI.Comm, pencil: Pencil, size: int, shifts: Array) -> None:
         local = (2 * (len(pencil.starts) - 1), 2 * size)
         pattern = pencil.starts.astype(PETSc.IntType), pencil.columns.astype(PETSc.IntType)
         self._solvers = []

@@ -59,7 +59,8 @@ def _processor() -> str:
 
 def _compile(path: Path) -> None:
     partial = path.with_suffix(f".{platform.node()}.{os.getpid()}")
-    command = [*shlex.split(os.environ.get("CC") or "cc"), *_FLAGS, *_SOURCES, "-o", partial]
+    compiler = shlex.split(os.environ.get("CC") or "cc")
+    command = [*compiler, *_FLAGS, *map(str, _SOURCES), "-o", str(partial)]
     for tuning in (["-march=native"], []):
         try:
             run = subprocess.run([*command, *tuning], capture_output=True, text=True, check=False)

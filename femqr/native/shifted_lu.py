@@ -60,11 +60,6 @@ class Fronts:
         self.stack = int((pushed - popped).cumsum().max())
         self.entries, self.widest = int(counts.sum()), int(sizes.max())
 
-    def bytes_for(self, shifts: int) -> int:
-        """The peak memory of factoring that many shifts on one rank."""
-        kept = -(-shifts // LANES) * self.entries * (1 if self.symmetric else 2)
-        return LANES * (8 * kept + 16 * (self.widest**2 + self.stack)) if shifts else 0
-
 
 class ShiftedFactors:
     """The factors for complex `shifts`, in bundles of LANES; the last one fills its bundle."""
@@ -76,7 +71,6 @@ class ShiftedFactors:
         self._shape = (len(fronts.children), fronts.first, fronts.offsets, fronts.rows)
         self._upper = aligned_empty(shape, np.float32)
         self._lower = self._upper if fronts.symmetric else aligned_empty(shape, np.float32)
-        self.bytes = self._upper.nbytes * (1 if fronts.symmetric else 2)
         sizes = (fronts.widest**2, 2 * _PANEL * fronts.widest, fronts.stack)
         numbers = [aligned_empty((size, 2, LANES)) for size in sizes]
         indices = np.empty((2, len(fronts.order)), np.int32)

@@ -1,4 +1,4 @@
-/* Primal-dual steps for  sum_i weight_i |grad u|_i + force . u,  in single precision.
+/* Primal-dual steps for  sum_i weight_i |grad u|_i + force . u + u . u / 4,  in single precision.
  *
  * A grid is flat, with `strides` between neighbours. Points of weight 0 are outside the domain: no
  * difference reaches them. Every array has a margin of such points, as wide as the largest stride.
@@ -40,7 +40,7 @@ sweep(const int axes, int64_t size, const int64_t *strides, const float *rises, 
         }
         for (int64_t i = start; i < stop; i += LANES) {
             const floats old = AT(u + i);
-            floats next = old - step * AT(force + i);
+            floats next = old - step * (AT(force + i) + 0.5f * old);
 #pragma GCC unroll 3
             for (int a = 0; a < axes; a++) {
                 const float *p = flux + a * flux_stride + i;

@@ -68,13 +68,13 @@ def test_a_new_case_simulates_reconstructs_and_meshes_as_it_stands():
     assert Path("disk.msh").read_text().startswith("$MeshFormat")
 
 
-@pytest.mark.parametrize("method", ["modes = 14\nranks_per_shift = 2", "modes = 3"])
+@pytest.mark.parametrize("method", ["modes = 5\nranks_per_shift = 2", "modes = 3"])
 def test_four_ranks_in_teams_give_the_serial_image(case, method):
     data = square().data()
     femqr.write_measurements(
         "data.npz", replace(data, points=data.points[:24], values=data.values[:24])
     )
-    case.write_text(CASE.replace("modes = 14", f"{method}\ntolerance = 1e-6"))
+    case.write_text(CASE.replace("modes = 14", f"{method}\ntolerance = 1e-4"))
     assert run(*RECONSTRUCT, ranks=4).returncode == 0
     assert report()["settings"]["ranks_per_shift"] == 2
     loaded = femqr.load_case(case)

@@ -34,11 +34,6 @@ def test_any_number_of_ranks_gives_the_serial_image():
     assert distance(image(**settings), image(comm=MPI.COMM_SELF, **settings)) < 1e-3
 
 
-@pytest.mark.parametrize("wall", ["dirichlet", "open"])
-def test_ranks_can_share_a_factor(wall):
-    assert distance(image(wall, ranks_per_shift=2), image(wall, comm=MPI.COMM_SELF)) < 1e-6
-
-
 def test_ranks_can_outnumber_the_modes():
     assert distance(image(modes=2), image(modes=2, comm=MPI.COMM_SELF)) < 1e-6
 

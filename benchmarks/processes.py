@@ -1,0 +1,28 @@
+"""Timing whole processes."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Mapping
+from pathlib import Path
+
+_MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+def python(ranks: int, *words: object, env: Mapping[str, str] = {}) -> tuple[float, str]:
+    """The wall time and the output of Python, with one thread on each of some ranks."""
+    launcher = [str(_MPIRUN), "-n", str(ranks)] if ranks > 1 else []
+    command, started = [*launcher, sys.executable, *map(str, words)], time.perf_counter()
+    done = subprocess.run(
+        command, capture_output=True, text=True, env={**os.environ, **_ONE_THREAD, **env}
+    )
+    if done.returncode:
+        sys.exit(f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}")
+    return time.perf_counter() - started, done.stdout
+
+
+def femqr(ranks: int, *words: object, env: Mapping[str, str] = {}) -> float:
+    return python(ranks, "-m", "femqr", *words, env=env)[0]
