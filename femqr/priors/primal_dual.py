@@ -1,6 +1,7 @@
 """The minimiser of  sum weight |grad u| + (u - target) . metric (u - target) / 2.
 
-This is the primal-dual method of Condat and Vu, with the misfit's gradient kept for several steps.
+Each round replaces the misfit by its tangent plus |u - u_last|^2 / 4, and takes a few steps of
+Chambolle and Pock's method on that. The metric's eigenvalues must lie in [0, 1].
 """
 
 import math
@@ -14,8 +15,8 @@ from femqr.problem.checks import Array
 
 _LANES = 16
 _PACE = 0.04  # how far the total variation may move a value in a step, for an image of height 1
-_STRIDE = 1.4  # the primal steps of a round, summed; 2 is the limit for a metric of norm 1
-_MOST_STEPS = 64  # in a round
+_STRIDE = 2.0  # the primal steps of a round, summed
+_STEPS = (4, 64)  # the fewest and the most in a round
 
 
 class PrimalDual:
@@ -36,9 +37,9 @@ class PrimalDual:
         self._u[:] = ahead[:] = self._target
 
         wanted = _PACE * lattice.spacing.min() / weight
-        self._steps = min(math.ceil(_STRIDE / wanted), _MOST_STEPS)
+        self._steps = int(np.clip(math.ceil(_STRIDE / wanted), *_STEPS))
         primal = _STRIDE / self._steps
-        dual = 0.95 / (primal * np.sum(4 / lattice.spacing**2))
+        dual = (1 / primal - 0.3) / np.sum(4 / lattice.spacing**2)  # just within the stable range
         lowest = 0 if nonnegative else -math.inf
         self._numbers = np.array([primal, dual, lowest, *1 / lattice.spacing], np.float32)
 
@@ -46,7 +47,7 @@ class PrimalDual:
         """Go on from the last iterate, and return the new one, which is meaningless outside."""
         self._weight[:] = weight * self._inside
         for _ in range(rounds):
-            self._force[:] = metric(self._u - self._target)
+            self._force[:] = metric(self._u - self._target) - self._u / 2
             call(
                 "total_variation_steps",
                 self._steps,

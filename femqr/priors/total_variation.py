@@ -9,10 +9,10 @@ from femqr.priors.trial import Trial
 from femqr.problem.checks import Array
 
 _WEIGHT = (0.025, 0.25)  # for an image of height 1: a constant, and a multiple of the noise
-_MOST_TRIALS = 4
+_MOST_RETRIALS = 3
 _NARROWING = 0.86  # of the band, at most, from one trial to the next
-_FULL_CONTRAST = 0.85  # from which a trial's band counts as filled
-_CORRELATED = (0.1, 0.4)  # below the first no edges are in sight; above the second they are sure
+_FULL_CONTRAST, _HINT = 0.85, 0.1  # a retrial needs less contrast, and more correlation
+_FAIR_CONTRAST, _PROOF = 0.65, 0.4  # it replaces the first trial only if it has more of both
 _FINE_ENOUGH = 0.2  # radians a step; an axis that is sampled finer is thinned
 _FEWEST_STEPS = 8  # that thinning leaves on an axis
 
@@ -71,18 +71,15 @@ class _Grids:
         return np.maximum(image, 0) if nonnegative else image
 
     def _best_trial(self, linear: Array, weight: float, nonnegative: bool) -> Trial:
-        """That of the widest band in which edges have their full contrast, or else the first."""
-        first, filled = None, 1.0
-        for _ in range(_MOST_TRIALS):
-            lattice = Lattice(self._thinned.inside, filled * self._thinned.spacing)
-            trial = Trial(lattice, self._slowness, linear, weight, nonnegative)
-            if trial.contrast > _FULL_CONTRAST and trial.correlation > _CORRELATED[1]:
-                return trial
-            first = first or trial
-            if trial.correlation < _CORRELATED[0]:
+        """Data may fill less than the band: narrow it until edges have their full contrast."""
+        inside, spacing = self._thinned.inside, self._thinned.spacing
+        first = trial = Trial(self._thinned, self._slowness, linear, weight, nonnegative)
+        for _ in range(_MOST_RETRIALS):
+            if trial.contrast > _FULL_CONTRAST or trial.correlation < _HINT:
                 break
-            filled *= max(min(trial.contrast, _FULL_CONTRAST) ** 0.25, _NARROWING)
-        return first or trial
+            spacing = spacing * max(trial.contrast**0.25, _NARROWING)
+            trial = Trial(Lattice(inside, spacing), self._slowness, linear, weight, nonnegative)
+        return trial if trial.correlation > _PROOF and trial.contrast > _FAIR_CONTRAST else first
 
 
 def _stride(count: int, step: float) -> int:

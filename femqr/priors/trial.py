@@ -10,7 +10,7 @@ from femqr.priors.primal_dual import PrimalDual
 from femqr.problem.checks import Array
 
 _HELD = (0.65, 0.7)  # kappa up to which the image is held, before the test and after it
-_PASSES = (5, 3)  # choices of the weights, before the test and after it
+_PASSES = (4, 2)  # choices of the weights, before the test and after it
 _ROUNDS = 50  # of the solver, in a pass
 _EDGE_SLOPE = 0.1  # heights a radian, at which the weight has fallen by half
 _EDGE_WIDTH = 0.6  # radians, over which that slope is taken
