@@ -90,10 +90,14 @@ def in_dimension(points: Array, dimension: int | None) -> Array:
     if dimension is None or given == dimension:
         return points
     flat = flat_axes(points)
-    if not 0 < given - dimension <= len(flat):
+    mismatch = f"the points have {given} coordinate(s), but the domain is {dimension}D"
+    if given < dimension:
+        raise InputError(f"{mismatch}; give {dimension} for each")
+    if given - dimension > len(flat):
+        place = ("on a line along an axis", "in a plane of constant x, y or z")[dimension - 1]
         raise InputError(
-            f"the points have {given} coordinate(s) that do not reduce to the domain's "
-            f"{dimension}; give {dimension} for each, and name a table's columns x, y, z"
+            f"{mismatch} and they do not lie {place}; give {dimension} for each, or use a {given}D "
+            "domain. If a table has other columns, name those of the coordinates x, y, z"
         )
     return np.delete(points, flat[dimension - given :], axis=1)
 
