@@ -99,6 +99,7 @@ def fill_ellipsoid(semi_axes: Array, size: float, turn: float, smallest: float) 
         geo.synchronize()
 
     options = {
+        "Mesh.Algorithm": 1,  # MeshAdapt: the others leave long, flat triangles on a coarse sphere
         "Mesh.MeshSizeMax": size,
         "Mesh.MeshSizeMin": smallest,
         "Mesh.MeshSizeFromCurvature": round(2 * np.pi / turn),

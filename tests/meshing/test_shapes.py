@@ -3,6 +3,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from femqr.errors import InputError
+from femqr.geometry.wall import on_facets
 from femqr.meshing.quality import determinant_range
 from femqr.meshing.shapes import mesh_shape
 from femqr.meshing.soundness import check_soundness
@@ -51,6 +52,15 @@ def test_the_wall_converges_at_fourth_order():
     sizes = [0.4, 0.2, 0.1]
     errors = [abs(mesh_shape(Disk(1, **WALL), h).volumes.sum() - np.pi) for h in sizes]
     assert 3.7 < np.polyfit(np.log(sizes), np.log(errors), 1)[0] < 4.3
+
+
+@pytest.mark.parametrize("size", [0.6, 0.42, 0.4, 0.27])
+def test_a_balls_wall_has_no_kinks(size):
+    mesh = mesh_shape(Ball(1, **WALL), size)
+    facets = np.arange(len(mesh.wall_facets))
+    corners = np.tile([[0.0, 0], [1, 0], [0, 1]], (len(facets), 1))
+    wall = on_facets(mesh, facets.repeat(3), corners)[0]
+    assert np.linalg.norm(wall.normals - wall.points, axis=1).max() < 0.05
 
 
 def test_the_cube_has_few_cells_and_no_slivers():
