@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from femqr.errors import InputError
 from femqr.fem.space import Space
 from femqr.forward.rules import composite_rule, in_batches
 from femqr.geometry.mesh import SimplexMesh, quadrature
@@ -63,7 +64,10 @@ def bandwidth(cavity: Cavity, source: Sampler, limit: float) -> float:
     factor = math.ceil(cavity.own_size / _COARSEST_PROBE[axis])
     while True:
         size = cavity.own_size / factor
-        misfit, energy, inertia = _fit(cavity, source, factor)
+        with np.errstate(over="ignore", invalid="ignore"):
+            misfit, energy, inertia = _fit(cavity, source, factor)
+        if not energy < 1e200:
+            raise InputError("source exceeds 1e100; give it in a larger unit")
         if energy > 0 and misfit <= _FIT_ERROR**2 * energy:
             break
         if _FIT_REACH[axis] / size > limit * cavity.greatest_slowness:

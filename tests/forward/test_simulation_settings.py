@@ -99,6 +99,7 @@ def test_no_source_gives_no_signal():
     (LINE, {"duration": 1e-6}, "consistent units"),
     (LINE, {"sensors": [0.0]}, "far from the wall"),
     (LINE, {"source": "sqrt(x - 0.9)"}, "source is nan"),
+    (LINE, {"source": 1e200}, "larger unit"),
     (LINE, {"source": "y"}, "source"),
     (LINE, {"medium": Medium(1, potential=3e4)}, "grows without bound"),
 ])  # fmt: skip
