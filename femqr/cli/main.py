@@ -13,7 +13,7 @@ from typing import Any
 
 from femqr.cli.arguments import parse
 from femqr.errors import InputError, SetupError
-from femqr.stack import require_stack
+from femqr.stack import load_mpi, require_stack
 
 _PATIENCE = 10  # seconds for which a rank that failed waits for the others to fail too
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -22,8 +22,8 @@ _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 def main(words: Sequence[str] | None = None) -> int:
     os.environ.update(dict.fromkeys(_THREADS, "1"))
     together = None
-    with suppress(ImportError, RuntimeError):  # require_stack says what is missing
-        together = import_module("mpi4py.MPI").COMM_WORLD.Dup()
+    with suppress(SetupError):  # --help works without MPI, and all else says what is missing
+        together = load_mpi().COMM_WORLD.Dup()
     try:
         return _run(sys.argv[1:] if words is None else words, together.rank if together else 0)
     except InputError as error:
@@ -42,8 +42,9 @@ def _run(words: Sequence[str], rank: int) -> int:
     with redirect_stdout(io.StringIO()) if rank else nullcontext():
         arguments, petsc_options = parse(words)
     gc.disable()  # imports make no garbage, and looking for it takes a tenth of their time
+    load_mpi()
     with suppress(ImportError):
-        import_module("petsc4py").init(["femqr", *petsc_options])
+        import_module("petsc4py").init(["femqr", "-no_signal_handler", *petsc_options])
     require_stack()
     from femqr.cli import commands
 

@@ -46,6 +46,12 @@ class DiscreteMedium:
         components = np.moveaxis(self.samples.drift, -1, 0)
         self.drift = ufl.as_vector([self._function(b @ self._project) for b in components])
 
+    def times(self, function: Any, factors: Array) -> Any:
+        """One of the functions, multiplied by a factor in each cell."""
+        product = function.copy()
+        product.x.array[self._functions.dofmap.list] *= factors[self._cells, None]
+        return product
+
     def _kept_positive(self, values: Array) -> Array:
         """The projection, flattened in cells where a jump would make it undershoot by half."""
         modes = values @ self._project

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqr.inverse.functional import window
-from femqr.inverse.record import noise_floor, power_spectrum
+from femqr.inverse.record import noise_spectrum, power_spectrum
 from femqr.inverse.setup import Setup
 from femqr.problem.checks import Array
 
@@ -36,16 +36,16 @@ def fit(setup: Setup, measured: Array, fitted: Array) -> Fit:
     measured, residual = measured / peak, (measured - fitted) / peak
     faded = window(times, times[-1], setup.weights.fade)
     frequencies, power = power_spectrum(times, measured)
-    floor, left = noise_floor(power), power_spectrum(times, residual)[1]
+    noise, left = noise_spectrum(power), power_spectrum(times, residual)[1]
     # Weighted like this, the spectrum of a normal derivative is about that of a pressure.
     weights = 1 / (1 + setup.record.derivative * (5 * frequencies / band) ** 2)
     trusted, outside = weights * (frequencies <= TRUSTED * band), weights * (frequencies > band)
     return Fit(
         misfit=_share(np.sum((residual * faded) ** 2), np.sum((measured * faded) ** 2)),
-        noise=min(_share(floor * len(power), power.sum()), 1),
+        noise=min(_share(noise.sum(), power.sum()), 1),
         misfit_in_band=_share(left @ trusted, power @ trusted),
-        noise_in_band=min(_share(floor * trusted.sum(), power @ trusted), 1),
-        beyond=_share((power - floor) @ outside, power @ trusted),
+        noise_in_band=min(_share(noise @ trusted, power @ trusted), 1),
+        beyond=_share((power - noise) @ outside, power @ trusted),
     )
 
 

@@ -15,11 +15,14 @@ from petsc4py import PETSc
 
 from femqr.basis import TimeBasis, windowed_projection
 from femqr.fem.forms import Forms
+from femqr.geometry.corners import at_inward_corners
 from femqr.inverse.kronecker import Term
 from femqr.inverse.sensors import Sensors
 from femqr.inverse.shifted import Helmholtz
 from femqr.inverse.weights import Weights
 from femqr.problem.checks import Array
+
+_AT_CORNERS = 1e-3  # the residual's weight in cells at a re-entrant corner, where u is not in H2
 
 
 class Functional:
@@ -37,6 +40,7 @@ class Functional:
 
         rates = medium.samples.damping / medium.samples.inertia
         self.mean_rate = float(np.average(rates, weights=medium.weights))
+        self._cornered = at_inward_corners(forms.space.mesh)
         self._uniform_rate = np.ptp(rates) <= 1e-12 * abs(self.mean_rate)
 
     def assemble(self) -> tuple[list[Term], Helmholtz]:
@@ -64,6 +68,8 @@ class Functional:
         forms, medium, w = self.forms, self.forms.medium, self.weights.residual
         a, d = medium.inertia, self.basis.derivative
         s = a if self.weights.balanced else medium.one
+        if self._cornered.any():
+            s = medium.times(s, np.where(self._cornered, 1 / _AT_CORNERS, 1))
         # R(U) = L U - sum of factor (x) time.
         parts = [(a, d @ d), (medium.damping, d)]
         if self._uniform_rate:
@@ -109,9 +115,10 @@ class Functional:
     def _helmholtz(self, mass: Any, cross: Any) -> Helmholtz:
         """The Galerkin matrices of -L, a and an open wall, from the residual's where they agree."""
         forms, a, matrix = self.forms, self.forms.medium.inertia, self.forms.space.matrix
-        if not self.weights.balanced:
+        agree = self.weights.balanced and not self._cornered.any()
+        if not agree:
             mass = matrix(forms.mass(a, a, a))
-        if not self.weights.balanced or self.wall == "open":
+        if not agree or self.wall == "open":
             cross = _on_pattern(matrix(forms.elliptic_against_mass(a, a, closed=True)), mass)
         wall = _on_pattern(matrix(forms.wall_mass()), mass) if self.wall == "open" else None
         return Helmholtz(-cross, mass, wall, not forms.medium.samples.drift.any())

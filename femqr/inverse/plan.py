@@ -69,24 +69,28 @@ class Planner:
 
     def _largest_that_fits(self) -> Plan:
         """Give up the end of a long record first, and then the top of the band."""
-        duration, band = self.record.duration, self.content.band
-        shortest = min(duration, self._needed_duration())
-        first, limit = None, ""
+        duration, limit = self.record.duration, ""
+        shortest, modes = min(duration, self._needed_duration()), self._modes_for(duration)
+        wanted = 2 * modes / duration
         while True:
-            factor, extra = _MARGIN[self.cavity.dimension]
-            modes = max(math.ceil(factor * band * duration / 2 + extra - 1e-6), _FEWEST_MODES)
-            carried = math.floor(0.45 * math.pi * duration / self.record.step + 1e-6)
-            modes = max(2, min(modes, carried))
-            first = first or 2 * modes / duration
-            plan = self._laid_out(modes, duration, first)
+            plan = self._laid_out(modes, duration, wanted)
             obstacle = self._obstacle(plan)
-            if not obstacle or (modes <= _FEWEST_MODES and duration <= shortest):
+            fewest = _FEWEST_MODES // 2 if obstacle == "time" else _FEWEST_MODES
+            if not obstacle or (modes <= fewest and duration <= shortest):
                 return replace(plan, limit=limit)
             limit = obstacle
             if duration > shortest:
                 duration = max(0.95 * duration, shortest)
+                modes = self._modes_for(duration)
             else:
-                band *= 0.98
+                modes = min(modes - 1, MOST_MODES)
+
+    def _modes_for(self, duration: float) -> int:
+        """As many as the data's band asks for, if the sampling carries them."""
+        factor, extra = _MARGIN[self.cavity.dimension]
+        modes = math.ceil(factor * self.content.band * duration / 2 + extra - 1e-6)
+        carried = math.floor(0.45 * math.pi * duration / self.record.step + 1e-6)
+        return max(2, min(max(modes, _FEWEST_MODES), carried))
 
     def _needed_duration(self) -> float:
         """Long enough for waves in any direction to meet a sensor, if they can."""
@@ -99,13 +103,20 @@ class Planner:
             return "memory"
         if modes > MOST_MODES:
             return "modes"
-        routine = self.method.max_memory_gb is None
-        ideal = self._unknowns(self._size(_DEGREE, plan.band), _DEGREE, modes)
-        return "time" if routine and ideal > _ROUTINE[dimension] else ""
+        if self.method.max_memory_gb is not None:
+            return ""
+        unknowns = self._unknowns(self._size(_DEGREE, plan.band), _DEGREE, modes)
+        if self.cavity.has_own_mesh and self.cavity.refinement(plan.size) > 1:
+            unknowns = max(unknowns, plan.cost.nodes * modes / 2)
+        # A record that is too short gives a poor image at any effort.
+        routine = _ROUTINE[dimension] * min(1, plan.duration / self.coverage.reach) ** dimension
+        return "time" if unknowns > routine else ""
 
     def _laid_out(self, modes: int, duration: float, wanted: float) -> Plan:
         cavity, method, band = self.cavity, self.method, 2 * modes / duration
-        degrees = [_DEGREE, 4, 3, 2] if cavity.has_own_mesh and not method.mesh_size else [_DEGREE]
+        degrees = (
+            [_DEGREE, 4, 3, 2, 6] if cavity.has_own_mesh and not method.mesh_size else [_DEGREE]
+        )
         plans = []
         for degree in [method.degree] if method.degree else degrees:
             size = self._size(degree, band)

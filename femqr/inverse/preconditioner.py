@@ -18,6 +18,7 @@ from femqr.parallel import on_root
 from femqr.problem.checks import Array
 
 _SPREAD = 0.4  # of the misfit's weight per volume: less than 1 lifts the least eigenvalues
+_AGAINST_DRIFT = 1.8
 _END_WEIGHT, _END_POWER = 0.15, 24
 
 
@@ -61,7 +62,10 @@ def _stand_in(functional: Functional) -> Array:
     weights, basis = functional.weights, functional.basis
     density = functional.sensors.areas.sum() / functional.forms.medium.weights.sum()
     seen = 1 + basis.frequencies**2 if functional.wall == "dirichlet" else functional.emphasis
-    misfit = np.diag(_SPREAD * density / weights.residual * seen)
+    # E acts like a damping, which must outweigh the growth of waves that travel against the drift.
+    drift = np.square(functional.forms.medium.samples.drift).sum(axis=-1).max()
+    spread = _SPREAD * density / weights.residual * seen
+    misfit = np.diag(np.maximum(spread, _AGAINST_DRIFT * drift * (1 + basis.frequencies**2)))
     # Near both ends of the record, polynomials oscillate faster than the mesh can follow. The
     # interior penalty charges such waves a part of |u_tt|^2, which the Galerkin matrix does not.
     x, gauss = leggauss(basis.modes + _END_POWER)

@@ -11,6 +11,7 @@ from femqr.problem.scaling import Scaling
 
 _LATE = 2.0  # sample steps after the pulse, from which on a record's start is filled with zeros
 _NEGLIGIBLE = 1e-4  # the share of the energy that may lie beyond the band: 1% in amplitude
+_SHORTEST_PLATEAU, _PLATEAU_HEIGHT = 16, 1e-3  # in frequencies, and as a share of the peak
 _MOST_FRAMES = 8  # that the spectrum is averaged over
 _MOST_SAMPLES = 2**15
 
@@ -83,7 +84,7 @@ class Content:
 
 
 def content(record: Record) -> Content:
-    """What the record holds, if its noise is white and fills the top quarter of its spectrum."""
+    """What the record holds."""
     some = record.traces[:: math.ceil(len(record.traces) / _MOST_FRAMES)]
     peaks = abs(some).max(axis=(1, 2), keepdims=True)
     frequencies, power = power_spectrum(record.times, some / np.where(peaks > 0, peaks, 1))
@@ -92,19 +93,31 @@ def content(record: Record) -> Content:
     # With few traces the power scatters, and must be smoothed before it is compared with a floor.
     width = min(1 + 2 * (40 // (some.size // len(power))), 1 + 2 * (len(power) // 16))
     smooth = np.convolve(np.pad(power, width // 2, "reflect"), np.ones(width) / width, "valid")
-    floor = noise_floor(power)
-    noise = math.sqrt(min(floor * len(power) / power.sum(), 1))
+    noise = noise_spectrum(power)
 
     # The band ends where the signal above the floor stops outweighing the noise beneath it.
-    end = int(np.argmax(np.cumsum(smooth - 2 * floor)))
-    signal = np.maximum(power - floor, 0)[: end + 1]
+    end = int(np.argmax(np.cumsum(smooth - 2 * noise[0])))
+    signal = np.maximum(power - noise, 0)[: end + 1]
     if record.derivative:
         signal = signal / (1 + frequencies[: end + 1] ** 2)
     enough = int(np.searchsorted(signal.cumsum(), (1 - _NEGLIGIBLE) * signal.sum()))
-    return Content(float(frequencies[min(enough + 1, len(power) - 1)]), noise)
+    band = float(frequencies[min(enough + 1, len(power) - 1)])
+    return Content(band, math.sqrt(min(noise.sum() / power.sum(), 1)))
 
 
-def noise_floor(power: Array) -> float:
-    """The power of white noise at each frequency, unmoved by a few interfering tones."""
+def noise_spectrum(power: Array) -> Array:
+    """The noise's part of a power spectrum.
+
+    White noise fills the top quarter; a median of means is unmoved by a few interfering tones.
+    Noise that went through a filter shows as a low plateau, far above what the filter left.
+    """
     top = power[3 * len(power) // 4 :]
-    return float(np.median([part.mean() for part in np.array_split(top, min(5, len(top)))]))
+    floor = np.median([part.mean() for part in np.array_split(top, min(5, len(top)))])
+    start, ceiling = _SHORTEST_PLATEAU, _PLATEAU_HEIGHT * power.max()
+    while (end := round(1.7 * start)) < len(power):
+        levels = [part.mean() for part in np.array_split(power[start:end], 3)]
+        if 4 * floor < min(levels) and max(levels) < min(1.3 * min(levels), ceiling):
+            level = np.mean(levels)
+            return np.r_[np.full(end, level), np.minimum(power[end:], 2 * level)]
+        start = round(1.05 * start)
+    return np.full(len(power), floor)

@@ -15,6 +15,7 @@ from femqr.inverse.weights import Weights, choose_weights
 from femqr.memory import available_bytes
 from femqr.meshing.cavity import Cavity
 from femqr.parallel import on_root
+from femqr.problem.checks import Array
 from femqr.problem.domain import Domain
 from femqr.problem.measurements import Measurements
 from femqr.problem.medium import Medium
@@ -45,7 +46,7 @@ def set_up(
     """Collective."""
     cavity = Cavity(comm, domain, medium)
     seen = coverage(cavity.survey, cavity.place_sensors(cavity.survey, data.points).points)
-    _check_duration(cavity, float(data.times[-1]))
+    _check_units(cavity, data.times, method)
     record = Record.of(data, cavity.scaling, cavity.wall)
     held = on_root(comm, lambda: content(record))
     budget = min(available_bytes(comm), 1e9 * (method.max_memory_gb or math.inf))
@@ -63,11 +64,23 @@ def set_up(
     return Setup(cavity, method, used, record.duration, held, seen, plan, weights, mesh, sensors)
 
 
-def _check_duration(cavity: Cavity, duration: float) -> None:
-    crossing = 2 * cavity.scaling.time
-    if not _PLAUSIBLE[0] <= duration / cavity.scaling.time <= _PLAUSIBLE[1]:
+def _check_units(cavity: Cavity, times: Array, method: Method) -> None:
+    time, length = cavity.scaling.time, cavity.scaling.length
+    crossing = f"sound crosses the cavity in {2 * time:.4g}"
+    duration = times[-1] - max(times[0], 0)
+    if not _PLAUSIBLE[0] <= duration / time <= _PLAUSIBLE[1]:
         raise InputError(
-            f"the record lasts {duration:.4g}, but sound crosses the cavity in {crossing:.4g}; the "
-            "units of the times, the sound_speed and the domain must agree: check sample_rate, or "
-            "set time_scale in [data] (or end_time, if the record is really this long)"
+            f"the record lasts {duration:.4g}, but {crossing}; the units of the times, the "
+            "sound_speed and the domain must agree: check sample_rate, or set time_scale in "
+            "[data] (or end_time, if the record is really this long)"
+        )
+    if times[0] > 2 * time:
+        raise InputError(
+            f"the record starts {times[0]:.4g} after the pulse, but {crossing}, so the first waves "
+            "are missing; times count from the pulse: check start_time in [data]"
+        )
+    if (method.mesh_size or 0) > 4 * length:
+        raise InputError(
+            f"mesh_size = {method.mesh_size:g}, but the cavity is only {2 * length:.3g} wide; give "
+            "it in the domain's units, or leave it out"
         )

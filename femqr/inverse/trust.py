@@ -11,6 +11,12 @@ from femqr.inverse.setup import Setup
 _SHORT = 1.15  # times the longest way to a sensor: the end of the record is faded out
 _SLOW = 0.8  # of the Nyquist frequency
 _COARSE = 1.35  # times the size of cell that would be chosen
+_CUT = 0.85  # of the band that is wanted; the rest is margin
+_LIMITS = {
+    "time": "to keep the run short. For finer detail, set modes or max_memory_gb",
+    "memory": "since the full band does not fit in memory. For finer detail, allow more memory",
+    "modes": "since modes is at its limit. For finer detail, lower end_time",
+}
 _MODEL_ERROR = 0.015  # a misfit that the mesh and an open wall's condition may cause
 _LEAK = 0.2  # the misfit within the band for each unit of signal beyond it
 
@@ -48,8 +54,6 @@ def setup_notes(setup: Setup) -> Iterator[str]:
             f"{setup.recorded * time:.4g} was used, which leaves the modes for finer detail. Set "
             "modes to use all of it."
         )
-    if _band_was_cut(setup) and plan.limit == "time":
-        yield f"{_cut(setup)}, to keep the run short. For more, set max_memory_gb or modes."
 
 
 def setup_warnings(setup: Setup) -> Iterator[str]:
@@ -85,13 +89,11 @@ def setup_warnings(setup: Setup) -> Iterator[str]:
             f"is blurred. Lower mesh_size from {size * scaling.length:.3g} to "
             f"{fine * scaling.length:.3g}, raise degree, or leave both out."
         )
-    if _band_was_cut(setup) and plan.limit == "memory":
+    if plan.band < _CUT * plan.wanted and plan.limit:
         yield (
-            f"{_cut(setup)}, since the full band does not fit in memory. For finer detail, run "
-            f"with more memory{' (max_memory_gb)' if setup.method.max_memory_gb else ''}."
+            f"The band was limited to frequencies up to {frequency(setup, plan.band):.3g}, of the "
+            f"{frequency(setup, plan.wanted):.3g} that the data call for, {_LIMITS[plan.limit]}."
         )
-    if _band_was_cut(setup) and plan.limit == "modes":
-        yield f"{_cut(setup)}, since modes is at its limit. For finer detail, lower end_time."
 
 
 def solve_warnings(fits: Sequence[Fit], convergence: Convergence) -> Iterator[str]:
@@ -113,22 +115,11 @@ def solve_warnings(fits: Sequence[Fit], convergence: Convergence) -> Iterator[st
             f"The fit{which} is much worse than the noise explains: within the band, the recovered "
             f"wave misses the traces by {fits[worst].misfit_in_band:.1%}, and the noise is "
             f"{fits[worst].noise_in_band:.1%}. Check the sound_speed, the time origin "
-            "(start_time), the wall, and the order of the sensors."
+            "(start_time), the wall and the order of the sensors; clean raw traces with mute, "
+            "remove_offset and drop_channels."
         )
     if any(fit.noise == fit.misfit == 0 for fit in fits):
         yield "The traces are all zero, and so is the image. Check the data file and its variable."
-
-
-def _band_was_cut(setup: Setup) -> bool:
-    return setup.plan.band < 0.9 * setup.plan.wanted
-
-
-def _cut(setup: Setup) -> str:
-    return (
-        f"The data hold frequencies up to {frequency(setup, setup.content.band):.3g}, and the band "
-        f"was limited to {frequency(setup, setup.plan.band):.3g} in place of "
-        f"{frequency(setup, setup.plan.wanted):.3g}"
-    )
 
 
 def _modes_for(setup: Setup, share: float) -> int:

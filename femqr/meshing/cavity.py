@@ -22,6 +22,7 @@ from femqr.problem.scaling import Coefficients, Scaling
 
 _OFF_THE_WALL = 0.05  # the farthest that a sensor may be from the wall, in half-widths
 _EDGE_OVER_SIZE = (1.0, 1.0, 1.45)  # Gmsh's tetrahedra are larger than it is asked for
+_FASTEST_RATE = 1000  # of damping, drift and potential, in scaled units
 _OVERSIZE = 1.15  # a given mesh may be this much coarser than asked before it is refined
 
 
@@ -52,6 +53,8 @@ class Cavity:
         mean = np.average(slowness, weights=self.survey.volumes[:, None] * weights)
         self.scaling = replace(self.scaling, speed=float(1 / mean))
         self.greatest_slowness = float(slowness.max() / mean)
+        with shared_errors(comm):
+            _check_magnitudes(self.coefficients(points, groups))
 
     def coefficients(self, points: Array, groups: Array) -> Coefficients:
         """The scaled medium at scaled points."""
@@ -112,13 +115,15 @@ class Cavity:
     def _off_the_wall(self, points: Array, gaps: Array) -> str:
         worst, length = int(gaps.argmax()), self.scaling.length
         cure = "check the sensors' coordinates and units against the domain's size and centre"
-        for factor in (1e-6, 1e-3, 1e-2, 1e-1, 1e1, 1e2, 1e3, 1e6):
+        extent = np.ptp(points, axis=0).max()
+        fitted = [float(f"{2 * length / extent:.3g}")] if extent else []
+        for factor in (*fitted, 1e-6, 1e-3, 1e-2, 1e-1, 1e1, 1e2, 1e3, 1e6):
             scaled = np.clip(self.scaling.scale(points * factor), -1e6, 1e6)
             misses = nearest_on_wall(self.survey, scaled).points - scaled
             if np.linalg.norm(misses, axis=1).max() <= _OFF_THE_WALL:
                 cure = (
-                    f"they fit when multiplied by {factor:g}, so their units differ from the "
-                    f"domain's: use one unit for both, or set length_scale = {factor:g} in [data]"
+                    f"they fit when multiplied by {factor:g}, so the units or the sizes disagree: "
+                    f"correct the domain, or set length_scale = {factor:g} in [data]"
                 )
         where = ", ".join(f"{x:.4g}" for x in points[worst])
         return (
@@ -129,3 +134,17 @@ class Cavity:
 
     def _scaled(self, mesh: SimplexMesh) -> SimplexMesh:
         return mesh.with_nodes(self.scaling.scale(mesh.nodes))
+
+
+def _check_magnitudes(medium: Coefficients) -> None:
+    rates = {
+        "damping": (abs(medium.damping / medium.inertia).max(), "time / length^2"),
+        "drift": (abs(medium.drift).max(), "1 / length"),
+        "potential": (math.sqrt(abs(medium.potential).max()), "1 / length^2"),
+    }
+    for name, (rate, unit) in rates.items():
+        if rate > _FASTEST_RATE:
+            raise InputError(
+                f"{name} is so large that it acts within 1/{rate:.3g} of the cavity, and no wave "
+                f"would cross it; check its units, which are {unit}"
+            )

@@ -111,3 +111,29 @@ def test_a_wrong_model_fits_worse_than_the_noise(speed, wall, delay, warned):
     if not warned:
         assert report["data_misfit"] == pytest.approx(report["noise_level"], rel=0.35)
         assert report["equation_misfit"] < 0.02
+
+
+def test_filtered_noise_is_not_taken_for_signal():
+    clean = square().data(samples=801)
+    white = np.random.default_rng(0).normal(size=clean.values.shape) * 0.2 * clean.values.std()
+    noise = np.fft.irfft(np.fft.rfft(white) * (np.arange(401) < 60), 801)
+    setup = setup_for(square(), replace(clean, values=clean.values + noise))
+    assert setup.plan.band < 25
+    assert setup.content.noise == pytest.approx(noise.std() / clean.values.std(), rel=0.3)
+
+
+def test_slips_of_origin_and_units_are_refused():
+    data, waves = square().data(), square()
+    with pytest.raises(femqr.InputError, match="start_time"):
+        setup_for(waves, replace(data, times=data.times + 100))
+    with pytest.raises(femqr.InputError, match="only 2 wide"):
+        setup_for(waves, mesh_size=170)
+    with pytest.raises(femqr.InputError, match=r"damping is so large.*units"):
+        setup_for(replace(waves, damping=1e6), data)
+    with pytest.raises(femqr.InputError, match=r"length_scale = 0\.5"):
+        setup_for(waves, replace(data, points=2 * data.points))
+
+
+def test_a_very_short_record_stays_cheap():
+    cost = setup_for(square(), square().data(duration=0.14)).plan.cost
+    assert cost.nodes * cost.modes < 2e5

@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy import special
+from mpi4py import MPI
+from scipy import optimize, special
 from standing_waves import StandingWaves, square
 
 import femqr
+from femqr.meshing.generate import fill_polygon
+from femqr.meshing.msh_writer import write_mesh
+from femqr.parallel import on_root
 
 WALLS = ["dirichlet", "neumann"]
 EXACT = {"regularization": 0, "tolerance": 1e-7}
@@ -86,3 +90,28 @@ def test_a_ring_in_free_space():
     assert result.report["relative_error"] < 0.04
     assert result.report["iterations"] < 80
     assert result.report["warnings"] == []
+
+
+@pytest.mark.mpi
+def test_a_re_entrant_corner(common_folder):
+    """Three quarters of a disk, with a mode whose gradient is unbounded at the corner."""
+    path, order = common_folder / "sector.msh", 2 / 3
+    on_root(MPI.COMM_WORLD, lambda: write_mesh(path, sector()))
+    k = optimize.brentq(lambda k: special.jvp(order, k), 4, 6)
+
+    def source(x, y):
+        angle = np.mod(np.arctan2(y, x) + 1e-9, 2 * np.pi)
+        return special.jv(order, k * np.hypot(x, y)) * np.cos(order * angle)
+
+    along, times = np.linspace(0.1, 1, 19), np.linspace(0, 2.5, 101)
+    wall = np.r_[along, np.exp(1j * np.linspace(0, 1.5 * np.pi, 90)), -1j * along]
+    values = np.outer(source(wall.real, wall.imag), np.cos(k * times))
+    data = femqr.Measurements(times, np.c_[wall.real, wall.imag], values)
+    domain, method = femqr.MeshFile(path, wall="neumann"), femqr.Method(modes=16, degree=5)
+    result = femqr.reconstruct(domain, femqr.Medium(1), data, method, truth=source)
+    assert result.report["relative_error"] < 0.02
+
+
+def sector():
+    corners = np.r_[0.5, np.exp(1j * np.linspace(0, 1.5 * np.pi, 50)), -0.5j, -0.25j, 0, 0.25]
+    return fill_polygon(np.c_[corners.real, corners.imag], 0.25)
