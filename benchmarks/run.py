@@ -1,8 +1,9 @@
 """Measure speed and memory beside the baselines, and print the tables of docs/performance.md.
 
-python benchmarks/run.py [rivals] [paper] [frames] [ranks] [sizes] [cavities] [kernels] [compiling]
+python benchmarks/run.py [SECTION ...]
 
-With no names it runs them all. Times are of whole processes, the best of a few for short ones.
+The sections are rivals, paper, departures, frames, ranks, sizes, cavities, kernels and compiling;
+by default all run. Times are of whole processes, the best of a few for short ones.
 """
 
 import json
@@ -78,6 +79,19 @@ def paper() -> Rows:
             **summary(theirs),
             "time over femqr's": theirs["seconds"] / ours["seconds"],
         }
+
+
+def departures() -> Rows:
+    """Error (iterations) on Example 3 with a departure from the paper undone; see method.md."""
+    changes: dict[str, tuple[str, dict[str, Any]]] = {
+        name: (name, {}) for name in ("nothing", "rest", "window", "emphasis", "weight")
+    }
+    changes["degree"] = ("nothing", {"degree": 2, "mesh_size": 0.058})
+    changes["formulation"] = ("nothing", {"formulation": "paper"})
+    for name, (undone, method) in changes.items():
+        runs = {wall: script("departures.py", case_file(wall, **method), undone) for wall in WALLS}
+        cells = {w: f"{run['relative_error']:.3f} ({run['iterations']})" for w, run in runs.items()}
+        yield {"undone": name, **cells}
 
 
 def frames() -> Rows:
@@ -171,7 +185,7 @@ def print_table(section: Callable[[], Rows]) -> None:
 
 
 if __name__ == "__main__":
-    every = (rivals, paper, frames, ranks, sizes, cavities, kernels, compiling)
+    every = (rivals, paper, departures, frames, ranks, sizes, cavities, kernels, compiling)
     sections = {section.__name__: section for section in every}
     if not set(sys.argv[1:]) <= set(sections):
         sys.exit(__doc__)

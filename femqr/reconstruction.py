@@ -166,7 +166,6 @@ class Reconstructor:
             setup.plan.band,
             noise,
             slowness=raster.images(np.sqrt(inertia)[None])[0],
-            wall=setup.cavity.wall,
             nonnegative=setup.method.nonnegative,
         )
 

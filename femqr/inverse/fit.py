@@ -11,6 +11,7 @@ from femqr.inverse.setup import Setup
 from femqr.problem.checks import Array
 
 TRUSTED = 0.55  # the share of the band 2 N / T that is recovered at full contrast
+_LEFT_BY_FIT = 0.7  # the usual share of the noise's energy in that band that the wave cannot absorb
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,13 @@ def fit(setup: Setup, measured: Array, fitted: Array) -> Fit:
     # Weighted like this, the spectrum of a normal derivative is about that of a pressure.
     weights = 1 / (1 + setup.record.derivative * (5 * frequencies / band) ** 2)
     trusted, outside = weights * (frequencies <= TRUSTED * band), weights * (frequencies > band)
+    # The normal derivative of a wave with jumps fills the spectrum as noise does; but it is fitted.
+    if (
+        setup.record.derivative
+        and setup.mesh.dimension > 1
+        and left @ trusted < noise @ trusted / 6
+    ):
+        noise = noise * (left @ trusted) / (noise @ trusted) / _LEFT_BY_FIT
     return Fit(
         misfit=_share(np.sum((residual * faded) ** 2), np.sum((measured * faded) ** 2)),
         noise=min(_share(noise.sum(), power.sum()), 1),

@@ -137,7 +137,7 @@ class Cavity:
 
 
 def _check_magnitudes(medium: Coefficients) -> None:
-    rates = {
+    rates: dict[str, tuple[float, str]] = {
         "damping": (abs(medium.damping / medium.inertia).max(), "time / length^2"),
         "drift": (abs(medium.drift).max(), "1 / length"),
         "potential": (math.sqrt(abs(medium.potential).max()), "1 / length^2"),

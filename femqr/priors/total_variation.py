@@ -25,13 +25,12 @@ def sharpen(
     noise: Array,
     *,
     slowness: Array,
-    wall: str,
     nonnegative: bool,
 ) -> Array:
     """Collective: `images` (frames x grid, NaN outside) sharpened, and continued outside.
 
     All is in scaled units: the images hold wave numbers up to `band` * `slowness`. `noise` is each
-    frame's share of noise in that band. Every `wall` is treated alike. The ranks share the frames.
+    frame's share of noise in that band. The ranks share the frames.
     """
     mine = share(len(images), comm.size, comm.rank)
     found = np.zeros(images[mine].shape)

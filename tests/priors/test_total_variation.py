@@ -30,7 +30,7 @@ def sharpened(images, halves=(1, 1), band=BAND, noise=0.01, comm=MPI.COMM_SELF, 
     frames = images.reshape(-1, *images.shape[-len(halves) :])
     spacing = 2 * np.array(halves) / (images.shape[-1] - 1)
     slowness = np.where(np.isnan(frames[0]), np.nan, options.pop("slowness", 1.0))
-    options = {"slowness": slowness, "wall": "neumann", "nonnegative": False} | options
+    options = {"slowness": slowness, "nonnegative": False} | options
     found = sharpen(comm, frames, spacing, band, np.full(len(frames), noise), **options)
     assert np.isfinite(found).all()
     return found.reshape(images.shape)
