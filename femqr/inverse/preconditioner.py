@@ -10,6 +10,8 @@ so its inverse takes two solves with K + z M for each of the N shifts z.
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
+from femqr.basis import TimeBasis
+from femqr.fem.space import Space
 from femqr.inverse.functional import Functional
 from femqr.inverse.kronecker import KroneckerSum, Term
 from femqr.inverse.shifted import Helmholtz, ShiftedSolver
@@ -19,7 +21,6 @@ from femqr.problem.checks import Array
 
 _SPREAD = 0.4  # of the misfit's weight per volume: less than 1 lifts the least eigenvalues
 _AGAINST_DRIFT = 1.8
-_END_WEIGHT, _END_POWER = 0.15, 24
 
 
 class SpectralPreconditioner:
@@ -66,12 +67,26 @@ def _stand_in(functional: Functional) -> Array:
     drift = np.square(functional.forms.medium.samples.drift).sum(axis=-1).max()
     spread = _SPREAD * density / weights.residual * seen
     misfit = np.diag(np.maximum(spread, _AGAINST_DRIFT * drift * (1 + basis.frequencies**2)))
-    # Near both ends of the record, polynomials oscillate faster than the mesh can follow. The
-    # interior penalty charges such waves a part of |u_tt|^2, which the Galerkin matrix does not.
-    x, gauss = leggauss(basis.modes + _END_POWER)
-    u_tt = basis.values((x + 1) * basis.duration / 2) @ basis.derivative @ basis.derivative
-    ends = _END_WEIGHT * (u_tt.T * (gauss * basis.duration / 2 * x**_END_POWER)) @ u_tt
-    return np.asarray(weights.rest * np.outer(functional.slope, functional.slope) + misfit + ends)
+    rest = weights.rest * np.outer(functional.slope, functional.slope)
+    return np.asarray(rest + misfit + _locking(basis, functional.forms.space))
+
+
+def _locking(basis: TimeBasis, space: Space) -> Array:
+    """What the interior penalty charges a wave that the mesh barely resolves, and K does not.
+
+    That is a share of |u_tt|^2 which grows with k h / p, as fitted to the eigenvectors of K. It
+    matters most near the ends of the record, where polynomials oscillate fastest. The fourth
+    derivative stands for u_tt at the fastest local frequency, and spares slower waves.
+    """
+    x, gauss = leggauss(basis.modes + 20)
+    band, p = 2 * basis.modes / basis.duration, space.degree
+    fastest = band / np.sqrt(1 - x**2)
+    coarseness = fastest * np.average(space.mesh.sizes, weights=space.mesh.volumes) / p
+    share = 1 / ((1.47 / coarseness) ** (2 * p - 2) / 0.15 + 9 / coarseness**2 + 0.4)
+    fourth = basis.values((x + 1) * basis.duration / 2) @ np.linalg.matrix_power(
+        basis.derivative, 4
+    )
+    return np.asarray((fourth.T * (gauss * basis.duration / 2 * share / fastest**4)) @ fourth)
 
 
 def spectral_factor(wave: Array, extra: Array) -> tuple[Array, Array]:
