@@ -1,21 +1,18 @@
 """From measurements to the source."""
 
-import math
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
 from femqr.errors import InputError
-from femqr.geometry.raster import Raster
+from femqr.imaging import Imaging, relative_error
 from femqr.inverse import trust
 from femqr.inverse.fit import fit
 from femqr.inverse.inversion import Inversion, Wave
 from femqr.inverse.record import Record
 from femqr.inverse.report import report
 from femqr.inverse.setup import set_up
-from femqr.parallel import shared_errors
-from femqr.priors.total_variation import sharpen
 from femqr.problem import checks
 from femqr.problem.checks import Array
 from femqr.problem.domain import Domain
@@ -28,9 +25,6 @@ from femqr.result import Result
 from femqr.running import require, running
 from femqr.solution import Solution, Traces
 from femqr.stopwatch import Stopwatch
-
-_GRID = {1: (1025, 4097), 2: (257, 1025), 3: (65, 193)}  # the fewest and the most points an axis
-_POINTS_A_WAVELENGTH = 8
 
 
 def reconstruct(
@@ -86,7 +80,7 @@ class Reconstructor:
                 self._progress.warn(line)
             self._inversion = Inversion(setup, self._clock)
             with self._clock("grid"):
-                self._raster = self._grid()
+                self._imaging = Imaging(setup)
 
     def reconstruct(
         self,
@@ -105,13 +99,13 @@ class Reconstructor:
 
     def _solution(self, data: Measurements, truth: Field | None, prior: str) -> Solution:
         setup, clock, scaling = self._setup, Stopwatch(), self._setup.cavity.scaling
-        expected = None if truth is None else self._image_of(truth)
+        expected = None if truth is None else self._imaging.of_source(truth)
         record = Record.of(data, scaling, setup.cavity.wall).until(setup.plan.duration)
         with clock("solve"), self._progress.bar("solving") as advance:
             wave = self._inversion.solve(record.traces, advance)
         with clock("image"):
             linear = self._inversion.space.gather(wave.source)
-            image = self._raster.sample(linear)
+            image = self._imaging.of_functions(linear)
             fits = [
                 fit(setup, measured, fitted)
                 for measured, fitted in zip(record.traces, wave.fitted, strict=True)
@@ -119,7 +113,9 @@ class Reconstructor:
         sharpened, notes = None, list(self._notes)
         if prior == "tv":
             with clock("prior"):
-                sharpened = self._sharpened(image, np.array([f.noise_in_band for f in fits]))
+                sharpened = self._imaging.sharpened(
+                    image, np.array([f.noise_in_band for f in fits])
+                )
         elif setup.method.nonnegative:
             notes.append('nonnegative was not applied: it needs prior = "tv".')
             self._progress.say(notes[-1])
@@ -130,7 +126,7 @@ class Reconstructor:
         ]
         if expected is not None:
             for frame, found in zip(frames, image if sharpened is None else sharpened, strict=True):
-                frame["relative_error"] = _relative_error(found, expected)
+                frame["relative_error"] = relative_error(found, expected)
         warnings = list(trust.solve_warnings(fits, wave.convergence))
         for line in warnings:
             self._progress.warn(line)
@@ -140,13 +136,12 @@ class Reconstructor:
             "notes": notes,
             "timings": self._clock.seconds | clock.seconds,
         }
-        counts = self._raster.shape
         return Solution(
             scaling=scaling,
             medium=setup.cavity.medium,
             wall=setup.cavity.wall,
             linear=linear,
-            axes=tuple(map(np.linspace, *scaling.bounds, counts)),
+            axes=self._imaging.axes,
             image=image,
             sharpened=sharpened,
             truth=truth,
@@ -154,33 +149,6 @@ class Reconstructor:
             report=content,
             has_frames=data.values.ndim == 3,
         )
-
-    def _sharpened(self, images: Array, noise: Array) -> Array:
-        setup, raster = self._setup, self._raster
-        with shared_errors(self._comm):
-            inertia = setup.cavity.coefficients(raster.points, raster.groups).inertia
-        return sharpen(
-            self._comm,
-            images,
-            raster.spacing,
-            setup.plan.band,
-            noise,
-            slowness=raster.images(np.sqrt(inertia)[None])[0],
-            nonnegative=setup.method.nonnegative,
-        )
-
-    def _grid(self) -> Raster:
-        setup, scaling = self._setup, self._setup.cavity.scaling
-        fewest, most = _GRID[setup.mesh.dimension]
-        wanted = 32 * math.ceil(_POINTS_A_WAVELENGTH * setup.plan.band / math.pi / 32) + 1
-        count = min(max(wanted, fewest), most)
-        return Raster(self._comm, setup.mesh, scaling.scale(scaling.bounds), count)
-
-    def _image_of(self, source: Field) -> Array:
-        raster, scaling = self._raster, self._setup.cavity.scaling
-        with shared_errors(self._comm):
-            values = scaling.sample("source", source, raster.points, raster.groups, beyond=0.0)
-        return np.asarray(raster.images(values[None])[0])
 
     def _check_alike(self, data: Measurements) -> None:
         require("data", data, Measurements)
@@ -191,12 +159,6 @@ class Reconstructor:
                     f"these data have other {name} than those that the Reconstructor was made "
                     "for; make a new one for them"
                 )
-
-
-def _relative_error(image: Array, truth: Array) -> float:
-    inside = ~np.isnan(truth)
-    size = np.linalg.norm(truth[inside])
-    return float(np.linalg.norm((image - truth)[inside]) / size) if size else math.inf
 
 
 def _traces(record: Record, wave: Wave, points: Array, time: float) -> Traces:
