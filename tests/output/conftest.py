@@ -49,9 +49,3 @@ def make_solution(
 @pytest.fixture(scope="session")
 def solution_of():
     return make_solution
-
-
-@pytest.fixture
-def common_path(tmp_path):
-    """Rank 0's temporary folder, on every rank."""
-    return MPI.COMM_WORLD.bcast(tmp_path)

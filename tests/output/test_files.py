@@ -107,8 +107,8 @@ def test_writing_imports_nothing_slow():
 
 
 @pytest.mark.mpi
-def test_a_wave_series(solution_of, common_path):
-    solution, path = solution_of(SQUARE, plane), common_path / "new" / "a & b.pvd"
+def test_a_wave_series(solution_of, common_folder):
+    solution, path = solution_of(SQUARE, plane), common_folder / "new" / "a & b.pvd"
 
     def write(*times):
         with WaveSeries(path, MPI.COMM_WORLD) as series:
@@ -129,7 +129,7 @@ def test_a_wave_series(solution_of, common_path):
 
 
 @pytest.mark.mpi
-def test_a_wave_needs_a_pvd_name(common_path):
+def test_a_wave_needs_a_pvd_name(common_folder):
     with pytest.raises(InputError, match=r"ends in \.pvd"):
-        WaveSeries(common_path / "wave.vtu", MPI.COMM_WORLD).__enter__()
-    assert not list(common_path.iterdir())
+        WaveSeries(common_folder / "wave.vtu", MPI.COMM_WORLD).__enter__()
+    assert not list(common_folder.iterdir())

@@ -40,14 +40,14 @@ def test_stale_files_go_and_the_users_stay(solution_of, tmp_path):
 
 
 @pytest.mark.mpi
-def test_a_full_disk_is_an_error_on_every_rank(solution_of, common_path, monkeypatch):
-    Result(solution_of(LINE, np.sin), MPI.COMM_WORLD).save(common_path, plots=False)
-    before = contents(common_path)
+def test_a_full_disk_is_an_error_on_every_rank(solution_of, common_folder, monkeypatch):
+    Result(solution_of(LINE, np.sin), MPI.COMM_WORLD).save(common_folder, plots=False)
+    before = contents(common_folder)
     MPI.COMM_WORLD.barrier()
     monkeypatch.setattr(np, "savez", lambda *_, **__: Path("/dev/full").write_text("data"))
     with pytest.raises(OSError, match="No space"):
-        Result(solution_of(LINE, np.cos), MPI.COMM_WORLD).save(common_path, plots=False)
-    assert contents(common_path) == before
+        Result(solution_of(LINE, np.cos), MPI.COMM_WORLD).save(common_folder, plots=False)
+    assert contents(common_folder) == before
 
 
 def test_an_unconverged_run_keeps_earlier_results(solution_of, tmp_path):

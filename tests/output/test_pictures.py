@@ -76,22 +76,22 @@ def test_a_planar_array_is_ordered_to_and_fro(solution_of):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("domain", [Box([0], [1], wall="dirichlet"), SLAB], ids=["1D", "2D"])
-def test_both_pictures_are_saved(solution_of, common_path, domain):
+def test_both_pictures_are_saved(solution_of, common_folder, domain):
     result = Result(solution_of(domain, bump, truth=bump, sharpen=np.round), MPI.COMM_WORLD)
-    result.save(common_path)
+    result.save(common_folder)
     assert result.report["notes"] == []
     for name in ("source.png", "traces.png"):
-        assert np.asarray(Image.open(common_path / name)).std() > 10
+        assert np.asarray(Image.open(common_folder / name)).std() > 10
 
 
 @pytest.mark.mpi
-def test_without_matplotlib_there_are_results_and_a_note(solution_of, common_path, monkeypatch):
+def test_without_matplotlib_there_are_results_and_a_note(solution_of, common_folder, monkeypatch):
     monkeypatch.delitem(sys.modules, "femqr.output.png")
     monkeypatch.setitem(sys.modules, "matplotlib.style", None)
     result = Result(solution_of(SLAB, bump), MPI.COMM_WORLD)
-    result.save(common_path)
+    result.save(common_folder)
     assert "traces.png could not be drawn (ModuleNotFoundError" in result.report["notes"][1]
-    assert (common_path / "source.npz").exists()
+    assert (common_folder / "source.npz").exists()
 
 
 @pytest.fixture
