@@ -16,7 +16,6 @@ WORKDIR /opt/femqr
 COPY . .
 RUN chmod -R a+rX . \
     && PIP_NO_CACHE_DIR=1 bash docker/install.sh \
-    && python -m compileall -q femqr \
     && rm -rf /var/lib/apt/lists/* "$XDG_CACHE_HOME" /tmp/.[!.]* \
     && useradd --uid 1000 --no-create-home --home-dir /tmp femqr \
     && install -d -o femqr -m 777 "$XDG_CACHE_HOME" out

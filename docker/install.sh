@@ -149,6 +149,7 @@ if [[ $(cat "$stamp" 2>/dev/null) != "$wanted" || ! -x $venv/bin/femqr ]]; then
         --constraint constraints.txt --editable '.[dev]'
     "$venv/bin/python" -c 'from mpi4py import MPI; import dolfinx.fem.petsc, gmsh' ||
         fail "the packages are installed but do not load; see docs/install.md"
+    "$venv/bin/python" -m compileall -q femqr || true # a tenth of a second at every start
     echo "$wanted" >"$stamp"
     say "done: .venv/bin holds femqr, python and mpirun"
 fi

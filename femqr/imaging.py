@@ -25,7 +25,7 @@ class Imaging:
         wanted = 32 * math.ceil(_POINTS_A_WAVELENGTH * setup.plan.band / math.pi / 32) + 1
         count = min(max(wanted, fewest), most)
         self._raster = Raster(self._comm, setup.mesh, scaling.scale(scaling.bounds), count)
-        self.axes = tuple(np.linspace(*ends, count) for ends in scaling.bounds.T)
+        self.axes = tuple(np.linspace(lower, upper, count) for lower, upper in scaling.bounds.T)
 
     def of_functions(self, functions: Piecewise) -> Array:
         return self._raster.sample(functions)

@@ -11,7 +11,9 @@ from typing import Any
 from mpi4py import MPI
 
 import femqr
+from femqr.io.case_file import named_files
 from femqr.output.folder import check_writable
+from femqr.output.save import NAMES
 from femqr.parallel import on_root, shared_errors
 
 _WORLD = MPI.COMM_WORLD
@@ -26,7 +28,7 @@ def reconstruct(arguments: Namespace) -> int:
         prior=arguments.prior or case.method.prior,
         nonnegative=arguments.nonnegative or case.method.nonnegative,
     )
-    on_root(_WORLD, lambda: check_writable(arguments.output))
+    on_root(_WORLD, lambda: _check_folder(arguments.output, arguments.case))
     with _blaming(arguments.case):
         result = femqr.reconstruct(
             case.domain, case.medium, data, method, truth=case.source, progress=True
@@ -77,6 +79,14 @@ def _section[T](path: Path, content: T | None, name: str, keys: str) -> T:
     if content is None:
         raise femqr.InputError(f"{path}: there is no {name}; add that section, with {keys}")
     return content
+
+
+def _check_folder(folder: Path, case: Path) -> None:
+    check_writable(folder)
+    if both := named_files(case.expanduser()) & {(folder / name).resolve() for name in NAMES}:
+        raise femqr.InputError(
+            f"{case} reads {min(both)}, which the results would replace; choose another -o"
+        )
 
 
 def _check_output(path: Path, suffix: str) -> None:

@@ -63,6 +63,17 @@ def load_case(path: str | Path, *, data: bool = True, simulation: bool = True) -
     return Case(domain, medium, measured, method, source, simulated)
 
 
+def named_files(path: Path) -> set[Path]:
+    """The arrays, tables and pictures that a valid case file names."""
+    found, values = set(), list(read_toml(path).values())
+    for value in values:
+        if isinstance(value, dict | list):
+            values.extend(value.values() if isinstance(value, dict) else value)
+        elif isinstance(value, str) and value.lower().endswith(_FILE_SUFFIXES):
+            found.add(_located(path.parent, value).resolve())
+    return found
+
+
 def _located(folder: Path, value: object) -> Path:
     """A path relative to the case file, which may have been written on Windows."""
     return folder / as_path(value.replace("\\", "/") if isinstance(value, str) else value)

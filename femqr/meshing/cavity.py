@@ -137,9 +137,9 @@ class Cavity:
 
 
 def _check_magnitudes(medium: Coefficients) -> None:
-    rates: dict[str, tuple[float, str]] = {
-        "damping": (abs(medium.damping / medium.inertia).max(), "time / length^2"),
-        "drift": (abs(medium.drift).max(), "1 / length"),
+    rates = {
+        "damping": (float(abs(medium.damping / medium.inertia).max()), "time / length^2"),
+        "drift": (float(abs(medium.drift).max()), "1 / length"),
         "potential": (math.sqrt(abs(medium.potential).max()), "1 / length^2"),
     }
     for name, (rate, unit) in rates.items():

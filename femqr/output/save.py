@@ -19,7 +19,7 @@ from femqr.solution import Solution
 
 _REPORT, _SCENE, _UNCONVERGED = "report.json", "source_3d.png", "unconverged"
 _FIELDS = ("source.pieces", "source.pvd", "source.npz", "sensors.vtu")
-_NAMES = (*_FIELDS, SCRIPT, *PICTURES, _SCENE, _REPORT)
+NAMES = (*_FIELDS, SCRIPT, *PICTURES, _SCENE, _REPORT)
 
 
 def save(
@@ -40,7 +40,7 @@ def save(
         return report
 
     def write() -> dict[str, Any]:
-        with replacing(target, _NAMES) as stage:
+        with replacing(target, NAMES) as stage:
             write_source(stage / "source.pvd", solution)
             write_grid(stage / "source.npz", solution)
             write_sensors(stage / "sensors.vtu", solution)
@@ -70,6 +70,6 @@ def _remove_results(folder: Path) -> None:
     """Remove a run's files, and its folder if nothing else is in it."""
     with suppress(OSError):
         if (folder / _REPORT).exists():
-            with replacing(folder, _NAMES):
+            with replacing(folder, NAMES):
                 pass
             folder.rmdir()

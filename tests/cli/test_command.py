@@ -133,6 +133,14 @@ def test_a_bad_option_is_bad_input(option):
     assert option[-1] in refused.stderr
 
 
+def test_results_never_replace_an_input(case):
+    data = Path("data.npz").rename("source.npz").read_bytes()
+    case.write_text(CASE.replace("data.npz", "source.npz"))
+    refused = run("reconstruct", "case.toml", "-o", ".")
+    assert (refused.returncode, Path("source.npz").read_bytes()) == (2, data)
+    assert "would replace" in refused.stderr
+
+
 def test_a_rank_that_fails_alone_ends_the_others():
     script = (
         "import sys, femqr; from mpi4py import MPI; from femqr.cli.main import main\n"
