@@ -48,7 +48,7 @@ def main(options):
         data = femqr.simulate(domain, medium, source, simulation)
         middle = time.perf_counter()
         result = femqr.reconstruct(domain, medium, data, METHODS.get(name), truth=source)
-        seconds = [f"{middle - start:.0f}", f"{time.perf_counter() - middle:.0f}"]
+        seconds = [f"{middle - start:.1f}", f"{time.perf_counter() - middle:.1f}"]
         result.save(options.out / name, plots=not options.quick)
         report = result.report
         rows.append([name, wall, report["modes"], f"{report['relative_error']:.3f}", *seconds])
