@@ -18,7 +18,7 @@ _EPSILON = 1e-12
 def main(path: str, nodes: int = 81, modes: int = 35) -> None:
     from petsc4py import PETSc
 
-    from femqr.inverse.shifted import mumps
+    from femqr.fem.mumps import mumps
 
     square = Square(path, nodes)
     data, identity = square.data, sparse.eye_array(modes)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from femqr.fem.mumps import mumps
 from femqr.problem.checks import Array
 
 
@@ -32,16 +33,7 @@ class Factors:
             imaginary = _sum([(number.imag, part) for number, part in terms])
             blocks = [[matrix, imaginary], [imaginary, -matrix]]
             matrix = PETSc.Mat().createNest(blocks, comm=matrix.comm).convert("aij")
-        self._solver = PETSc.PC().create(matrix.comm)
-        self._solver.setOperators(matrix)
-        self._solver.setType("cholesky" if symmetric else "lu")
-        self._solver.setFactorSolverType("mumps")
-        self._solver.setFactorSetUpSolverType()
-        factor = self._solver.getFactorMatrix()
-        factor.setMumpsIcntl(14, 60)  # room for delayed pivots, in per cent
-        self._solver.setUp()
-        if self._solver.getFailedReason():
-            raise MemoryError(f"MUMPS failed with INFOG(1) = {factor.getMumpsInfog(1)}")
+        self._solver = mumps(matrix, "cholesky" if symmetric else "lu")
         self._given, self._found = matrix.createVecs()
 
     def solve(self, vector: Array) -> Array:

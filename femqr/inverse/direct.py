@@ -5,8 +5,8 @@ from typing import Any
 
 from petsc4py import PETSc
 
+from femqr.fem.mumps import mumps
 from femqr.inverse.kronecker import Term
-from femqr.inverse.shifted import mumps
 from femqr.problem.checks import Array
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from femqr.fem.mumps import mumps
 from femqr.native.library import aligned_empty
 from femqr.native.shifted_lu import LANES, Fronts, Pencil, ShiftedFactors
 from femqr.parallel import share, shared_errors
@@ -152,19 +153,3 @@ class _TeamFactors:
                 self._given.array[:] = part.ravel()
                 (solver.applyTranspose if adjoint else solver.apply)(self._given, self._found)
                 part[:] = self._found.array_r.reshape(-1, 2)
-
-
-def mumps(matrix: Any, kind: str) -> Any:
-    """Collective: a PETSc preconditioner that is the "lu" or "cholesky" factorisation."""
-    solver = PETSc.PC().create(matrix.comm)
-    solver.setOperators(matrix)
-    solver.setType(kind)
-    solver.setFactorSolverType("mumps")
-    solver.setFactorSetUpSolverType()
-    solver.getFactorMatrix().setMumpsIcntl(14, 60)  # room for delayed pivots, in per cent
-    solver.setUp()
-    if solver.getFailedReason():
-        raise MemoryError(
-            f"MUMPS failed with INFOG(1) = {solver.getFactorMatrix().getMumpsInfog(1)}"
-        )
-    return solver
