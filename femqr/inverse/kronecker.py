@@ -12,7 +12,7 @@ from femqr.native.library import aligned_empty, call
 from femqr.problem.checks import Array
 
 _VECTOR = 8  # the kernel works on rows whose length is a multiple of this
-_CHUNK = 60_000  # numbers in the partial products of a run of rows: they stay in cache
+_GROUP = 32  # as in kronecker.c
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,25 +40,21 @@ class KroneckerSum:
         self._ghosts = np.flatnonzero(needed).astype(PETSc.IntType)
         local = np.empty(len(needed), np.int32)
         local[np.r_[start:stop, self._ghosts]] = np.arange(self.rows + len(self._ghosts))
-        self._sparse = [(i.astype(np.int64), local[j], values) for i, j, values in matrices]
-        padding = ((0, self._width - self.modes), (0, 0))
-        self._dense = np.concatenate([np.pad(term.time.T, padding) for term in terms])
+        self._terms, self._sparse = len(terms), _interleaved(matrices, local)
+        self._dense = aligned_empty((len(terms), self.modes, self._width))
+        self._dense[:] = [np.pad(t.time.T, ((0, 0), (0, self._width - self.modes))) for t in terms]
+        self._work = (
+            aligned_empty((len(terms) + 1, _GROUP, self._width)),
+            np.empty(len(terms), bool),
+        )
+        self._work[0][:] = 0
         self._halo: tuple[Array, Any] | None = None
 
     def apply(self, block: Array, out: Array) -> None:
         """Put the product into `out`, a contiguous array of the block's shape."""
-        frames, terms, vectors = block.shape[1], len(self._sparse), self._width // _VECTOR
-        extended = self._with_ghosts(block)
-        step = max(64, _CHUNK // len(self._dense) // frames)
-        products = aligned_empty((step, frames, terms, self._width))
-        for first in range(0, self.rows, step):
-            count = min(step, self.rows - first)
-            for k, (starts, columns, values) in enumerate(self._sparse):
-                rows = (count, starts[first:], columns, values)
-                target = (products[:, :, k], terms * vectors)
-                call("block_product", *rows, frames, vectors, extended, *target)
-            result = out[first : first + count].reshape(count * frames, -1)
-            np.matmul(products[:count].reshape(count * frames, -1), self._dense, out=result)
+        sizes = (self.rows, block.shape[1], self.modes, self._terms)
+        arrays = (*self._sparse, self._dense, self._with_ghosts(block), out, *self._work)
+        call("kronecker_product", *sizes, *arrays)
 
     def _with_ghosts(self, block: Array) -> Array:
         frames = block.shape[1]
@@ -74,3 +70,15 @@ class KroneckerSum:
         array[: self.rows, :, : self.modes] = block
         vector.ghostUpdate()
         return array
+
+
+def _interleaved(matrices: Sequence[tuple[Array, ...]], renumbered: Array) -> tuple[Array, ...]:
+    """CSR matrices as one, with their first rows first, then their second rows, and so on."""
+    lengths = np.stack([np.diff(starts) for starts, _, _ in matrices], axis=1)
+    starts = np.r_[0, lengths.cumsum(dtype=np.int64)]
+    columns, values = np.empty(starts[-1], np.int32), np.empty(starts[-1])
+    for k, (own_starts, own_columns, own_values) in enumerate(matrices):
+        moves = starts[k : -1 : len(matrices)] - own_starts[:-1]
+        places = np.arange(len(own_values)) + moves.repeat(lengths[:, k])
+        columns[places], values[places] = renumbered[own_columns], own_values
+    return starts, columns, values

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from femqr.native.library import aligned_empty, call
+from femqr.native.library import aligned_empty
 from femqr.native.shifted_lu import LANES, Fronts, Pencil, ShiftedFactors
 
 
@@ -31,13 +31,3 @@ def test_shifted_factors_solve_like_dense_ones(symmetric, size, density):
             matrix = stiffness + z * mass + np.sqrt(z) * wall
             expected = np.linalg.solve(matrix.conj().T if adjoint else matrix, given[..., i])
             np.testing.assert_allclose(found[..., i], expected, atol=1e-4)
-
-
-@pytest.mark.parametrize("vectors", [1, 4, 5, 13])
-def test_the_block_product_is_the_matrix_product(vectors):
-    random = np.random.default_rng(vectors)
-    matrix = sparse.random_array((30, 20), density=0.2, format="csr", rng=random)
-    block, out = random.normal(size=(20, 2, 8 * vectors)), np.empty((30, 2, 8 * vectors))
-    csr = (matrix.indptr.astype(np.int64), matrix.indices, matrix.data)
-    call("block_product", 30, *csr, 2, vectors, block, out, vectors)
-    np.testing.assert_allclose(out.reshape(30, -1), matrix @ block.reshape(20, -1), atol=1e-13)
