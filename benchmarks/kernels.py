@@ -16,7 +16,6 @@ from femqr.inverse.inversion import discretise
 from femqr.inverse.kronecker import KroneckerSum
 from femqr.inverse.preconditioner import SpectralPreconditioner
 from femqr.inverse.setup import set_up
-from femqr.native.library import aligned_empty
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -33,9 +32,9 @@ def main(path: str) -> None:
     entries = sum(term.space.getInfo()["nz_used"] for term in terms)
     product = seconds(lambda: hessian.apply(block, out))
 
-    zeros, stream = aligned_empty((hessian.rows, 1, inverse.solver.width)), np.ones((2, 2**25))
+    zeros, stream = inverse.solver.parts(1)[0].values, np.ones((2, 2**25))
     zeros[:] = 0
-    solve = seconds(lambda: inverse.solver.solve(zeros, adjoint=False))
+    solve = seconds(lambda: inverse.solver.solve(adjoint=False))
     figures = {
         "product_ms": 1e3 * product,
         "product_gflops": 2

@@ -23,6 +23,15 @@ class Term:
     time: Array
 
 
+@dataclass(frozen=True, eq=False)
+class Part:
+    """block[rows, :, columns], kept in an array of its own."""
+
+    rows: slice
+    columns: slice
+    values: Array
+
+
 class KroneckerSum:
     """Collective: U -> sum_k A_k U T_k^T, on this rank's block U of rows x frames x modes."""
 
@@ -52,12 +61,30 @@ class KroneckerSum:
 
     def apply(self, block: Array, out: Array) -> None:
         """Put the product into `out`, a contiguous array of the block's shape."""
-        sizes = (self.rows, block.shape[1], self.modes, self._terms)
-        arrays = (*self._sparse, self._dense, self._with_ghosts(block), out, *self._work)
-        call("kronecker_product", *sizes, *arrays)
+        whole = slice(0, self.rows), slice(0, self.modes)
+        self.apply_to_parts([Part(*whole, block)], [Part(*whole, out)])
 
-    def _with_ghosts(self, block: Array) -> Array:
-        frames = block.shape[1]
+    def apply_to_parts(self, block: Sequence[Part], out: Sequence[Part]) -> None:
+        """The same for blocks in parts. Those of `out` are contiguous, and may be `block`'s."""
+        frames = block[0].values.shape[1]
+        targets = np.array(
+            [
+                (
+                    p.rows.start * frames,
+                    p.rows.stop * frames,
+                    p.columns.start,
+                    p.columns.stop,
+                    p.values.ctypes.data,
+                )
+                for p in out
+            ],
+            np.int64,
+        )
+        sizes = (self.rows, frames, self.modes, self._terms)
+        arrays = (*self._sparse, self._dense, self._with_ghosts(block, frames), *self._work)
+        call("kronecker_product", *sizes, *arrays, len(targets), targets)
+
+    def _with_ghosts(self, block: Sequence[Part], frames: int) -> Array:
         if self._halo is None or self._halo[0].shape[1] != frames:
             array = aligned_empty((self.rows + len(self._ghosts), frames, self._width))
             array[:] = 0
@@ -67,7 +94,8 @@ class KroneckerSum:
             )
             self._halo = array, vector
         array, vector = self._halo
-        array[: self.rows, :, : self.modes] = block
+        for part in block:
+            array[part.rows, :, part.columns] = part.values
         vector.ghostUpdate()
         return array
 

@@ -15,12 +15,12 @@ from femqr.fem.space import Space
 from femqr.inverse.functional import Functional
 from femqr.inverse.kronecker import KroneckerSum, Term
 from femqr.inverse.shifted import Helmholtz, ShiftedSolver
-from femqr.native.library import aligned_empty
 from femqr.parallel import on_root
 from femqr.problem.checks import Array
 
 _SPREAD = 0.4  # of the misfit's weight per volume: less than 1 lifts the least eigenvalues
-_AGAINST_DRIFT = 1.8
+_AGAINST_DRIFT = 1.8  # the least weight of that stand-in, for each unit of |drift|^2
+_ROWS_IN_CACHE = 512
 
 
 class SpectralPreconditioner:
@@ -43,19 +43,28 @@ class SpectralPreconditioner:
         middle, slots = np.zeros((solver.width,) * 2), np.r_[solver.real, solver.imaginary]
         middle[np.ix_(slots, slots)] = np.block([[gram.real, -gram.imag], [gram.imag, gram.real]])
         self._middle = KroneckerSum(comm, [Term(matrices.mass, middle)])
-        self._work = aligned_empty((0, 0, 0))
 
     def apply(self, block: Array, out: Array) -> None:
         """Put the product into `out`; both are this rank's contiguous rows x frames x modes."""
-        modes, width = self._into.shape
-        if self._work.shape != (*block.shape[:2], width):
-            self._work = aligned_empty((*block.shape[:2], width))
-        work = self._work
-        np.matmul(block.reshape(-1, modes), self._into, out=work.reshape(-1, width))
-        self.solver.solve(work, adjoint=True)
-        self._middle.apply(work, work)
-        self.solver.solve(work, adjoint=False)
-        np.matmul(work.reshape(-1, width), self._into.T, out=out.reshape(-1, modes))
+        parts = self.solver.parts(block.shape[1])
+        for part in parts:
+            np.matmul(_flat(block[part.rows]), self._into[:, part.columns], out=_flat(part.values))
+        self.solver.solve(adjoint=True)
+        self._middle.apply_to_parts(parts, parts)
+        self.solver.solve(adjoint=False)
+        for start in range(0, len(out), _ROWS_IN_CACHE):
+            out[start : start + _ROWS_IN_CACHE] = 0
+            for part in parts:
+                first = max(start, part.rows.start)
+                count = max(min(start + _ROWS_IN_CACHE, part.rows.stop) - first, 0)
+                values = part.values[first - part.rows.start :][:count]
+                _flat(out[first : first + count])[:] += (
+                    _flat(values) @ self._into[:, part.columns].T
+                )
+
+
+def _flat(block: Array) -> Array:
+    return block.reshape(-1, block.shape[-1])
 
 
 def _stand_in(functional: Functional) -> Array:

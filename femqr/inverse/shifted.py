@@ -12,6 +12,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from femqr.fem.mumps import mumps
+from femqr.inverse.kronecker import Part
 from femqr.native.library import aligned_empty
 from femqr.native.shifted_lu import LANES, Fronts, Pencil, ShiftedFactors
 from femqr.parallel import share, shared_errors
@@ -67,7 +68,7 @@ class ShiftedSolver:
         team = next(t for t, ranks in enumerate(members) if comm.rank < ranks.stop)
         pencil = _rows_of(matrices, self._rows)
         mine = shifts[runs[team]]
-        self._buffers: tuple[Array, Array] | None = None
+        self._by_shift = aligned_empty((0, 0, 0))
         self._factors: ShiftedFactors | _TeamFactors
         if teams < comm.size:
             self._factors = _TeamFactors(comm.Split(team), pencil, mass.size[0], mine)
@@ -77,30 +78,35 @@ class ShiftedSolver:
             self._factors = ShiftedFactors(pencil, fronts, mine)
             self.bytes_read = 8 * fronts.entries * (self._columns.stop - self._columns.start)
 
-    def solve(self, block: Array, *, adjoint: bool) -> None:
-        """Apply each shift's inverse, or its adjoint, in place to this rank's contiguous block."""
-        frames, width = block.shape[1], self._columns.stop - self._columns.start
-        shape = (-1, frames, width // (2 * LANES), 2, LANES)
-        if self._comm.size == 1:
-            self._factors.solve(block.reshape(shape), adjoint)
-            return
-        views = [block[rows, :, columns] for rows, columns in self._pieces]
-        sizes = np.array([view.size for view in views])
-        if self._buffers is None or self._buffers[0].size != block.size:
-            self._buffers = (
-                np.empty(block.size),
-                aligned_empty((self._incoming.sum(), frames, width)),
-            )
-        packed, by_shift = self._buffers
-        runs = np.split(packed, sizes.cumsum()[:-1])
-        for run, view in zip(runs, views, strict=True):
-            run.reshape(view.shape)[:] = view
-        messages = [packed, sizes], [by_shift, self._incoming * frames * width]
-        self._comm.Alltoallv(*messages)
-        self._factors.solve(by_shift.reshape(shape), adjoint)
-        self._comm.Alltoallv(*messages[::-1])
-        for run, view in zip(runs, views, strict=True):
-            view[:] = run.reshape(view.shape)
+    def parts(self, frames: int) -> list[Part]:
+        """This rank's rows of a block for `solve` to work on, in a part for each rank that solves.
+
+        Each is contiguous and is sent as it lies; this rank's own already lies where it is solved.
+        """
+        if self._by_shift.shape[1] != frames:
+            rank, width = self._comm.rank, self._columns.stop - self._columns.start
+            self._by_shift = aligned_empty((self._incoming.sum(), frames, width))
+            shapes = [(r.stop - r.start, frames, c.stop - c.start) for r, c in self._pieces]
+            others = np.arange(len(shapes)) != rank
+            sent, received = np.prod(shapes, axis=1) * others, self._incoming * frames * width
+            packed = aligned_empty((sent.sum(),))
+            runs = np.split(packed, sent.cumsum()[:-1])
+            runs[rank] = np.split(self._by_shift, self._incoming.cumsum()[:-1])[rank]
+            self._parts = [
+                Part(*piece, run.reshape(shape))
+                for piece, run, shape in zip(self._pieces, runs, shapes, strict=True)
+            ]
+            offsets = received.cumsum() - received
+            self._messages = [packed, sent], [self._by_shift, (received * others, offsets)]
+        return self._parts
+
+    def solve(self, *, adjoint: bool) -> None:
+        """Apply each shift's inverse, or its adjoint, in place to the latest `parts`."""
+        rows, frames, width = self._by_shift.shape
+        self._comm.Alltoallv(*self._messages)
+        bundled = self._by_shift.reshape(rows, frames, width // (2 * LANES), 2, LANES)
+        self._factors.solve(bundled, adjoint)
+        self._comm.Alltoallv(*self._messages[::-1])
 
 
 def _rows_of(matrices: Helmholtz, rows: slice) -> Pencil:

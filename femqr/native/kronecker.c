@@ -12,6 +12,7 @@ enum { LENGTH = 2, TILE = 3 };
 #endif
 enum { ROWS = 4, RUN = 5, GROUP = 32 }; /* GROUP as in kronecker.py */
 typedef double vector __attribute__((vector_size(8 * LENGTH), aligned(8)));
+typedef struct { int64_t top, bottom, left, right; double *values; } part; /* of a block */
 
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLLED(i, count) _Pragma("GCC unroll 8") for (int i = 0; i < (count); i++)
@@ -53,11 +54,12 @@ INLINE void dense_tile(const int count, int64_t depth, const vector *left, const
 }
 
 /* Row i of A_k is entries starts[i * terms + k] onwards. `dense` has each T_k^T, and `in` is nodes x
- * frames x modes, both with the last axis padded to a multiple of 8; `out` has no padding. `work`
- * holds (terms + 1) x GROUP padded rows of finite numbers, and `used` a flag for each term. */
+ * frames x modes, both with the last axis padded to a multiple of 8; the parts of `out` have none.
+ * `work` holds (terms + 1) x GROUP padded rows of finite numbers, and `used` a flag a term. */
 void kronecker_product(int64_t rows, int64_t frames, int64_t modes, int64_t terms,
                        const int64_t *starts, const int32_t *columns, const double *values,
-                       const vector *dense, const vector *in, double *out, vector *work, char *used)
+                       const vector *dense, const vector *in, vector *work, char *used,
+                       int64_t parts, const part *out)
 {
     int64_t width = (modes + 7) / 8 * 8 / LENGTH;
     vector *sums = work + terms * GROUP * width;
@@ -80,7 +82,10 @@ void kronecker_product(int64_t rows, int64_t frames, int64_t modes, int64_t term
             for (int64_t v = 0; used[k] && v < width; v += TILE)
                 WITH_COUNT(width - v, TILE, dense_tile, modes, work + k * GROUP * width,
                            dense + k * modes * width + v, width, sums + v)
-        for (int64_t r = 0; r < count; r++)
-            memcpy(out + (first + r) * modes, sums + r * width, modes * sizeof(double));
+        for (const part *p = out; p < out + parts; p++)
+            for (int64_t r = first, wide = p->right - p->left; r < first + count; r++)
+                if (p->top <= r && r < p->bottom)
+                    memcpy(p->values + (r - p->top) * wide,
+                           (double *)(sums + (r - first) * width) + p->left, wide * sizeof(double));
     }
 }
