@@ -72,7 +72,7 @@ class Inversion:
 
     def solve(self, traces: Array, advance: Callable[[float], None]) -> Wave:
         """For scaled traces (frames x sensors x samples). `advance` gets the share that is done."""
-        batches = np.array_split(traces, -(-len(traces) // self._batch))
+        batches = np.split(traces, range(self._batch, len(traces), self._batch))
         waves: list[Wave] = []
         for batch in batches:
             waves.append(self._together(batch, lambda s: advance((len(waves) + s) / len(batches))))

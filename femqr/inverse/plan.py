@@ -18,7 +18,7 @@ _MARGIN = {1: (1.5, 6), 2: (1.2, 4), 3: (1.1, 3)}  # N = factor * (band T / 2) +
 _ROUTINE = {1: math.inf, 2: 1.2e6, 3: 1.0e6}  # unknowns; more only if the settings ask for it
 _CHEAP = 1.5e5  # unknowns; a smaller problem gets a finer mesh than it needs
 _LARGEST_DIRECT = 3e4  # unknowns in 1D, up to which the direct solver is the default
-_LARGEST_BATCH = 8
+_LARGEST_BATCH = 4  # frames; more gain nothing
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,7 @@ class Planner:
         if team is not None:
             return replace(cost, team=min(team, cost.ranks))
         teams = [size for size in range(1, cost.ranks + 1) if cost.ranks % size == 0]
-        options = [replace(cost, team=size) for size in teams if cost.ranks // size <= cost.modes]
+        options = [replace(cost, team=size) for size in teams]
         return next((option for option in options if option.bytes <= self.budget), options[0])
 
     def _too_large(self, plan: Plan) -> str:

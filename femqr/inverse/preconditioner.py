@@ -64,7 +64,7 @@ class SpectralPreconditioner:
 
 
 def _flat(block: Array) -> Array:
-    return block.reshape(-1, block.shape[-1])
+    return block.reshape(block.shape[0] * block.shape[1], block.shape[2])
 
 
 def _stand_in(functional: Functional) -> Array:

@@ -2,6 +2,7 @@
 
 Ranks form teams. A team owns a run of the shifts and shares its rows among its members. A team of
 one uses the native factors, and a larger one MUMPS, so that a factor need not fit on one rank.
+Teams of one may outnumber the shifts; the surplus then sits the solves out.
 """
 
 from dataclasses import dataclass
@@ -40,7 +41,7 @@ class ShiftedSolver:
         self, comm: MPI.Intracomm, matrices: Helmholtz, shifts: Array, team_size: int
     ) -> None:
         self._comm, mass = comm, matrices.mass
-        teams = max(1, min(comm.size // team_size, len(shifts)))
+        teams = comm.size if team_size == 1 else max(1, min(comm.size // team_size, len(shifts)))
         members = [share(comm.size, teams, team) for team in range(teams)]
         runs = [np.arange(len(shifts))[share(len(shifts), teams, team)] for team in range(teams)]
         edges = np.r_[0, np.cumsum([-(-len(run) // LANES) for run in runs])] * 2 * LANES

@@ -15,6 +15,7 @@ typedef float short_lanes __attribute__((vector_size(16)));
 typedef struct { lanes re, im; } number;
 typedef struct { short_lanes re, im; } stored;
 enum { PANEL = 32, TILE = 128 }; /* a tile of panel rows fits the second-level cache */
+enum { FRAMES = 4 };
 
 #ifdef __AVX__
 #include <immintrin.h>
@@ -144,59 +145,75 @@ void shifted_factor(int64_t fronts, const int32_t *first, const int64_t *offsets
     }
 }
 
-/* Solve in place for block[row, frame], whose frames are `stride` apart. For the adjoint, pass
- * `lower` and `upper` swapped and `conjugate` set. `x` (frames x n) and `part` are work space. */
-void shifted_solve(int64_t fronts, const int32_t *first, const int64_t *offsets,
-                   const int32_t *rows, const int32_t *order, const stored *lower,
-                   const stored *upper, int64_t conjugate, int64_t frames, int64_t stride,
-                   number *block, number *x, number *part)
+#define EACH_FRAME _Pragma("GCC unroll 4") for (int f = 0; f < count; f++)
+
+/* Solve for `count` frames at once, which then share the reading of the factors. */
+INLINE void solve_frames(const int count, int64_t fronts, const int32_t *first,
+                         const int64_t *offsets, const int32_t *rows, const stored *lower,
+                         const stored *upper, number (*restrict x)[count],
+                         number (*restrict part)[count])
 {
-    int64_t n = first[fronts], at = 0;
-    double sign = conjugate ? -1 : 1;
-    for (int64_t i = 0; i < n; i++)
-        for (int64_t f = 0; f < frames; f++) {
-            number given = block[(order[i] * frames + f) * stride];
-            x[f * n + i] = (number){given.re, sign * given.im};
-        }
+    const stored *start = lower;
     for (int64_t t = 0; t < fronts; t++) {
         int64_t size = offsets[t + 1] - offsets[t], pivots = first[t + 1] - first[t];
         const int32_t *row = rows + offsets[t];
-        for (number *y = x; y < x + frames * n; y += n) {
-            const stored *column = lower + at;
-            for (int64_t i = 0; i < size; i++) part[i] = y[row[i]];
-            for (int64_t k = 0; k < pivots; column += size - k, k++) {
-                number known = part[k];
-                part[k] = times(known, load(column));
-                for (int64_t j = k + 1; j < size; j++) {
-                    __builtin_prefetch(column + j - k + 48);
-                    part[j] = less(part[j], load(column + j - k), known);
-                }
+        for (int64_t i = 0; i < size; i++) EACH_FRAME part[i][f] = x[row[i]][f];
+        for (int64_t k = 0; k < pivots; k++) {
+            number known[FRAMES], inverse = load(lower++);
+            EACH_FRAME known[f] = part[k][f], part[k][f] = times(known[f], inverse);
+            for (int64_t j = k + 1; j < size; j++) {
+                __builtin_prefetch(lower + 48);
+                number entry = load(lower++);
+                EACH_FRAME part[j][f] = less(part[j][f], entry, known[f]);
             }
-            for (int64_t i = 0; i < size; i++) y[row[i]] = part[i];
         }
-        at += pivots * size - pivots * (pivots - 1) / 2;
+        for (int64_t i = 0; i < size; i++) EACH_FRAME x[row[i]][f] = part[i][f];
     }
+    upper += lower - start;
     for (int64_t t = fronts - 1; t >= 0; t--) {
         int64_t size = offsets[t + 1] - offsets[t], pivots = first[t + 1] - first[t];
         const int32_t *row = rows + offsets[t];
-        for (number *y = x; y < x + frames * n; y += n) {
-            const stored *entry = upper + at;
-            for (int64_t i = 0; i < size; i++) part[i] = y[row[i]];
-            for (int64_t k = pivots - 1; k >= 0; k--, entry--) {
-                number sum = part[k], other = {0};
-                int64_t j = size - 1;
-                for (; j > k + 1; j -= 2, entry -= 2) {
-                    __builtin_prefetch(entry - 48);
-                    sum = less(sum, load(entry - 1), part[j]);
-                    other = less(other, load(entry - 2), part[j - 1]);
+        for (int64_t i = 0; i < size; i++) EACH_FRAME part[i][f] = x[row[i]][f];
+        for (int64_t k = pivots - 1; k >= 0; k--, upper--) {
+            number by_real[FRAMES], by_imaginary[FRAMES]; /* apart, for shorter chains of sums */
+            EACH_FRAME by_real[f] = part[k][f], by_imaginary[f] = (number){0};
+            for (int64_t j = size - 1; j > k; j--) {
+                __builtin_prefetch(upper - 48);
+                number entry = load(--upper);
+                EACH_FRAME {
+                    by_real[f].re -= entry.re * part[j][f].re;
+                    by_real[f].im -= entry.re * part[j][f].im;
+                    by_imaginary[f].re += entry.im * part[j][f].im;
+                    by_imaginary[f].im -= entry.im * part[j][f].re;
                 }
-                if (j > k) sum = less(sum, load(--entry), part[j]);
-                y[row[k]] = part[k] = plus(sum, other);
             }
+            EACH_FRAME x[row[k]][f] = part[k][f] = plus(by_real[f], by_imaginary[f]);
         }
-        at -= pivots * size - pivots * (pivots - 1) / 2;
     }
-    for (int64_t i = 0; i < n; i++)
-        for (int64_t f = 0; f < frames; f++)
-            block[(order[i] * frames + f) * stride] = (number){x[f * n + i].re, sign * x[f * n + i].im};
+}
+
+/* Solve in place for block[row, frame], whose frames are `stride` apart. For the adjoint, pass
+ * `lower` and `upper` swapped and `conjugate` set. `x` and `part` are work space, for up to FRAMES
+ * frames of all rows and of the widest front. */
+void shifted_solve(int64_t fronts, const int32_t *first, const int64_t *offsets,
+                   const int32_t *rows, const int32_t *order, const stored *lower,
+                   const stored *upper, int64_t conjugate, int64_t frames, int64_t stride,
+                   number *block, number *x, void *part)
+{
+    double sign = conjugate ? -1 : 1;
+    for (int64_t left = frames, count; left; left -= count, block += count * stride) {
+        count = left >= FRAMES ? FRAMES : left >= 2 ? 2 : 1;
+        for (int64_t i = 0; i < first[fronts]; i++)
+            for (int64_t f = 0; f < count; f++) {
+                number given = block[(order[i] * frames + f) * stride];
+                x[i * count + f] = (number){given.re, sign * given.im};
+            }
+#define SOLVE(count) solve_frames(count, fronts, first, offsets, rows, lower, upper, (void *)x, part)
+        count == FRAMES ? SOLVE(FRAMES) : count == 2 ? SOLVE(2) : SOLVE(1);
+        for (int64_t i = 0; i < first[fronts]; i++)
+            for (int64_t f = 0; f < count; f++) {
+                number found = x[i * count + f];
+                block[(order[i] * frames + f) * stride] = (number){found.re, sign * found.im};
+            }
+    }
 }

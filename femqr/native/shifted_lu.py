@@ -12,7 +12,7 @@ from femqr.native.library import aligned_empty, call
 from femqr.problem.checks import Array
 
 LANES = 4  # shifts that are worked on together
-_PANEL = 32  # as in shifted_lu.c
+_PANEL, _FRAMES = 32, 4  # as in shifted_lu.c
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,9 @@ class ShiftedFactors:
     def solve(self, block: Array, adjoint: bool) -> None:
         """Apply each inverse, or its adjoint, in place to rows x frames x bundles x 2 x LANES."""
         rows, frames, bundles = block.shape[:3]
-        work = [aligned_empty((size, 2, LANES)) for size in (rows * frames, self._fronts.widest)]
+        work = [
+            aligned_empty((n, min(frames, _FRAMES), 2, LANES)) for n in (rows, self._fronts.widest)
+        ]
         for b in range(bundles):
             factors = (self._lower[b], self._upper[b])[:: -1 if adjoint else 1]
             shape = (*self._shape, self._fronts.order)

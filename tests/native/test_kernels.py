@@ -22,11 +22,11 @@ def test_shifted_factors_solve_like_dense_ones(symmetric, size, density):
     factors = ShiftedFactors(pencil, Fronts(pencil, random.permutation(size)), shifts)
 
     for adjoint in (False, True):
-        block = aligned_empty((size, 3, 2, 2, LANES))
+        block = aligned_empty((size, 7, 2, 2, LANES))
         block[:] = random.normal(size=block.shape)
-        given = (block[..., 0, :] + 1j * block[..., 1, :]).reshape(size, 3, -1)
+        given = (block[..., 0, :] + 1j * block[..., 1, :]).reshape(size, 7, -1)
         factors.solve(block, adjoint)
-        found = (block[..., 0, :] + 1j * block[..., 1, :]).reshape(size, 3, -1)
+        found = (block[..., 0, :] + 1j * block[..., 1, :]).reshape(size, 7, -1)
         for i, z in enumerate(shifts):
             matrix = stiffness + z * mass + np.sqrt(z) * wall
             expected = np.linalg.solve(matrix.conj().T if adjoint else matrix, given[..., i])
