@@ -3,14 +3,15 @@
 python benchmarks/run.py [SECTION ...]
 
 The sections are rivals, paper, departures, frames, ranks, sizes, cavities, kernels and compiling;
-by default all run. Times are of whole processes, the best of a few for short ones.
+by default all run. Times are of whole processes, the best of a few.
 """
 
 import json
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,26 +24,30 @@ import femqr
 
 HERE = Path(__file__).parent
 WALLS = ("dirichlet", "neumann")
-REPEATS = 5
 
+type Run = dict[str, Any]
 type Rows = Iterator[dict[str, object]]
 
 
-def reconstruct(case: Path, ranks: int = 2, repeats: int = 1, **env: str) -> dict[str, Any]:
-    """The report of the fastest run, with its `seconds`."""
-    runs = []
-    for _ in range(repeats):
-        seconds = run_femqr(ranks, "reconstruct", case, "-o", FOLDER / "out", "--no-plots", env=env)
-        runs.append(json.loads((FOLDER / "out/report.json").read_text()) | {"seconds": seconds})
-    return dict(min(runs, key=lambda run: run["seconds"]))
+def reconstruct(name: str, ranks: int = 2, env: Mapping[str, str] = {}, **keys: Any) -> Run:
+    """The report of a run on a case with some keys changed, and its `seconds`."""
+    words = ("reconstruct", case_file(name, **keys), "-o", FOLDER / "out", "--no-plots")
+    seconds = run_femqr(ranks, *words, env=env)
+    return {"seconds": seconds, **json.loads((FOLDER / "out/report.json").read_text())}
 
 
-def script(name: str, *words: object, repeats: int = 1) -> dict[str, Any]:
-    seconds, output = min(python(1, HERE / name, *words) for _ in range(repeats))
+def script(name: str, *words: object) -> Run:
+    seconds, output = python(1, HERE / name, *words)
     return {"seconds": seconds, **json.loads(output)}
 
 
-def summary(run: dict[str, Any]) -> dict[str, object]:
+def fastest[K](rounds: int, jobs: Mapping[K, Callable[[], Run]]) -> dict[K, Run]:
+    """Each job's fastest run. The jobs take turns, since a machine's speed drifts."""
+    runs = [{name: job() for name, job in jobs.items()} for _ in range(rounds)]
+    return {name: min((r[name] for r in runs), key=lambda run: run["seconds"]) for name in jobs}
+
+
+def summary(run: Run) -> dict[str, object]:
     return {
         "error": run["relative_error"],
         "iterations": run.get("iterations", ""),
@@ -55,30 +60,24 @@ def rivals() -> Rows:
     """Example 3 at 10% noise, against time stepping that is stopped at its best image."""
     for wall in WALLS:
         best = script("time_stepping.py", case_file(wall), 50)["iterations"]
-        rival = script("time_stepping.py", case_file(wall), best, repeats=REPEATS)
-        runs = {
-            "time stepping, 1 core": rival,
-            "femqr, 1 rank": reconstruct(case_file(wall), 1, REPEATS),
-            "femqr, 2 ranks": reconstruct(case_file(wall), 2, REPEATS),
-            "femqr with tv, 2 ranks": reconstruct(case_file(wall, prior="tv"), 2, REPEATS),
+        jobs = {
+            "time stepping": partial(script, "time_stepping.py", case_file(wall), best),
+            "femqr, 1 rank": partial(reconstruct, wall, 1),
+            "femqr, 2 ranks": partial(reconstruct, wall),
+            "femqr with tv, 2 ranks": partial(reconstruct, wall, prior="tv"),
         }
+        runs = fastest(5, jobs)
         for name, run in runs.items():
-            ratio = run["seconds"] / rival["seconds"]
+            ratio = run["seconds"] / runs["time stepping"]["seconds"]
             yield {"wall": wall, "method": name, **summary(run), "time over time stepping": ratio}
 
 
 def paper() -> Rows:
     """The paper's scheme on the same data."""
     for wall in WALLS:
-        ours, theirs = (
-            reconstruct(case_file(wall), 2, 2),
-            script("paper_scheme.py", case_file(wall)),
-        )
-        yield {
-            "wall": wall,
-            **summary(theirs),
-            "time over femqr's": theirs["seconds"] / ours["seconds"],
-        }
+        theirs = script("paper_scheme.py", case_file(wall))
+        ratio = theirs["seconds"] / min(reconstruct(wall)["seconds"] for _ in range(3))
+        yield {"wall": wall, **summary(theirs), "time over femqr's": ratio}
 
 
 def departures() -> Rows:
@@ -95,57 +94,47 @@ def departures() -> Rows:
 
 
 def frames() -> Rows:
-    """Further frames in one file, on 2 ranks."""
-    single = case_file("neumann")
-    data, first = (
-        femqr.read_measurements(single.with_name("data.npz")),
-        reconstruct(single, 2, REPEATS),
-    )
-    for count in (2, 8, 32):
+    """What each frame adds to a set-up, on 2 ranks, beside the whole run for one frame."""
+    folder, jobs = case_file("neumann").parent, {}
+    data = femqr.read_measurements(folder / "data.npz")
+    for count in (1, 16):
         values = np.array([femqr.add_noise(data, 0.02, seed=seed).values for seed in range(count)])
-        femqr.write_measurements(single.with_name("frames.npz"), replace(data, values=values))
-        seconds = reconstruct(case_file("neumann", "frames.npz"), 2, max(2, 10 // count))["seconds"]
-        further = (seconds - first["seconds"]) / (count - 1)
-        yield {
-            "frames": count,
-            "seconds": seconds,
-            "a further frame over the first": further / first["seconds"],
-        }
+        femqr.write_measurements(folder / f"{count}.npz", replace(data, values=values))
+        jobs[count] = partial(reconstruct, "neumann", data=f"{count}.npz")
+    runs = fastest(4, jobs)
+    for count, run in runs.items():
+        each = sum(run["timings"][phase] for phase in ("solve", "image", "writing")) / count
+        yield {"frames": count, "seconds each": each, "over the first": each / runs[1]["seconds"]}
 
 
 def ranks() -> Rows:
     """The Neumann square with 70 modes."""
-    one = reconstruct(case_file("neumann", modes=70), 1, 3)
-    runs = {
-        "1": one,
-        "2": reconstruct(case_file("neumann", modes=70), 2, 3),
-        "2, sharing each factor": reconstruct(case_file("neumann", modes=70, ranks_per_shift=2)),
-    }
+    runs = fastest(5, {str(k): partial(reconstruct, "neumann", k, modes=70) for k in (1, 2)})
+    runs["2, sharing each factor"] = reconstruct("neumann", modes=70, ranks_per_shift=2)
     for name, run in runs.items():
-        yield {"ranks": name, **summary(run), "speed-up": one["seconds"] / run["seconds"]}
+        yield {"ranks": name, **summary(run), "speed-up": runs["1"]["seconds"] / run["seconds"]}
 
 
 def sizes() -> Rows:
     """The Neumann square on 2 ranks. The exponent is of the time an iteration, in the unknowns."""
-    first = None
-    for modes in (35, 50, 70, 120):
-        run = reconstruct(case_file("neumann", modes=modes), 2, 3 if modes == 35 else 1)
-        now = np.array([run["timings"]["solve"] / run["iterations"], run["unknowns"]])
-        first = now if first is None else first
+    runs = fastest(2, {n: partial(reconstruct, "neumann", modes=n) for n in (35, 50, 70, 120)})
+    steps = {n: run["timings"]["solve"] / run["iterations"] for n, run in runs.items()}
+    for n, run in runs.items():
+        growth = np.log([steps[n] / steps[35], run["unknowns"] / runs[35]["unknowns"]])
         yield {
-            "modes": modes,
+            "modes": n,
             "unknowns": f"{run['unknowns']:,}",
             **summary(run),
             "estimate": run["estimated_memory_gb"] / 2,
-            "ms an iteration": round(1e3 * now[0]),
-            "exponent": "" if now is first else np.divide(*np.log(now / first)),
+            "ms an iteration": round(1e3 * steps[n]),
+            "exponent": "" if n == 35 else growth[0] / growth[1],
         }
 
 
 def cavities() -> Rows:
     """Smooth sources at 5% noise, with everything chosen by femqr, on 2 ranks."""
-    for name in ("disk", "ring", "cube"):
-        run = reconstruct(case_file(name), 2, 2)
+    runs = fastest(2, {name: partial(reconstruct, name) for name in ("disk", "ring", "cube")})
+    for name, run in runs.items():
         yield {
             "case": name,
             "modes": run["modes"],
@@ -160,7 +149,7 @@ def kernels() -> Rows:
         figures = script("kernels.py", case_file("neumann", modes=modes))
         yield {"modes": modes, **{k: v for k, v in figures.items() if k != "seconds"}}
     for name, method in (("neumann", {"modes": 35}), ("neumann", {"modes": 70}), ("cube", {})):
-        run = reconstruct(case_file(name, **method), 2, 3 if method.get("modes") == 35 else 1)
+        run = reconstruct(name, 2, {}, **method)
         start = run["seconds"] - sum(run["timings"].values())
         yield {"case": f"{name}, {run['modes']} modes", "start and exit": start, **run["timings"]}
 
@@ -169,7 +158,7 @@ def compiling() -> Rows:
     """What an empty cache adds, on 2 ranks."""
     for name in ("neumann", "ring", "cube"):
         with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (reconstruct(case_file(name), XDG_CACHE_HOME=cache) for _ in range(2))
+            cold, warm = (reconstruct(name, env={"XDG_CACHE_HOME": cache}) for _ in range(2))
         yield {"case": name, "seconds of compiling": cold["seconds"] - warm["seconds"]}
 
 
