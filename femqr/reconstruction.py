@@ -113,9 +113,9 @@ class Reconstructor:
         sharpened, notes = None, list(self._notes)
         if prior == "tv":
             with clock("prior"):
-                sharpened = self._imaging.sharpened(
-                    image, np.array([f.noise_in_band for f in fits])
-                )
+                # Signal beyond the band inflates the first, and model error the second.
+                noise = np.array([min(f.noise_in_band, f.misfit_in_band) for f in fits])
+                sharpened = self._imaging.sharpened(image, noise)
         elif setup.method.nonnegative:
             notes.append('nonnegative was not applied: it needs prior = "tv".')
             self._progress.say(notes[-1])
