@@ -86,7 +86,10 @@ class ConjugateGradients:
                 goal = ksp.getTolerances()[0]
                 ksp.setMonitor(lambda _, __, norm: on_step(_way(norm, norms[:1] or [norm], goal)))
             ksp.setMonitor(lambda _, __, norm: norms.append(norm))
-            ksp.solve(given, found)
+            try:
+                ksp.solve(given, found)
+            except PETSc.Error as error:  # which wraps an interrupt, or a lack of memory
+                raise error.__cause__ or error from None
 
             reason = ksp.getConvergedReason()
             name = next((k for k, v in vars(_REASONS).items() if v == reason), str(reason))

@@ -9,6 +9,7 @@ from petsc4py import PETSc
 from standing_waves import distance, square
 
 import femqr
+from femqr.inverse.conjugate_gradients import ConjugateGradients
 
 pytestmark = pytest.mark.mpi
 SMALL = {"modes": 12, "mesh_size": 0.7, "tolerance": 1e-8}
@@ -97,3 +98,13 @@ def test_a_solve_that_is_cut_short_says_so():
     report = square().reconstruct(**SMALL, max_iterations=3).report
     assert (report["converged"], report["iterations"]) == (False, 3)
     assert any("did not converge" in warning for warning in report["warnings"])
+
+
+@pytest.mark.parametrize("failure", [KeyboardInterrupt, MemoryError])
+def test_a_failure_within_the_iteration_keeps_its_kind(failure):
+    def fail(block, out):
+        raise failure
+
+    solver = ConjugateGradients(MPI.COMM_SELF, fail, fail, None, 10)
+    with pytest.raises(failure):
+        solver.solve(np.ones((3, 1, 2)), np.ones(1), print)
