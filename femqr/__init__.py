@@ -11,7 +11,6 @@ from femqr.crowding import yield_when_crowded as _yield_when_crowded
 if TYPE_CHECKING:
     from femqr.basis import time_basis
     from femqr.errors import InputError, SetupError
-    from femqr.forward.noise import add_noise
     from femqr.io.case_file import load_case
     from femqr.io.grid_file import read_grid
     from femqr.io.measurements import read_measurements, write_measurements
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from femqr.problem.fields import Grid
     from femqr.problem.measurements import Measurements
     from femqr.problem.medium import Medium
+    from femqr.problem.noise import add_noise
     from femqr.problem.settings import Method, Simulation
     from femqr.reconstruction import Reconstructor, reconstruct
     from femqr.result import Result
@@ -41,7 +41,7 @@ __all__ = [
 _PLAIN = {
     "basis": ["time_basis"],
     "errors": ["InputError", "SetupError"],
-    "forward.noise": ["add_noise"],
+    "problem.noise": ["add_noise"],
     "io.case_file": ["load_case"],
     "io.grid_file": ["read_grid"],
     "io.measurements": ["read_measurements", "write_measurements"],

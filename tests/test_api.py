@@ -19,6 +19,11 @@ def test_reading_files_needs_no_solver():
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
 
 
+def test_adding_noise_does_not_start_mpi():
+    script = "import sys, femqr; femqr.add_noise; print('mpi4py.MPI' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
+
+
 def test_swapped_arguments_are_named():
     waves = square()
     with pytest.raises(femqr.InputError, match="domain must be a shape"):

@@ -3,7 +3,6 @@
 import time
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from mpi4py import MPI
 
 import femqr
 from femqr.io.case_file import named_files
+from femqr.io.reading import naming
 from femqr.output.folder import check_writable
 from femqr.output.save import NAMES
 from femqr.parallel import on_root, shared_errors
@@ -29,7 +29,7 @@ def reconstruct(arguments: Namespace) -> int:
         nonnegative=arguments.nonnegative or case.method.nonnegative,
     )
     on_root(_WORLD, lambda: _check_folder(arguments.output, arguments.case))
-    with _blaming(arguments.case):
+    with naming(f"{arguments.case}:"):
         result = femqr.reconstruct(
             case.domain, case.medium, data, method, truth=case.source, progress=True
         )
@@ -46,7 +46,7 @@ def simulate(arguments: Namespace) -> int:
     keys = "duration, samples and sensors"
     simulation = _section(arguments.case, case.simulation, "[simulation]", keys)
     on_root(_WORLD, lambda: _check_output(output, ".npz"))
-    with _blaming(arguments.case):
+    with naming(f"{arguments.case}:"):
         data = femqr.simulate(
             case.domain, case.medium, source, simulation, wave=arguments.wave, progress=True
         )
@@ -58,7 +58,7 @@ def simulate(arguments: Namespace) -> int:
 def mesh(arguments: Namespace) -> int:
     case = _load(arguments.case, data=False, simulation=False)
     on_root(_WORLD, lambda: _check_output(arguments.output, ".msh"))
-    with _blaming(arguments.case):
+    with naming(f"{arguments.case}:"):
         femqr.write_mesh(arguments.output, case.domain, case.method.mesh_size)
     _say(f"wrote {arguments.output}")
     return 0
@@ -93,14 +93,6 @@ def _check_output(path: Path, suffix: str) -> None:
     if path.suffix.lower() != suffix or path.is_dir():
         raise femqr.InputError(f"cannot write to {path}; name a file that ends in {suffix}")
     check_writable(path.parent)
-
-
-@contextmanager
-def _blaming(case: Path) -> Iterator[None]:
-    try:
-        yield
-    except femqr.InputError as error:
-        raise femqr.InputError(f"{case}: {error}") from None
 
 
 def _summary(report: dict[str, Any]) -> Iterator[str]:

@@ -7,7 +7,7 @@ import dolfinx
 from mpi4py import MPI
 
 from femqr.errors import SetupError
-from femqr.native.cache import cache_folder, locked
+from femqr.native.cache import cache_folder, reserved
 from femqr.parallel import shared_errors
 
 # As dolfinx.fem.form passes it: the compiled module's name depends on the spelling.
@@ -37,7 +37,7 @@ def _options(form: Any) -> dict[str, Any]:
 
 def _compile(form: Any) -> None:
     options = _options(form)
-    with locked(options["cache_dir"]):
+    with reserved(options["cache_dir"]):
         # FFCx marks a build by an empty file, and waits for it ever after if the build was killed.
         for source in options["cache_dir"].glob("*.c"):
             if not source.with_suffix(".c.cached").exists():

@@ -37,10 +37,7 @@ class Space:
 
         self._work = dolfinx.fem.Function(self.functions).x
         if wall == "dirichlet":
-            topology.create_connectivity(mesh.dimension - 1, mesh.dimension)
-            facets = dolfinx.mesh.exterior_facet_indices(topology)
-            fixed = dolfinx.fem.locate_dofs_topological(self.functions, mesh.dimension - 1, facets)
-            self._work.array[fixed] = 1
+            self._work.array[self.wall_dofs()] = 1
         self._free = np.flatnonzero(self._work.array[: layout.size_local] == 0)
         self._free_set = PETSc.IS().createGeneral(
             (self._free + layout.local_range[0]).astype(PETSc.IntType), comm=comm
@@ -52,6 +49,14 @@ class Space:
             sum(sizes[: comm.rank]),
         )
         self.dofs = self._by_cell(self.start + np.arange(self.local_size), -1).astype(PETSc.IntType)
+
+    def wall_dofs(self) -> Array:
+        """The local numbers in `functions` of the Lagrange points on the wall, ghosts included."""
+        topology = self.distributed.topology
+        topology.create_connectivity(topology.dim - 1, topology.dim)
+        facets = dolfinx.mesh.exterior_facet_indices(topology)
+        dofs = dolfinx.fem.locate_dofs_topological(self.functions, topology.dim - 1, facets)
+        return np.asarray(dofs)
 
     def matrix(self, form: Any) -> Any:
         """The PETSc matrix of a bilinear UFL form."""

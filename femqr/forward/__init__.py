@@ -1,3 +1,3 @@
-"""The wave solver and its noise."""
+"""The wave solver."""
 
 from mpi4py import MPI  # noqa: F401  (PETSc and DOLFINx need its library loaded)

@@ -52,7 +52,8 @@ class Equation:
         self._weights = [dolfinx.fem.Function(self._by_cell) for _ in range(1 + 2 * dimension)]
         precompile([self._mass_form(medium.one), self._elliptic_form()])
         self.symmetric = not medium.samples.drift.any()
-        self.wall = self._wall_unknowns() if fixed else np.zeros(0, int)
+        on_wall = space.wall_dofs() if fixed else np.zeros(0, int)
+        self.wall = np.sort(on_wall[on_wall < space.local_size])
         self.free = np.setdiff1d(np.arange(space.local_size), self.wall)
         self._fixed, self._rate = fixed, rate
 
@@ -132,10 +133,3 @@ class Equation:
         for function, values in zip(self._weights, weights, strict=True):
             function.x.array[self._by_cell.dofmap.list[:, 0]] = values[self.space.cells]
         return self.space.matrix(form)
-
-    def _wall_unknowns(self) -> Array:
-        space, topology = self.space, self.space.distributed.topology
-        topology.create_connectivity(topology.dim - 1, topology.dim)
-        facets = dolfinx.mesh.exterior_facet_indices(topology)
-        unknowns = dolfinx.fem.locate_dofs_topological(space.functions, topology.dim - 1, facets)
-        return np.sort(unknowns[unknowns < space.local_size])

@@ -2,12 +2,11 @@
 
 import math
 
-import basix
 import numpy as np
 
 from femqr.forward.rules import composite_rule
-from femqr.geometry.mesh import SimplexMesh, cell_type
-from femqr.geometry.wall import nearest_on_wall, on_facets
+from femqr.geometry.mesh import SimplexMesh
+from femqr.geometry.wall import directed_edges, nearest_on_wall, on_facets
 from femqr.problem.checks import Array
 
 _PIECES = 64  # of an edge, over which its arc length is summed
@@ -41,11 +40,7 @@ def _walk(mesh: SimplexMesh) -> tuple[Array, Array]:
 
     Also, which of the edges are walked against their own direction.
     """
-    cells, sides = mesh.wall_facets.T
-    ends = mesh.cells[cells[:, None], np.array(basix.topology(cell_type(2))[1])[sides]]
-    wall, tangents = on_facets(mesh, np.arange(len(ends)), np.full((len(ends), 1), 0.5))
-    reversed_ = np.linalg.det(np.stack([wall.normals, tangents[:, 0]], axis=1)) < 0
-    ends[reversed_] = ends[reversed_, ::-1]
+    ends, reversed_ = directed_edges(mesh)
     leaving = dict(zip(ends[:, 0], range(len(ends)), strict=True))
     x, y = mesh.nodes[ends[:, 0]].round(6).T
     walked: dict[int, None] = {}

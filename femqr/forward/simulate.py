@@ -14,7 +14,6 @@ from femqr.fem.space import Space
 from femqr.forward.equation import Equation
 from femqr.forward.free_space import FreeSpace
 from femqr.forward.layout import spread_sensors
-from femqr.forward.noise import add_noise
 from femqr.forward.recorder import Recorder
 from femqr.forward.resolution import Resolution, choose
 from femqr.forward.source import Sampler, project
@@ -28,6 +27,7 @@ from femqr.problem.domain import Domain
 from femqr.problem.fields import Field, check_field
 from femqr.problem.measurements import Measurements
 from femqr.problem.medium import Medium
+from femqr.problem.noise import add_noise
 from femqr.problem.scaling import Scaling
 from femqr.problem.settings import Simulation
 
@@ -148,5 +148,5 @@ def _describe(resolution: Resolution, space: Space, scaling: Scaling) -> str:
         return note
     return (
         f"{note}; the source is sharper than the mesh or the sampling, so the traces keep "
-        f"frequencies up to {resolution.cutoff / (2 * math.pi * scaling.time):.3g} per unit of time"
+        f"frequencies up to {scaling.frequency(resolution.cutoff):.3g} per unit of time"
     )

@@ -47,6 +47,19 @@ def on_facets(mesh: SimplexMesh, facets: Array, local: Array) -> tuple[WallPoint
     return WallPoints(cells, reference, points, normals), edges @ jacobians.transpose(0, 2, 1)
 
 
+def directed_edges(mesh: SimplexMesh) -> tuple[Array, Array]:
+    """The ends of a 2D wall's facets, ordered so that the domain is on their left.
+
+    Also, for which of the facets that order is against their own direction.
+    """
+    cells, sides = mesh.wall_facets.T
+    ends = mesh.cells[cells[:, None], np.array(basix.topology(cell_type(2))[1])[sides]]
+    wall, tangents = on_facets(mesh, np.arange(len(ends)), np.full((len(ends), 1), 0.5))
+    backwards = np.linalg.det(np.stack([wall.normals, tangents[:, 0]], axis=1)) < 0
+    ends[backwards] = ends[backwards, ::-1]
+    return ends, backwards
+
+
 def nearest_on_wall(mesh: SimplexMesh, points: Array) -> WallPoints:
     """The point of the wall nearest to each of the given ones."""
     count, free = len(mesh.wall_facets), mesh.dimension - 1

@@ -79,13 +79,13 @@ class ConjugateGradients:
             ksp.setTolerances(self.tolerance or _TIGHTEST, max_it=self.max_iterations)
             _apply_options(ksp)
             norms: list[float] = []
+            ksp.setMonitor(lambda _, __, norm: norms.append(norm))
             if ours and not (options.hasName("ksp_rtol") or options.hasName("ksp_atol")):
                 test = _FrameTest(self, block, at_zero, solution, inverse, on_step)
                 ksp.setConvergenceTest(test)
             else:
                 goal = ksp.getTolerances()[0]
-                ksp.setMonitor(lambda _, __, norm: on_step(_way(norm, norms[:1] or [norm], goal)))
-            ksp.setMonitor(lambda _, __, norm: norms.append(norm))
+                ksp.setMonitor(lambda _, __, norm: on_step(_way(norm, norms[0], goal)))
             try:
                 ksp.solve(given, found)
             except PETSc.Error as error:  # which wraps an interrupt, or a lack of memory
@@ -105,8 +105,8 @@ def _apply_options(ksp: Any) -> None:
         raise InputError(f"PETSc refuses an option: {reason}; correct or remove it") from None
 
 
-def _way(norm: float, first: list[float], goal: float) -> float:
-    return math.log(norm / first[0]) / math.log(goal) if norm > 0 and 0 < goal < 1 else 1.0
+def _way(norm: float, first: float, goal: float) -> float:
+    return math.log(norm / first) / math.log(goal) if norm > 0 and 0 < goal < 1 else 1.0
 
 
 class _Shell:

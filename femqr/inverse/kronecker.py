@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from femqr.native.library import aligned_empty, call
+from femqr.native.kernels import aligned_empty, call
 from femqr.problem.checks import Array
 
 _VECTOR = 8  # the kernel works on rows whose length is a multiple of this

@@ -13,7 +13,7 @@ from petsc4py import PETSc
 from femqr import __version__
 from femqr.inverse.conjugate_gradients import Convergence
 from femqr.inverse.setup import Setup
-from femqr.inverse.trust import frequency, resolution
+from femqr.inverse.trust import resolution
 from femqr.memory import peak_bytes
 
 _FORMAT_VERSION = 1
@@ -32,7 +32,7 @@ def report(
         "ranks": cost.ranks,
         **asdict(convergence),
         "resolution": resolution(setup),
-        "max_frequency": frequency(setup, setup.plan.band),
+        "max_frequency": setup.cavity.scaling.frequency(setup.plan.band),
         "estimated_memory_gb": cost.bytes / 1e9,
         "peak_memory_gb": peak_bytes(setup.cavity.comm) / 1e9,
         **{key: max(frame[key] for frame in frames) for key in frames[0]},

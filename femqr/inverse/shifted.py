@@ -14,7 +14,7 @@ from petsc4py import PETSc
 
 from femqr.fem.mumps import mumps
 from femqr.inverse.kronecker import Part
-from femqr.native.library import aligned_empty
+from femqr.native.kernels import aligned_empty
 from femqr.native.shifted_lu import LANES, Fronts, Pencil, ShiftedFactors
 from femqr.parallel import share, shared_errors
 from femqr.problem.checks import Array

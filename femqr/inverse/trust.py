@@ -26,18 +26,13 @@ def resolution(setup: Setup) -> float:
     return math.pi / (TRUSTED * setup.plan.band) * setup.cavity.scaling.length
 
 
-def frequency(setup: Setup, angular: float) -> float:
-    """A scaled angular frequency in cycles per unit of the user's time."""
-    return angular / (2 * math.pi * setup.cavity.scaling.time)
-
-
 def choice(setup: Setup) -> str:
     """The line that is printed before the work starts."""
-    cost, length = setup.plan.cost, setup.cavity.scaling.length
+    plan, cost, scaling = setup.plan, setup.plan.cost, setup.cavity.scaling
     return (
-        f"{cost.modes} modes, degree {cost.degree}, mesh_size {setup.plan.size * length:.3g}: "
+        f"{cost.modes} modes, degree {cost.degree}, mesh_size {plan.size * scaling.length:.3g}: "
         f"resolution {resolution(setup):.3g}, frequencies up to "
-        f"{frequency(setup, setup.plan.band):.3g}, about {cost.bytes / 1e9:.2g} GB"
+        f"{scaling.frequency(plan.band):.3g}, about {cost.bytes / 1e9:.2g} GB"
     )
 
 
@@ -91,8 +86,8 @@ def setup_warnings(setup: Setup) -> Iterator[str]:
         )
     if plan.band < _CUT * plan.wanted and plan.limit:
         yield (
-            f"The band was limited to frequencies up to {frequency(setup, plan.band):.3g}, of the "
-            f"{frequency(setup, plan.wanted):.3g} that the data call for, {_LIMITS[plan.limit]}."
+            f"The band was limited to frequencies up to {scaling.frequency(plan.band):.3g}, of the "
+            f"{scaling.frequency(plan.wanted):.3g} that the data call for, {_LIMITS[plan.limit]}."
         )
 
 

@@ -1,14 +1,13 @@
 """The folder of compiled code, shared by ranks and by runs."""
 
-import fcntl
 import os
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 
 from femqr.errors import SetupError
+from femqr.locks import locked
 
 
 @cache
@@ -28,14 +27,7 @@ def cache_folder() -> Path:
     raise SetupError("no folder can hold compiled code; set XDG_CACHE_HOME to a writable one")
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Be the only process that compiles into a folder. The lock dies with its holder."""
+def reserved(folder: Path) -> AbstractContextManager[bool]:
+    """Be the only process that compiles into a folder, which is made if need be."""
     folder.mkdir(exist_ok=True)
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):  # some cluster file systems have no locks
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(descriptor)
+    return locked(folder)

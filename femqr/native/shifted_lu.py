@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femqr.native.library import aligned_empty, call
+from femqr.native.kernels import aligned_empty, call
 from femqr.problem.checks import Array
 
 LANES = 4  # shifts that are worked on together

@@ -1,6 +1,5 @@
 """Replacing a set of files in a folder by another, wholly or not at all."""
 
-import fcntl
 import os
 import shutil
 import signal
@@ -11,6 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from femqr.errors import InputError
+from femqr.locks import locked
 
 _STAGE = ".femqr-incomplete-"
 _INTERRUPTS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -43,10 +43,10 @@ def replacing(folder: Path, names: Sequence[str]) -> Iterator[Path]:
     """
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
-        with _locked(folder):
+        with locked(folder):
             _remove_abandoned(folder)
             stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=folder))
-            stack.enter_context(_locked(stage))
+            stack.enter_context(locked(stage))
             stack.callback(shutil.rmtree, stage, ignore_errors=True)
         new, old = stage / "new", stage / "old"
         new.mkdir()
@@ -54,7 +54,7 @@ def replacing(folder: Path, names: Sequence[str]) -> Iterator[Path]:
         yield new
         moves = [(folder / name, old / name) for name in reversed(names)]
         moves += [(new / name, folder / name) for name in names]
-        with _locked(folder), _uninterrupted():
+        with locked(folder), _uninterrupted():
             _move_all(moves)
             stack.close()
 
@@ -72,22 +72,9 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
 def _remove_abandoned(folder: Path) -> None:
     """Remove the stages of runs that were killed: a live run holds the lock of its own."""
     for stage in folder.glob(_STAGE + "*"):
-        with suppress(OSError), _locked(stage, fcntl.LOCK_NB) as held:
+        with suppress(OSError), locked(stage, wait=False) as held:
             if held:
                 shutil.rmtree(stage)
-
-
-@contextmanager
-def _locked(folder: Path, flags: int = 0) -> Iterator[bool]:
-    """Whether the folder's lock was got. Some network file systems have none to give."""
-    descriptor, held = os.open(folder, os.O_RDONLY), False
-    try:
-        with suppress(OSError):
-            fcntl.flock(descriptor, fcntl.LOCK_EX | flags)
-            held = True
-        yield held
-    finally:
-        os.close(descriptor)
 
 
 @contextmanager

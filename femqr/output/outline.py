@@ -3,10 +3,9 @@
 import numpy as np
 
 from femqr.geometry.mesh import SimplexMesh
-from femqr.geometry.wall import in_parts, nearest_on_wall, on_facets
+from femqr.geometry.wall import directed_edges, in_parts, nearest_on_wall, on_facets
 from femqr.problem.checks import Array
 
-_EDGE_ENDS = np.array([[1, 2], [0, 2], [0, 1]])  # of a triangle's local facets
 _STEPS = 4  # along a curved edge
 
 
@@ -14,12 +13,10 @@ def wall_loops(mesh: SimplexMesh) -> list[Array]:
     """The closed polygons of a 2D wall, with the domain on their left, the longest first."""
     count, steps = len(mesh.wall_facets), 1 if mesh.order == 1 else _STEPS
     along = np.tile(np.linspace(0, 1, steps + 1), count)[:, None]
-    wall, tangents = on_facets(mesh, np.repeat(np.arange(count), steps + 1), along)
+    wall, _ = on_facets(mesh, np.repeat(np.arange(count), steps + 1), along)
     edges = wall.points.reshape(count, -1, 2)
-    cells, sides = mesh.wall_facets.T
-    ends = mesh.vertices[cells[:, None], _EDGE_ENDS[sides]]
-    backwards = np.linalg.det(np.stack([wall.normals, tangents[:, 0]], axis=1))[:: steps + 1] < 0
-    edges[backwards], ends[backwards] = edges[backwards, ::-1], ends[backwards, ::-1]
+    ends, backwards = directed_edges(mesh)
+    edges[backwards] = edges[backwards, ::-1]
 
     leaving: dict[int, list[int]] = {}
     for edge, start in enumerate(ends[:, 0]):

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from femqr.native.library import aligned_empty, call
+from femqr.native.kernels import aligned_empty, call
 from femqr.priors.lattice import Lattice
 from femqr.problem.checks import Array
 

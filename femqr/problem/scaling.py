@@ -42,6 +42,10 @@ class Scaling:
         """The unit of time."""
         return self.length / self.speed
 
+    def frequency(self, angular: float) -> float:
+        """A scaled angular frequency in cycles per unit of the user's time."""
+        return angular / (2 * np.pi * self.time)
+
     def scale(self, points: Array) -> Array:
         return np.asarray((points - self.bounds.mean(axis=0)) / self.length)
 

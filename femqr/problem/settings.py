@@ -14,6 +14,7 @@ from femqr.problem.measurements import FEWEST_SAMPLES
 MOST_MODES = 150
 HIGHEST_DEGREE = 8
 BASES = ("klibanov", "legendre", "trigonometric")
+NOISE_MODELS = ("multiplicative", "gaussian")
 PRIORS = ("none", "tv")
 
 type _Check = Callable[[str, Any], object]
@@ -90,7 +91,7 @@ class Simulation:
             samples=partial(checks.integer, lowest=FEWEST_SAMPLES, highest=10**6),
             sensors=_sensors,
             noise=partial(checks.number, minimum=0),
-            noise_model=partial(checks.choice, known=("multiplicative", "gaussian")),
+            noise_model=partial(checks.choice, known=NOISE_MODELS),
             seed=partial(checks.integer, lowest=0, highest=2**63 - 1),
             scheme=partial(checks.choice, known=("conservative", "backward")),
             degree=partial(checks.integer, lowest=1, highest=HIGHEST_DEGREE),

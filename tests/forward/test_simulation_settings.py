@@ -6,12 +6,12 @@ from mpi4py import MPI
 
 from femqr.errors import InputError
 from femqr.forward.layout import spread_sensors
-from femqr.forward.noise import add_noise
 from femqr.forward.simulate import simulate
 from femqr.meshing.shapes import mesh_shape
 from femqr.problem.domain import Ball, Box, Disk, MeshFile
 from femqr.problem.measurements import Measurements
 from femqr.problem.medium import Medium
+from femqr.problem.noise import add_noise
 from femqr.problem.settings import Simulation
 
 SQUARE, LINE = Box([-1, -1], [1, 1], wall="neumann"), Box([-1], [1], wall="neumann")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from femqr.native.library import aligned_empty
+from femqr.native.kernels import aligned_empty
 from femqr.native.shifted_lu import LANES, Fronts, Pencil, ShiftedFactors
 
 

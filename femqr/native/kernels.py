@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from femqr.errors import SetupError
-from femqr.native.cache import cache_folder, locked
+from femqr.native.cache import cache_folder, reserved
 
 _SOURCES = sorted(Path(__file__).parent.glob("*.c"))
 _FLAGS = ["-O2", "-ffp-contract=fast", "-shared", "-fPIC"]
@@ -43,7 +43,7 @@ def library() -> ctypes.CDLL:
     for source in _SOURCES:
         digest.update(source.read_bytes())
     path = cache_folder() / "kernels" / f"{digest.hexdigest()[:32]}.so"
-    with locked(path.parent):
+    with reserved(path.parent):
         if not path.exists():
             _compile(path)
     return ctypes.CDLL(str(path))
