@@ -10,8 +10,8 @@ from typing import Any
 from unittest.mock import patch
 
 import femqr
-from femqr.inverse import setup
-from femqr.inverse.weights import Weights, choose_weights
+from femqr.quasi_reversibility import setup
+from femqr.quasi_reversibility.weights import Weights, choose_weights
 
 UNDONE: dict[str, dict[str, Any]] = {
     "nothing": {},

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 import femqr
-from femqr.problem.checks import Array
 from femqr.problem.fields import Field, Places, evaluate
 
 
@@ -41,7 +40,7 @@ class Square:
         for component, derivative in zip(case.medium.drift, self.gradient, strict=False):
             self.elliptic += sparse.diags_array(self._sample(component)) @ derivative
 
-    def values(self, points: Array) -> sparse.csr_array:
+    def values(self, points: np.ndarray) -> sparse.csr_array:
         """Bilinear interpolation."""
         position = (points + 1) / self.step
         corner = np.clip(position.astype(int), 0, self.count - 2)
@@ -51,16 +50,16 @@ class Square:
         csr = (weights.ravel(), columns.ravel(), 4 * np.arange(len(points) + 1))
         return sparse.csr_array(csr, shape=(len(points), self.count**2))
 
-    def fluxes(self, points: Array) -> sparse.csr_array:
+    def fluxes(self, points: np.ndarray) -> sparse.csr_array:
         """The outward derivative at points of the wall, to second order."""
         inwards = -self.step * np.sign(points) * np.eye(2)[abs(points).argmax(axis=1)]
         layers = [self.values(points + depth * inwards) for depth in range(3)]
         return (3 * layers[0] - 4 * layers[1] + layers[2]) / (2 * self.step)
 
-    def error(self, source: Array) -> float:
+    def error(self, source: np.ndarray) -> float:
         return float(np.linalg.norm(source - self._truth) / np.linalg.norm(self._truth))
 
-    def _sample(self, field: Field) -> Array:
+    def _sample(self, field: Field) -> np.ndarray:
         bounds = self._points[[0, -1]]
         return evaluate("field", field, Places(self._points, np.zeros(1), {}, bounds))
 

@@ -12,10 +12,10 @@ import numpy as np
 from mpi4py import MPI
 
 import femqr
-from femqr.inverse.inversion import discretise
-from femqr.inverse.kronecker import KroneckerSum
-from femqr.inverse.preconditioner import SpectralPreconditioner
-from femqr.inverse.setup import set_up
+from femqr.quasi_reversibility.inversion import discretise
+from femqr.quasi_reversibility.kronecker import KroneckerSum
+from femqr.quasi_reversibility.preconditioner import SpectralPreconditioner
+from femqr.quasi_reversibility.setup import set_up
 
 
 def seconds(work: Callable[[], object]) -> float:

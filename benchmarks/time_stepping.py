@@ -12,8 +12,6 @@ from differences import Square, print_result
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from femqr.problem.checks import Array
-
 _NODES, _SUBSTEPS = 161, 2
 
 
@@ -35,11 +33,11 @@ class Leapfrog:
         self._observe = sparse.csr_array(observe @ sparse.diags_array(free * 1.0))
         self._back, self._spread = self._now.T.tocsr(), self._observe.T.tocsr()
 
-    def weighted(self, traces: Array) -> Array:
+    def weighted(self, traces: np.ndarray) -> np.ndarray:
         """Traces (samples x sensors) times the normal matrix of their weighting."""
         return traces.cumsum(0)[::-1].cumsum(0)[::-1] if self._fluxes else traces
 
-    def traces(self, source: Array) -> Array:
+    def traces(self, source: np.ndarray) -> np.ndarray:
         earlier, later, found = source, self._first @ source, []
         for step in range(self._steps + 1):
             if step % _SUBSTEPS == 0:
@@ -47,7 +45,7 @@ class Leapfrog:
             earlier, later = later, self._now @ later + self._past * earlier
         return np.array(found)
 
-    def adjoint(self, traces: Array) -> Array:
+    def adjoint(self, traces: np.ndarray) -> np.ndarray:
         later = latest = np.zeros(len(self._past))
         for step in range(self._steps, 0, -1):
             later, latest = self._back @ later + self._past * latest, later

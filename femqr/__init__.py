@@ -6,26 +6,26 @@ The names in `__all__` are the public API; all modules are private. See docs/api
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from femqr.crowding import yield_when_crowded as _yield_when_crowded
+from femqr.runtime.crowding import yield_when_crowded as _yield_when_crowded
 
 if TYPE_CHECKING:
-    from femqr.basis import time_basis
+    from femqr.api.mesh_export import write_mesh
+    from femqr.api.reconstruction import Reconstructor, reconstruct
+    from femqr.api.result import Result
+    from femqr.api.simulation import simulate
     from femqr.errors import InputError, SetupError
     from femqr.io.case_file import load_case
     from femqr.io.grid_file import read_grid
     from femqr.io.measurements import read_measurements, write_measurements
     from femqr.io.template import write_template
-    from femqr.mesh_export import write_mesh
     from femqr.problem.case import Case
     from femqr.problem.domain import Ball, Box, Disk, Ellipse, MeshFile, Polar, Spline
     from femqr.problem.fields import Grid
     from femqr.problem.measurements import Measurements
     from femqr.problem.medium import Medium
-    from femqr.problem.noise import add_noise
     from femqr.problem.settings import Method, Simulation
-    from femqr.reconstruction import Reconstructor, reconstruct
-    from femqr.result import Result
-    from femqr.simulation import simulate
+    from femqr.quasi_reversibility.basis import time_basis
+    from femqr.signals.noise import add_noise
 
 _yield_when_crowded()
 
@@ -39,9 +39,9 @@ __all__ = [
 
 # Modules load on first use: reading a file needs neither MPI nor the second that DOLFINx takes.
 _PLAIN = {
-    "basis": ["time_basis"],
+    "quasi_reversibility.basis": ["time_basis"],
     "errors": ["InputError", "SetupError"],
-    "problem.noise": ["add_noise"],
+    "signals.noise": ["add_noise"],
     "io.case_file": ["load_case"],
     "io.grid_file": ["read_grid"],
     "io.measurements": ["read_measurements", "write_measurements"],
@@ -54,10 +54,10 @@ _PLAIN = {
     "problem.settings": ["Method", "Simulation"],
 }
 _ON_THE_STACK = {
-    "mesh_export": ["write_mesh"],
-    "reconstruction": ["Reconstructor", "reconstruct"],
-    "result": ["Result"],
-    "simulation": ["simulate"],
+    "api.mesh_export": ["write_mesh"],
+    "api.reconstruction": ["Reconstructor", "reconstruct"],
+    "api.result": ["Result"],
+    "api.simulation": ["simulate"],
 }
 
 
@@ -65,7 +65,7 @@ def __getattr__(name: str) -> Any:
     for module, names in (_PLAIN | _ON_THE_STACK).items():
         if name in names:
             if module in _ON_THE_STACK:
-                import_module("femqr.stack").require_stack()
+                import_module("femqr.runtime.stack").require_stack()
             return getattr(import_module(f"femqr.{module}"), name)
     raise AttributeError(f"module 'femqr' has no attribute {name!r}")
 

@@ -14,7 +14,7 @@ from femqr.io.case_file import named_files
 from femqr.io.reading import naming
 from femqr.output.folder import check_writable
 from femqr.output.save import NAMES
-from femqr.parallel import on_root, shared_errors
+from femqr.runtime.parallel import on_root, shared_errors
 
 _WORLD = MPI.COMM_WORLD
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from femqr.cli.arguments import parse
 from femqr.errors import InputError, SetupError
-from femqr.stack import load_mpi, require_stack
+from femqr.runtime.stack import load_mpi, require_stack
 
 _PATIENCE = 10  # seconds for which a rank that failed waits for the others to fail too
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")

@@ -11,9 +11,8 @@ import ufl
 
 from femqr.fem.space import Space
 from femqr.geometry.mesh import cell_type, lattice, quadrature
-from femqr.parallel import shared_errors
-from femqr.problem.checks import Array
 from femqr.problem.scaling import Coefficients
+from femqr.runtime.parallel import shared_errors
 
 _DEGREE = 3
 
@@ -25,7 +24,9 @@ class DiscreteMedium:
     at the quadrature points of all cells, and `weights` the volumes that those stand for.
     """
 
-    def __init__(self, space: Space, coefficients: Callable[[Array, Array], Coefficients]) -> None:
+    def __init__(
+        self, space: Space, coefficients: Callable[[np.ndarray, np.ndarray], Coefficients]
+    ) -> None:
         mesh, simplex = space.mesh, cell_type(space.mesh.dimension)
         points, weights = quadrature(mesh.dimension, 2 * _DEGREE + 2)
         with shared_errors(space.comm):
@@ -46,13 +47,13 @@ class DiscreteMedium:
         components = np.moveaxis(self.samples.drift, -1, 0)
         self.drift = ufl.as_vector([self._function(b @ self._project) for b in components])
 
-    def times(self, function: Any, factors: Array) -> Any:
+    def times(self, function: Any, factors: np.ndarray) -> Any:
         """One of the functions, multiplied by a factor in each cell."""
         product = function.copy()
         product.x.array[self._functions.dofmap.list] *= factors[self._cells, None]
         return product
 
-    def _kept_positive(self, values: Array) -> Array:
+    def _kept_positive(self, values: np.ndarray) -> np.ndarray:
         """The projection, flattened in cells where a jump would make it undershoot by half."""
         modes = values @ self._project
         mean, lowest = modes[:, 0] * self._on_lattice[0, 0], (modes @ self._on_lattice).min(axis=1)
@@ -60,7 +61,7 @@ class DiscreteMedium:
         modes[:, 1:] *= (room / np.maximum(mean - lowest, room))[:, None]
         return np.asarray(modes)
 
-    def _function(self, modes: Array) -> Any:
+    def _function(self, modes: np.ndarray) -> Any:
         function = dolfinx.fem.Function(self._functions)
         function.x.array[self._functions.dofmap.list] = modes[self._cells]
         return function

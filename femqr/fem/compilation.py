@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from femqr.errors import SetupError
 from femqr.native.cache import cache_folder, reserved
-from femqr.parallel import shared_errors
+from femqr.runtime.parallel import shared_errors
 
 # As dolfinx.fem.form passes it: the compiled module's name depends on the spelling.
 _SCALARS = {"scalar_type": dolfinx.default_scalar_type}

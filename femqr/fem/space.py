@@ -16,7 +16,6 @@ from femqr.geometry.locate import Located
 from femqr.geometry.mesh import SimplexMesh, geometry_element
 from femqr.geometry.piecewise import Piecewise, lagrange_element
 from femqr.geometry.subdivide import subdivide_with_origins
-from femqr.problem.checks import Array
 
 
 class Space:
@@ -50,7 +49,7 @@ class Space:
         )
         self.dofs = self._by_cell(self.start + np.arange(self.local_size), -1).astype(PETSc.IntType)
 
-    def wall_dofs(self) -> Array:
+    def wall_dofs(self) -> np.ndarray:
         """The local numbers in `functions` of the Lagrange points on the wall, ghosts included."""
         topology = self.distributed.topology
         topology.create_connectivity(topology.dim - 1, topology.dim)
@@ -75,7 +74,9 @@ class Space:
         precompile(forms)
         return [self.matrix(form) for form in forms]
 
-    def observation(self, where: Located, normals: Array | None = None) -> tuple[Any, Array]:
+    def observation(
+        self, where: Located, normals: np.ndarray | None = None
+    ) -> tuple[Any, np.ndarray]:
         """The PETSc matrix that takes values at points, or derivatives along their normals.
 
         A point's row belongs to the rank that owns its cell. Also returned are the indices of this
@@ -104,7 +105,7 @@ class Space:
         csr = (starts, columns[free], rows[free])
         return PETSc.Mat().createAIJ(sizes, csr=csr, comm=self.comm), mine
 
-    def gather(self, vectors: Array) -> Piecewise:
+    def gather(self, vectors: np.ndarray) -> Piecewise:
         """The functions with these local free values (functions x local size), on every rank."""
         mine = np.array([self._by_cell(v, 0)[: self.owned_cells] for v in vectors])
         whole = np.empty((len(vectors), len(self.mesh.cells), self.dofs.shape[1]))
@@ -112,7 +113,7 @@ class Space:
             whole[:, cells] = values
         return Piecewise(self.mesh, self.degree, whole)
 
-    def _by_cell(self, free_values: Array, fixed_value: float) -> Array:
+    def _by_cell(self, free_values: np.ndarray, fixed_value: float) -> np.ndarray:
         self._work.array[:] = fixed_value
         self._work.array[self._free] = free_values
         self._work.scatter_forward()

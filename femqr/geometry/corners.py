@@ -5,12 +5,11 @@ import numpy as np
 
 from femqr.geometry.mesh import SimplexMesh, cell_type
 from femqr.geometry.wall import on_facets
-from femqr.problem.checks import Array
 
 _TURN = 0.1  # radians; a smaller kink counts as smooth
 
 
-def at_inward_corners(mesh: SimplexMesh) -> Array:
+def at_inward_corners(mesh: SimplexMesh) -> np.ndarray:
     """Whether each cell has a vertex on a re-entrant corner or edge."""
     count = mesh.dimension
     inward = np.zeros(len(mesh.nodes), dtype=bool)

@@ -6,7 +6,6 @@ from itertools import product
 import numpy as np
 
 from femqr.geometry.mesh import SimplexMesh
-from femqr.problem.checks import Array
 
 _TOLERANCE = 1e-6  # in reference coordinates: points on the wall count as inside
 _BULGE = 0.1  # how far a curved cell may reach beyond the box of its nodes, relative to that box
@@ -18,11 +17,11 @@ _POINTS_AT_ONCE = 20_000
 class Located:
     """For each of some points, a cell and the reference coordinates in it."""
 
-    cells: Array
-    reference: Array
+    cells: np.ndarray
+    reference: np.ndarray
 
 
-def locate(mesh: SimplexMesh, points: Array) -> tuple[Array, Located]:
+def locate(mesh: SimplexMesh, points: np.ndarray) -> tuple[np.ndarray, Located]:
     """A mask of the points that lie in the mesh, and where those lie."""
     bins = _Bins(mesh)
     nodes = mesh.nodes[mesh.cells]
@@ -47,12 +46,14 @@ def locate(mesh: SimplexMesh, points: Array) -> tuple[Array, Located]:
     return found, Located(cells[found], reference[found])
 
 
-def _depth(reference: Array) -> Array:
+def _depth(reference: np.ndarray) -> np.ndarray:
     """The least barycentric coordinate."""
     return np.asarray(np.minimum.reduce([*reference.T, 1 - sum(reference.T)]))
 
 
-def _pull_back(mesh: SimplexMesh, cells: Array, points: Array, reference: Array) -> Array:
+def _pull_back(
+    mesh: SimplexMesh, cells: np.ndarray, points: np.ndarray, reference: np.ndarray
+) -> np.ndarray:
     for _ in range(_NEWTON_STEPS):
         image, jacobian = mesh.map_each(cells, reference)
         step = np.linalg.solve(jacobian, (points - image)[..., None])[..., 0]
@@ -79,10 +80,10 @@ class _Bins:
         self._cells = np.concatenate(cells)[np.argsort(box, kind="stable")]
         self._starts = np.r_[0, np.bincount(box, minlength=self._shape.prod()).cumsum()]
 
-    def _box(self, points: Array) -> Array:
+    def _box(self, points: np.ndarray) -> np.ndarray:
         return np.clip((points - self._origin) / self._width, 0, self._shape - 1).astype(int)
 
-    def candidates(self, points: Array) -> tuple[Array, Array]:
+    def candidates(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of a point's index and a cell that may hold it."""
         box = np.ravel_multi_index(self._box(points).T, self._shape)
         counts = self._starts[box + 1] - self._starts[box]

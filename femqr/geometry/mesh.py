@@ -9,8 +9,6 @@ from typing import Any
 import basix
 import numpy as np
 
-from femqr.problem.checks import Array
-
 
 def cell_type(dimension: int) -> Any:
     """The Basix simplex of a dimension."""
@@ -24,13 +22,13 @@ def geometry_element(dimension: int, order: int) -> Any:
     return basix.create_element(basix.ElementFamily.P, cell_type(dimension), order, variant)
 
 
-def lattice(dimension: int, steps: int) -> Array:
+def lattice(dimension: int, steps: int) -> np.ndarray:
     """Evenly spaced points of the closed reference simplex."""
     kind = basix.LatticeType.equispaced
     return np.asarray(basix.create_lattice(cell_type(dimension), steps, kind, True))
 
 
-def quadrature(dimension: int, degree: int) -> tuple[Array, Array]:
+def quadrature(dimension: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
     """Points and weights on the reference simplex."""
     if dimension == 0:
         return np.zeros((1, 0)), np.ones(1)
@@ -47,10 +45,10 @@ class SimplexMesh:
     `group_names` has every such group, under its number if it has no name.
     """
 
-    nodes: Array
-    cells: Array
+    nodes: np.ndarray
+    cells: np.ndarray
     order: int
-    groups: Array
+    groups: np.ndarray
     group_names: Mapping[str, int] = field(default_factory=dict)
 
     @property
@@ -58,17 +56,17 @@ class SimplexMesh:
         return int(self.nodes.shape[1])
 
     @property
-    def vertices(self) -> Array:
+    def vertices(self) -> np.ndarray:
         """The nodes at each cell's corners."""
         return self.cells[:, : self.dimension + 1]
 
     @property
-    def reference_nodes(self) -> Array:
+    def reference_nodes(self) -> np.ndarray:
         """Where a cell's nodes lie in the reference simplex."""
         return np.asarray(geometry_element(self.dimension, self.order).points)
 
     @cached_property
-    def bounds(self) -> Array:
+    def bounds(self) -> np.ndarray:
         """The lower and the upper corner of the bounding box."""
         points = self.nodes
         if self.order > 1:
@@ -77,19 +75,19 @@ class SimplexMesh:
         return np.array([points.min(axis=0), points.max(axis=0)])
 
     @cached_property
-    def volumes(self) -> Array:
+    def volumes(self) -> np.ndarray:
         points, weights = quadrature(self.dimension, max(1, self.dimension * (self.order - 1)))
         return np.asarray(abs(np.linalg.det(self.jacobians(points))) @ weights)
 
     @cached_property
-    def sizes(self) -> Array:
+    def sizes(self) -> np.ndarray:
         """Each cell's mean edge length."""
         pairs = np.array(list(combinations(range(self.dimension + 1), 2)))
         ends = self.nodes[self.vertices[:, pairs]]
         return np.asarray(np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=-1).mean(axis=1))
 
     @cached_property
-    def surface_to_volume(self) -> Array:
+    def surface_to_volume(self) -> np.ndarray:
         """Each cell's surface over its volume; for a curved cell, where it is flattest."""
         inverses = np.linalg.inv(self.jacobians(lattice(self.dimension, self.order)))
         gradients = np.concatenate([inverses, inverses.sum(axis=2, keepdims=True)], axis=2)
@@ -97,7 +95,7 @@ class SimplexMesh:
         return np.asarray(ratios.max(axis=1))
 
     @cached_property
-    def wall_facets(self) -> Array:
+    def wall_facets(self) -> np.ndarray:
         """Rows (cell, local facet) for the facets that belong to one cell only."""
         local = basix.topology(cell_type(self.dimension))[self.dimension - 1]
         facets = np.sort(self.vertices[:, local], axis=-1).reshape(-1, self.dimension)
@@ -106,23 +104,23 @@ class SimplexMesh:
         alone = np.sort(order[new[:-1] & new[1:]])
         return np.stack(np.divmod(alone, self.dimension + 1), axis=1)
 
-    def map(self, reference: Array, cells: Array | slice = slice(None)) -> Array:
+    def map(self, reference: np.ndarray, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The images (cells x points x dimension) of the same reference points in many cells."""
         shape = geometry_element(self.dimension, self.order).tabulate(0, reference)[0, :, :, 0]
         return np.asarray(shape @ self.nodes[self.cells[cells]])
 
-    def jacobians(self, reference: Array) -> Array:
+    def jacobians(self, reference: np.ndarray) -> np.ndarray:
         """dx_i/dX_j (cells x points x i x j) at the same reference points in all cells."""
         slope = geometry_element(self.dimension, self.order).tabulate(1, reference)[1:, :, :, 0]
         return np.asarray(np.einsum("jqn,cni->cqij", slope, self.nodes[self.cells], optimize=True))
 
-    def map_each(self, cells: Array, reference: Array) -> tuple[Array, Array]:
+    def map_each(self, cells: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The image and the Jacobian of one reference point in each of the given cells."""
         element = geometry_element(self.dimension, self.order)
         table = element.tabulate(1, np.ascontiguousarray(reference))[..., 0]
         mapped = table.transpose(1, 0, 2) @ self.nodes[self.cells[cells]]
         return mapped[:, 0], mapped[:, 1:].transpose(0, 2, 1)
 
-    def with_nodes(self, nodes: Array) -> "SimplexMesh":
+    def with_nodes(self, nodes: np.ndarray) -> "SimplexMesh":
         """The same cells on moved nodes."""
         return replace(self, nodes=nodes)

@@ -9,7 +9,6 @@ import numpy as np
 
 from femqr.geometry.locate import Located
 from femqr.geometry.mesh import SimplexMesh, cell_type
-from femqr.problem.checks import Array
 
 
 @cache
@@ -25,19 +24,19 @@ class Piecewise:
 
     mesh: SimplexMesh
     degree: int
-    coefficients: Array
+    coefficients: np.ndarray
 
-    def at(self, where: Located) -> Array:
+    def at(self, where: Located) -> np.ndarray:
         """The values (functions x points) at located points."""
         if len(where.cells) == 0:
             return np.zeros((len(self.coefficients), 0))
         shape = self._shape(where.reference)
         return np.array([np.einsum("pi,pi->p", c[where.cells], shape) for c in self.coefficients])
 
-    def in_all_cells(self, reference: Array) -> Array:
+    def in_all_cells(self, reference: np.ndarray) -> np.ndarray:
         """The values (functions x cells x points) at the same reference points in every cell."""
         return np.asarray(self.coefficients @ self._shape(reference).T)
 
-    def _shape(self, reference: Array) -> Array:
+    def _shape(self, reference: np.ndarray) -> np.ndarray:
         element = lagrange_element(self.mesh.dimension, self.degree)
         return np.asarray(element.tabulate(0, np.ascontiguousarray(reference))[0, :, :, 0])

@@ -7,11 +7,10 @@ from femqr.errors import InputError
 from femqr.geometry.locate import locate
 from femqr.geometry.piecewise import Piecewise
 from femqr.problem import checks
-from femqr.problem.checks import Array
 from femqr.problem.scaling import Scaling
 
 
-def scaled_points(scaling: Scaling, points: ArrayLike) -> Array:
+def scaled_points(scaling: Scaling, points: ArrayLike) -> np.ndarray:
     """The user's points (... x dimension; in 1D also plain numbers) in scaled units."""
     given, dimension = checks.real_array("points", points), scaling.bounds.shape[1]
     if dimension == 1 and (given.ndim < 2 or given.shape[-1] != 1):
@@ -24,7 +23,7 @@ def scaled_points(scaling: Scaling, points: ArrayLike) -> Array:
     return scaling.scale(given)
 
 
-def values_at(functions: Piecewise, scaled: Array) -> Array:
+def values_at(functions: Piecewise, scaled: np.ndarray) -> np.ndarray:
     """The values (functions x ...) at scaled points (... x dimension), NaN outside the mesh."""
     inside, where = locate(functions.mesh, scaled.reshape(-1, scaled.shape[-1]))
     values = np.full((len(functions.coefficients), len(inside)), np.nan)

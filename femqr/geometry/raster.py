@@ -6,14 +6,15 @@ from mpi4py import MPI
 from femqr.geometry.locate import locate
 from femqr.geometry.mesh import SimplexMesh
 from femqr.geometry.piecewise import Piecewise
-from femqr.parallel import share
-from femqr.problem.checks import Array
+from femqr.runtime.parallel import share
 
 
 class Raster:
     """`count` points an axis over a box. `points` are this rank's that lie in the mesh."""
 
-    def __init__(self, comm: MPI.Intracomm, mesh: SimplexMesh, bounds: Array, count: int) -> None:
+    def __init__(
+        self, comm: MPI.Intracomm, mesh: SimplexMesh, bounds: np.ndarray, count: int
+    ) -> None:
         self._comm, self.shape = comm, (count,) * mesh.dimension
         self.spacing = np.ptp(bounds, axis=0) / (count - 1)
         mine = share(count**mesh.dimension, comm.size, comm.rank)
@@ -22,11 +23,11 @@ class Raster:
         self._inside, self._where = locate(mesh, points)
         self.points, self.groups = points[self._inside], mesh.groups[self._where.cells]
 
-    def sample(self, functions: Piecewise) -> Array:
+    def sample(self, functions: Piecewise) -> np.ndarray:
         """Collective: their images, as functions x grid."""
         return self.images(functions.at(self._where))
 
-    def images(self, values: Array) -> Array:
+    def images(self, values: np.ndarray) -> np.ndarray:
         """Collective: from functions x `points` to functions x grid, with NaN outside the mesh."""
         mine = np.full((len(values), len(self._inside)), np.nan)
         mine[:, self._inside] = values

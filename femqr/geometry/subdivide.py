@@ -5,7 +5,6 @@ from itertools import permutations, product
 import numpy as np
 
 from femqr.geometry.mesh import SimplexMesh, geometry_element
-from femqr.problem.checks import Array
 
 
 def subdivide(mesh: SimplexMesh, factor: int) -> SimplexMesh:
@@ -15,7 +14,7 @@ def subdivide(mesh: SimplexMesh, factor: int) -> SimplexMesh:
 
 def subdivide_with_origins(
     mesh: SimplexMesh, factor: int, order: int
-) -> tuple[SimplexMesh, Array, Array]:
+) -> tuple[SimplexMesh, np.ndarray, np.ndarray]:
     """The refinement in a given order, and for each node its old cell and reference point."""
     dimension, steps = mesh.dimension, factor * order
     corners = _pieces(dimension, factor)
@@ -37,7 +36,7 @@ def subdivide_with_origins(
     return fine, old_cells, lattice[local] / steps
 
 
-def _pieces(dimension: int, factor: int) -> Array:
+def _pieces(dimension: int, factor: int) -> np.ndarray:
     """Freudenthal's pieces of the reference simplex, as positively oriented lattice corners."""
     steps = np.eye(dimension, dtype=int)[list(permutations(range(dimension)))]
     paths = np.pad(steps.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))

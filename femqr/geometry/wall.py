@@ -7,7 +7,6 @@ import numpy as np
 
 from femqr.geometry.locate import Located
 from femqr.geometry.mesh import SimplexMesh, cell_type, quadrature
-from femqr.problem.checks import Array
 
 _CANDIDATES = 8  # facets tried for each point
 _PAIRS_AT_ONCE = 2_000_000
@@ -17,11 +16,11 @@ _PAIRS_AT_ONCE = 2_000_000
 class WallPoints(Located):
     """Points of the wall, with their outward unit normals."""
 
-    points: Array
-    normals: Array
+    points: np.ndarray
+    normals: np.ndarray
 
 
-def wall_quadrature(mesh: SimplexMesh, degree: int) -> tuple[WallPoints, Array]:
+def wall_quadrature(mesh: SimplexMesh, degree: int) -> tuple[WallPoints, np.ndarray]:
     """Points and weights that integrate over the wall, facet after facet of mesh.wall_facets."""
     local, weights = quadrature(mesh.dimension - 1, degree)
     count = len(mesh.wall_facets)
@@ -31,7 +30,9 @@ def wall_quadrature(mesh: SimplexMesh, degree: int) -> tuple[WallPoints, Array]:
     return wall, np.tile(weights, count) * np.sqrt(metric)
 
 
-def on_facets(mesh: SimplexMesh, facets: Array, local: Array) -> tuple[WallPoints, Array]:
+def on_facets(
+    mesh: SimplexMesh, facets: np.ndarray, local: np.ndarray
+) -> tuple[WallPoints, np.ndarray]:
     """The points with coordinates `local` in rows of mesh.wall_facets, and the tangents there."""
     simplex = cell_type(mesh.dimension)
     cells, sides = mesh.wall_facets[facets].T
@@ -47,7 +48,7 @@ def on_facets(mesh: SimplexMesh, facets: Array, local: Array) -> tuple[WallPoint
     return WallPoints(cells, reference, points, normals), edges @ jacobians.transpose(0, 2, 1)
 
 
-def directed_edges(mesh: SimplexMesh) -> tuple[Array, Array]:
+def directed_edges(mesh: SimplexMesh) -> tuple[np.ndarray, np.ndarray]:
     """The ends of a 2D wall's facets, ordered so that the domain is on their left.
 
     Also, for which of the facets that order is against their own direction.
@@ -60,7 +61,7 @@ def directed_edges(mesh: SimplexMesh) -> tuple[Array, Array]:
     return ends, backwards
 
 
-def nearest_on_wall(mesh: SimplexMesh, points: Array) -> WallPoints:
+def nearest_on_wall(mesh: SimplexMesh, points: np.ndarray) -> WallPoints:
     """The point of the wall nearest to each of the given ones."""
     count, free = len(mesh.wall_facets), mesh.dimension - 1
     middle = np.full(free, 1 / mesh.dimension)
@@ -83,7 +84,7 @@ def nearest_on_wall(mesh: SimplexMesh, points: Array) -> WallPoints:
     return WallPoints(wall.cells[best], wall.reference[best], wall.points[best], wall.normals[best])
 
 
-def _into_facet(local: Array, metric: Array) -> Array:
+def _into_facet(local: np.ndarray, metric: np.ndarray) -> np.ndarray:
     """The nearest points of the reference interval or triangle, in the given metrics."""
     if local.shape[1] == 1:
         return np.asarray(np.clip(local, 0, 1))
@@ -97,12 +98,12 @@ def _into_facet(local: Array, metric: Array) -> Array:
     return np.where(inside[:, None], local, options[np.arange(len(local)), best])
 
 
-def squared_distances(first: Array, second: Array) -> Array:
+def squared_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The table of squared distances between two sets of points."""
     table = (first**2).sum(axis=1)[:, None] + (second**2).sum(axis=1) - 2 * first @ second.T
     return np.asarray(np.maximum(table, 0))
 
 
-def in_parts(points: Array, partners: int) -> list[Array]:
+def in_parts(points: np.ndarray, partners: int) -> list[np.ndarray]:
     """The points in runs so short that a table against `partners` others stays small."""
     return np.array_split(points, 1 + len(points) * partners // _PAIRS_AT_ONCE)

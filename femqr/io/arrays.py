@@ -3,13 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from femqr.errors import InputError, suggestion
 from femqr.io.hdf5 import read_hdf5
 from femqr.io.matlab import read_matlab
 from femqr.io.numpy_files import read_numpy
-from femqr.problem.checks import Array
 
-ARRAY_READERS: dict[str, Callable[[Path], dict[str, Array]]] = {
+ARRAY_READERS: dict[str, Callable[[Path], dict[str, np.ndarray]]] = {
     ".npz": read_numpy,
     ".npy": read_numpy,
     ".mat": read_matlab,
@@ -19,7 +20,7 @@ ARRAY_READERS: dict[str, Callable[[Path], dict[str, Array]]] = {
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".asc", ".xy", ".xyz")
 
 
-def read_arrays(path: Path, others: Sequence[str] = ()) -> dict[str, Array]:
+def read_arrays(path: Path, others: Sequence[str] = ()) -> dict[str, np.ndarray]:
     """The arrays of a file. `others` are further suffixes that the caller could have read."""
     reader = ARRAY_READERS.get(path.suffix.lower())
     if reader is None:
@@ -28,7 +29,7 @@ def read_arrays(path: Path, others: Sequence[str] = ()) -> dict[str, Array]:
     return reader(path)
 
 
-def find(arrays: Mapping[str, Array], names: Sequence[str], beside: str = "") -> str | None:
+def find(arrays: Mapping[str, np.ndarray], names: Sequence[str], beside: str = "") -> str | None:
     """The array with the first of `names` that occurs, alone or as a field of a struct.
 
     Of several structs with that field, the one that also holds the array `beside` is taken.
@@ -43,7 +44,10 @@ def find(arrays: Mapping[str, Array], names: Sequence[str], beside: str = "") ->
 
 
 def choose(
-    arrays: Mapping[str, Array], variable: object, usual: Sequence[str], candidates: Sequence[str]
+    arrays: Mapping[str, np.ndarray],
+    variable: object,
+    usual: Sequence[str],
+    candidates: Sequence[str],
 ) -> str:
     """The array that `variable` names, else one with a usual name, else the only candidate."""
     if variable is not None:
@@ -64,7 +68,7 @@ def choose(
     raise InputError(f'it is unclear which array to read; set variable = "..." to one of {listed}')
 
 
-def numeric(arrays: Mapping[str, Array], name: str) -> Array:
+def numeric(arrays: Mapping[str, np.ndarray], name: str) -> np.ndarray:
     """An array of real numbers, which may be NaN."""
     array = arrays[name]
     if array.dtype.kind not in "biuf":

@@ -17,12 +17,12 @@ from femqr.io.toml_file import read_toml
 from femqr.meshing.msh import mesh_dimension
 from femqr.problem import checks
 from femqr.problem.case import Case
-from femqr.problem.conditioning import Conditioning
 from femqr.problem.domain import SHAPES, Box, Domain, MeshFile, Spline
 from femqr.problem.fields import Field, check_field
 from femqr.problem.measurements import Measurements
 from femqr.problem.medium import Medium
 from femqr.problem.settings import Method, Simulation
+from femqr.signals.conditioning import Conditioning
 
 type _Section = dict[str, Any]
 

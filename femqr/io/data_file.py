@@ -18,10 +18,9 @@ from femqr.io.table import is_index, read_table
 from femqr.io.trace_arrays import array_recording
 from femqr.io.trace_table import table_recording
 from femqr.problem import checks
-from femqr.problem.checks import Array
-from femqr.problem.conditioning import Conditioning
 from femqr.problem.measurements import Measurements
 from femqr.problem.ring import Ring
+from femqr.signals.conditioning import Conditioning
 
 RATE_TOLERANCE = 1e-3  # how far a stated sample rate may differ from that of rounded times
 
@@ -95,7 +94,7 @@ class DataFile:
         table = read_table(path, self.decimal)
         return table_recording(table, sensors, self.layout, self.sample_rate is not None)
 
-    def _times(self, recording: Recording) -> Array:
+    def _times(self, recording: Recording) -> np.ndarray:
         counts = np.arange(recording.values.shape[-1])
         if recording.times is None:
             if self.sample_rate is None:
@@ -117,7 +116,7 @@ class DataFile:
         return times if self.start_time is None else times - times[0] + self.start_time
 
 
-def _evened(times: Array, rate: float) -> Array:
+def _evened(times: np.ndarray, rate: float) -> np.ndarray:
     """Times at exactly the stated rate, in place of ones that agree with it but were rounded."""
     even = times[0] + np.arange(len(times)) / rate
     if abs(times - even).max() > max(0.5 / rate, RATE_TOLERANCE * np.ptp(even)):

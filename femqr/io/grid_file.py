@@ -11,7 +11,6 @@ from femqr.io.image import IMAGE_SUFFIXES, read_image
 from femqr.io.reading import opening
 from femqr.io.table import Table, read_table
 from femqr.problem import checks
-from femqr.problem.checks import Array
 from femqr.problem.fields import Grid
 
 _UNEVEN = 0.01  # of a step: how far rounded coordinates may lie from even ones
@@ -32,7 +31,7 @@ def read_grid(
     are the corners; they default to the file's axes x, y, z, or else to the domain's corners.
     """
     with opening(path) as file:
-        suffix, axes = file.suffix.lower(), list[Array]()
+        suffix, axes = file.suffix.lower(), list[np.ndarray]()
         if suffix in IMAGE_SUFFIXES:
             refuse_variable(variable)
             black, white = (0, 1) if range is None else checks.vector("range", range, (2,))
@@ -51,7 +50,9 @@ def read_grid(
         return Grid(values, lower, upper)
 
 
-def _from_arrays(arrays: Mapping[str, Array], variable: str | None) -> tuple[Array, list[Array]]:
+def _from_arrays(
+    arrays: Mapping[str, np.ndarray], variable: str | None
+) -> tuple[np.ndarray, list[np.ndarray]]:
     fields = [name for name, array in arrays.items() if array.size > 1 and name not in list("xyz")]
     name = choose(arrays, variable, ["source"], fields)
     values = numeric(arrays, name).squeeze()
@@ -68,7 +69,7 @@ def _from_arrays(arrays: Mapping[str, Array], variable: str | None) -> tuple[Arr
     return _filled(values) if axes else values, axes
 
 
-def _from_table(table: Table) -> tuple[Array, list[Array]]:
+def _from_table(table: Table) -> tuple[np.ndarray, list[np.ndarray]]:
     """A matrix, or a row of coordinates and a value for each point of a grid."""
     rows, columns = table.values.shape
     table.require_finite("a number", table.values)
@@ -89,12 +90,12 @@ def _from_table(table: Table) -> tuple[Array, list[Array]]:
     return table.values.squeeze(), []
 
 
-def _even(axis: Array) -> bool:
+def _even(axis: np.ndarray) -> bool:
     even, step = np.linspace(axis[0], axis[-1], len(axis), retstep=True)
     return bool(abs(axis - even).max() < _UNEVEN * abs(step))
 
 
-def _on_axes(values: Array, axes: list[Array]) -> tuple[Array, Array]:
+def _on_axes(values: np.ndarray, axes: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The values along rising axes, and the two ends of each axis."""
     for name, axis in zip("xyz", axes, strict=False):
         if not _even(axis):
@@ -103,7 +104,7 @@ def _on_axes(values: Array, axes: list[Array]) -> tuple[Array, Array]:
     return np.flip(values, falling), np.sort([axis[[0, -1]] for axis in axes], axis=1)
 
 
-def _filled(values: Array) -> Array:
+def _filled(values: np.ndarray) -> np.ndarray:
     """The NaN outside a result's wall replaced: by the nearest value next to it, then by zero."""
     values = values.astype(float)
     if np.isnan(values).all():

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from femqr.io.reading import decoding
-from femqr.problem.checks import Array
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MATLAB_HEADER = 512
@@ -19,11 +18,11 @@ def is_hdf5(path: Path) -> bool:
     return start.startswith(_SIGNATURE) or start[_MATLAB_HEADER:] == _SIGNATURE
 
 
-def read_hdf5(path: Path) -> dict[str, Array]:
+def read_hdf5(path: Path) -> dict[str, np.ndarray]:
     """The numeric datasets, each named `group.dataset`."""
     import h5py
 
-    arrays: dict[str, Array] = {}
+    arrays: dict[str, np.ndarray] = {}
 
     def collect(name: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset) and not name.startswith("#") and _is_numeric(item):

@@ -6,7 +6,6 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.io.reading import decoding
-from femqr.problem.checks import Array
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".pgm", ".ppm", ".webp")
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "PPM", "WEBP")
@@ -14,7 +13,7 @@ _LUMA = np.array([299, 587, 114])  # thousandths of red, green and blue in grey,
 _MANY_PIXELS = 1024  # along an axis: half a pixel is then under 0.05% of the picture
 
 
-def read_image(path: Path) -> Array:
+def read_image(path: Path) -> np.ndarray:
     """Brightness `[ix, iy]` from 0 to 1, at evenly spaced points from edge to edge."""
     values = _brightness(path)[::-1].T
     for axis in (0, 1):
@@ -23,7 +22,7 @@ def read_image(path: Path) -> Array:
     return values
 
 
-def _with_edges(centres: Array) -> Array:
+def _with_edges(centres: np.ndarray) -> np.ndarray:
     """Rows at the pixels' centres and edges, which interpolate just as the centres alone do."""
     padded = np.concatenate([centres[:1], centres, centres[-1:]])
     result = np.empty((2 * len(centres) + 1, centres.shape[1]))
@@ -31,7 +30,7 @@ def _with_edges(centres: Array) -> Array:
     return result
 
 
-def _brightness(path: Path) -> Array:
+def _brightness(path: Path) -> np.ndarray:
     from PIL import Image, ImageOps
 
     with decoding("a picture", "save it again as PNG"), Image.open(path, formats=_FORMATS) as file:

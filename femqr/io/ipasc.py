@@ -9,7 +9,6 @@ from femqr.errors import InputError
 from femqr.io.arrays import find
 from femqr.io.sensors import flat_axes
 from femqr.problem import checks
-from femqr.problem.checks import Array
 
 VALUES = "binary_time_series_data"
 SAMPLE_RATE = "ad_sampling_rate"
@@ -19,7 +18,7 @@ LAYOUTS = [(0, 1), (-1, -2)]
 _POSITION = re.compile(r"meta_data_device\.detectors\.(.+)\.detector_position")
 
 
-def detectors(arrays: Mapping[str, Array], dimension: int | None) -> Array | None:
+def detectors(arrays: Mapping[str, np.ndarray], dimension: int | None) -> np.ndarray | None:
     """The positions, by detector number. With no `dimension`, those in a plane are made 2D."""
     found = {match[1]: arrays[name] for name in arrays if (match := _POSITION.fullmatch(name))}
     if not found:
@@ -42,7 +41,7 @@ def _number_of(detector: str) -> list[int]:
     return numbers
 
 
-def sound_speed(arrays: Mapping[str, Array]) -> float | None:
+def sound_speed(arrays: Mapping[str, np.ndarray]) -> float | None:
     """The speed of sound, if the file gives a single one."""
     name = find(arrays, ["speed_of_sound"])
     speeds = np.unique(arrays[name].real) if name else np.empty(0)

@@ -7,10 +7,9 @@ import numpy as np
 
 from femqr.io.hdf5 import is_hdf5, read_hdf5
 from femqr.io.reading import decoding
-from femqr.problem.checks import Array
 
 
-def read_matlab(path: Path) -> dict[str, Array]:
+def read_matlab(path: Path) -> dict[str, np.ndarray]:
     """The numeric arrays in MATLAB's order of axes. A struct's fields are named `struct.field`."""
     if is_hdf5(path):
         return {name: array.T for name, array in read_hdf5(path).items()}
@@ -26,7 +25,7 @@ def read_matlab(path: Path) -> dict[str, Array]:
         }
 
 
-def _numeric(name: str, value: object) -> Iterator[tuple[str, Array]]:
+def _numeric(name: str, value: object) -> Iterator[tuple[str, np.ndarray]]:
     if not isinstance(value, np.ndarray) or value.size == 0:
         return
     if value.dtype.kind in "biufc":

@@ -10,9 +10,9 @@ from femqr.errors import InputError
 from femqr.io.data_file import DataFile
 from femqr.io.numpy_files import write_numpy
 from femqr.io.reading import as_path
-from femqr.problem.conditioning import Conditioning
 from femqr.problem.measurements import Measurements
 from femqr.problem.ring import Ring
+from femqr.signals.conditioning import Conditioning
 
 
 def read_measurements(

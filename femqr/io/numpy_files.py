@@ -9,12 +9,11 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.io.reading import decoding
-from femqr.problem.checks import Array
 
 _CURE = "save plain arrays of numbers with numpy.savez or numpy.save"
 
 
-def read_numpy(path: Path) -> dict[str, Array]:
+def read_numpy(path: Path) -> dict[str, np.ndarray]:
     """The arrays by name. Pickled objects are never loaded: each stands as an array of None."""
     with decoding("a NumPy file", _CURE), path.open("rb") as file:
         if not file.read(6).startswith((b"PK", b"\x93NUMPY")):
@@ -27,7 +26,7 @@ def read_numpy(path: Path) -> dict[str, Array]:
             return {name: _member(content, name) for name in content.files}
 
 
-def _member(archive: np.lib.npyio.NpzFile, name: str) -> Array:
+def _member(archive: np.lib.npyio.NpzFile, name: str) -> np.ndarray:
     try:
         return np.asarray(archive[name])
     except ValueError as error:

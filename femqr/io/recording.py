@@ -8,7 +8,6 @@ from itertools import permutations
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.problem.checks import Array
 from femqr.problem.measurements import FEWEST_SAMPLES
 
 NO_SENSORS = (
@@ -21,9 +20,9 @@ NO_SENSORS = (
 class Recording:
     """`values` (frames x sensors x samples), and whatever else the file says, in its units."""
 
-    values: Array
-    times: Array | None = None
-    points: Array | None = None
+    values: np.ndarray
+    times: np.ndarray | None = None
+    points: np.ndarray | None = None
     sound_speed: float | None = None
 
 
@@ -45,12 +44,12 @@ def ask_for_layout(shape: tuple[int, ...], layouts: Sequence[str]) -> InputError
 
 
 def orient(
-    values: Array,
+    values: np.ndarray,
     sensors: int,
     samples: int | None,
     layout: str | None,
     usual: Sequence[tuple[int, int]] = (),
-) -> Array:
+) -> np.ndarray:
     """The array as frames x sensors x samples.
 
     `usual` are the (sensor axis, sample axis) pairs that the format prefers when several fit.

@@ -12,7 +12,6 @@ from femqr.io.keys import build
 from femqr.io.reading import naming, opening
 from femqr.io.table import Table, is_index, read_table
 from femqr.problem import checks
-from femqr.problem.checks import Array
 from femqr.problem.ring import Ring
 
 POINT_NAMES = ("points", "sensors", "sensor_positions", "positions", "detector_position", "mask")
@@ -23,7 +22,7 @@ _POLAR = r"(angle|theta|phi|azimuth|r|radius|rho)( .*)?"
 _NUMBERING = r"(id|index|idx|n|no|nr|number|sensor|channel|ch|element|detector)( (id|no|number))?"
 
 
-def sensor_points(given: Any, dimension: int | None, decimal: str | None = None) -> Array:
+def sensor_points(given: Any, dimension: int | None, decimal: str | None = None) -> np.ndarray:
     """Coordinates (count x dimension) from a file, a ring or a list."""
     if isinstance(given, str | PathLike):
         with opening(given) as path:
@@ -48,12 +47,12 @@ def sensor_points(given: Any, dimension: int | None, decimal: str | None = None)
 
 def arrange_points(
     name: str,
-    points: Array,
+    points: np.ndarray,
     dimension: int | None,
     counts: Sequence[int] = (),
     *,
     rows_first: bool = True,
-) -> Array:
+) -> np.ndarray:
     """A list of points, or its transpose, whichever has a row for each point.
 
     `counts` are the numbers of points that would fit the traces. A square array is taken as it
@@ -75,14 +74,14 @@ def arrange_points(
     return options[0]
 
 
-def flat_axes(points: Array) -> list[int]:
+def flat_axes(points: np.ndarray) -> list[int]:
     """The coordinates that all the points share. Those at zero, which say least, come last."""
     extent = np.ptp(points, axis=0)
     zero = abs(points).max(axis=0) <= FLAT * extent.max()
     return sorted(np.flatnonzero(extent <= FLAT * extent.max()).tolist(), key=zero.__getitem__)
 
 
-def in_dimension(points: Array, dimension: int | None) -> Array:
+def in_dimension(points: np.ndarray, dimension: int | None) -> np.ndarray:
     """The points without the constant coordinates that the domain does not have."""
     count, given = points.shape
     if count > 1 and not np.ptp(points, axis=0).any():
@@ -102,7 +101,7 @@ def in_dimension(points: Array, dimension: int | None) -> Array:
     return np.delete(points, flat[dimension - given :], axis=1)
 
 
-def _array_points(arrays: Mapping[str, Array], dimension: int | None) -> Array:
+def _array_points(arrays: Mapping[str, np.ndarray], dimension: int | None) -> np.ndarray:
     name = next(iter(arrays)) if len(arrays) == 1 else find(arrays, POINT_NAMES)
     if name is None:
         raise InputError("it is unclear which array holds the coordinates; name it points")
@@ -110,7 +109,7 @@ def _array_points(arrays: Mapping[str, Array], dimension: int | None) -> Array:
     return arrange_points(name, points, dimension, rows_first=name in ("points", "array"))
 
 
-def _table_points(table: Table, dimension: int | None) -> Array:
+def _table_points(table: Table, dimension: int | None) -> np.ndarray:
     axes = [table.columns(_AXIS.format(axis)) for axis in "xyz"]
     named = [columns[0] for columns in axes if columns]
     if any(len(columns) > 1 for columns in axes):
@@ -133,7 +132,7 @@ def _table_points(table: Table, dimension: int | None) -> Array:
     return arrange_points("the table", points, dimension)
 
 
-def _without_index(values: Array, dimension: int | None) -> Array:
+def _without_index(values: np.ndarray, dimension: int | None) -> np.ndarray:
     rows, columns = values.shape
     if rows < 3 or not 1 < columns <= 4 or columns == dimension or not is_index(values[:, 0]):
         return values

@@ -12,7 +12,6 @@ import numpy as np
 from femqr.errors import InputError
 from femqr.io.cells import Cell, find_decimal, find_separator, parse, split
 from femqr.io.text import read_text
-from femqr.problem.checks import Array
 
 _COMMENT = re.compile(r"\s*(#(?!(N/A|NUM!|VALUE!|DIV/0!|NV)(?!\w))|%|//)+\s*")
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])")
@@ -26,11 +25,11 @@ _LOOKALIKES |= {0xFF00 + code: 0x20 + code for code in range(1, 95)}
 class Table:
     """Numbers (rows x columns, NaN where blank), and the rows above them that name the columns."""
 
-    values: Array
+    values: np.ndarray
     headers: list[list[Cell]]
     lines: list[int]
 
-    def require_finite(self, what: str, values: Array) -> None:
+    def require_finite(self, what: str, values: np.ndarray) -> None:
         """Refuse a gap in `values`, which are some columns of the table."""
         gaps = ~np.isfinite(values).reshape(len(self.lines), -1).all(axis=1)
         if gaps.any():
@@ -177,6 +176,6 @@ def _header(line: str, separator: str, decimal: str, columns: list[int]) -> list
     return _Row(0, parse(cells, decimal)).at(columns)
 
 
-def is_index(column: Array) -> bool:
+def is_index(column: np.ndarray) -> bool:
     """Whether the numbers count up from 0 or from 1."""
     return column[0] in (0, 1) and bool((np.diff(column) == 1).all())

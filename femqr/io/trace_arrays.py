@@ -10,7 +10,6 @@ from femqr.io.arrays import choose, find, numeric
 from femqr.io.recording import NO_SENSORS, Recording, orient
 from femqr.io.sensors import POINT_NAMES, arrange_points
 from femqr.problem import checks
-from femqr.problem.checks import Array
 
 _VALUE_NAMES = ("values", ipasc.VALUES, "sensor_data", "sensor_data.p", "sinogram", "p")
 _TIME_NAMES = ("times", "time", "t_array", "t")
@@ -18,7 +17,7 @@ _RATE_NAMES = ("sample_rate", "sampling_rate", ipasc.SAMPLE_RATE, "fs")
 
 
 def array_recording(
-    arrays: Mapping[str, Array],
+    arrays: Mapping[str, np.ndarray],
     *,
     variable: str | None,
     layout: str | None,
@@ -49,8 +48,8 @@ def array_recording(
 
 
 def _points(
-    arrays: Mapping[str, Array], values: str, dimension: int | None, documented: bool
-) -> Array:
+    arrays: Mapping[str, np.ndarray], values: str, dimension: int | None, documented: bool
+) -> np.ndarray:
     name = find(arrays, POINT_NAMES, beside=values)
     # k-Wave's other kind of mask marks cells of its grid, and holds no coordinates.
     if name is None or (name.endswith("mask") and min(arrays[name].shape, default=4) > 3):
@@ -59,7 +58,7 @@ def _points(
     return arrange_points(name, points, dimension, arrays[values].shape, rows_first=documented)
 
 
-def _times(arrays: Mapping[str, Array], values: str) -> Array | None:
+def _times(arrays: Mapping[str, np.ndarray], values: str) -> np.ndarray | None:
     name = find({k: a for k, a in arrays.items() if a.size > 1}, _TIME_NAMES, beside=values)
     if name is None:
         return None
@@ -69,7 +68,7 @@ def _times(arrays: Mapping[str, Array], values: str) -> Array | None:
     return times
 
 
-def _step(arrays: Mapping[str, Array], values: str) -> float | None:
+def _step(arrays: Mapping[str, np.ndarray], values: str) -> float | None:
     scalars = {name: array for name, array in arrays.items() if array.size == 1}
     if name := find(scalars, _RATE_NAMES, beside=values):
         return 1 / checks.positive(name, numeric(scalars, name).item())

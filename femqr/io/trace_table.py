@@ -7,7 +7,6 @@ import numpy as np
 from femqr.errors import InputError
 from femqr.io.recording import Recording, ask_for_layout, parse_layout
 from femqr.io.table import Table, is_index
-from femqr.problem.checks import Array
 from femqr.problem.measurements import FEWEST_SAMPLES
 
 _TIME = r"(t|time|times|zeit|temps|tiempo|tempo)( \D*)?"
@@ -79,7 +78,7 @@ def _across(table: Table, sensors: int) -> Recording | None:
     return _split(values, sensors)
 
 
-def _split(values: Array, sensors: int) -> Recording | None:
+def _split(values: np.ndarray, sensors: int) -> Recording | None:
     """Take the times, if they are there, off an array with a row for each sample."""
     if values.shape[1] == sensors + 2 and is_index(values[:, 0]):
         values = values[:, 1:]
@@ -90,7 +89,7 @@ def _split(values: Array, sensors: int) -> Recording | None:
     return None
 
 
-def _recording(values: Array, times: Array | None, sensors: int) -> Recording | None:
+def _recording(values: np.ndarray, times: np.ndarray | None, sensors: int) -> Recording | None:
     if values.shape[1] != sensors or len(values) < FEWEST_SAMPLES:
         return None
     if _is_labels(values[0]) and not _is_labels(values[1]):
@@ -98,16 +97,16 @@ def _recording(values: Array, times: Array | None, sensors: int) -> Recording | 
     return Recording(values.T[None], times)
 
 
-def _rises(column: Array) -> bool:
+def _rises(column: np.ndarray) -> bool:
     return bool((column[1:] > column[:-1]).all())
 
 
-def _mostly_rises(column: Array) -> bool:
+def _mostly_rises(column: np.ndarray) -> bool:
     """True also for times with a fault or two, which then get a message of their own."""
     return int(np.count_nonzero(~(column[1:] >= column[:-1]))) <= 1 + len(column) // 20
 
 
-def _is_labels(row: Array) -> bool:
+def _is_labels(row: np.ndarray) -> bool:
     """Whether a row numbers the sensors or gives their angles, rather than a sample."""
     if len(row) < _FEWEST_LABELS or not np.isfinite(row).all():
         return False

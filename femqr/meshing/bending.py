@@ -9,16 +9,15 @@ from femqr.geometry.mesh import SimplexMesh, geometry_element
 from femqr.geometry.subdivide import subdivide_with_origins
 from femqr.meshing.elements import barycentric
 from femqr.meshing.quality import determinant_range
-from femqr.problem.checks import Array
 
 # Maps the vertices of wall facets (facets x d) and barycentric weights on them (points x d) to
 # points on the wall (facets x points x d).
-type Wall = Callable[[Array, Array], Array]
+type Wall = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _LEAST_JACOBIAN = 0.25  # as a share of the greatest in the same cell
 
 
-def bend(straight: SimplexMesh, wall: Wall) -> tuple[SimplexMesh, Array]:
+def bend(straight: SimplexMesh, wall: Wall) -> tuple[SimplexMesh, np.ndarray]:
     """The cubic mesh, and the vertices of the cells that are near to folding in it."""
     mesh = _raise_order(straight, wall)
     walls = np.bincount(straight.wall_facets[:, 0], minlength=len(straight.cells))
@@ -29,7 +28,7 @@ def bend(straight: SimplexMesh, wall: Wall) -> tuple[SimplexMesh, Array]:
     return mesh, straight.cells[_distorted(mesh)]
 
 
-def _distorted(mesh: SimplexMesh) -> Array:
+def _distorted(mesh: SimplexMesh) -> np.ndarray:
     least, greatest = determinant_range(mesh)
     return np.asarray(least <= _LEAST_JACOBIAN * abs(greatest))
 
@@ -60,7 +59,7 @@ def _raise_order(straight: SimplexMesh, wall: Wall) -> SimplexMesh:
     return mesh.with_nodes(nodes)
 
 
-def _split_at_centres(straight: SimplexMesh, chosen: Array) -> SimplexMesh:
+def _split_at_centres(straight: SimplexMesh, chosen: np.ndarray) -> SimplexMesh:
     """Cut the chosen cells into one cell for each facet.
 
     A cell with two facets on a smooth wall is flat where they meet, once it is bent.

@@ -14,11 +14,10 @@ from femqr.geometry.subdivide import subdivide
 from femqr.geometry.wall import WallPoints, nearest_on_wall, wall_quadrature
 from femqr.meshing.msh import read_mesh
 from femqr.meshing.shapes import mesh_shape
-from femqr.parallel import on_root, shared_errors
-from femqr.problem.checks import Array
 from femqr.problem.domain import Domain, MeshFile
 from femqr.problem.medium import Medium
 from femqr.problem.scaling import Coefficients, Scaling
+from femqr.runtime.parallel import on_root, shared_errors
 
 _OFF_THE_WALL = 0.05  # the farthest that a sensor may be from the wall, in half-widths
 _EDGE_OVER_SIZE = (1.0, 1.0, 1.45)  # Gmsh's tetrahedra are larger than it is asked for
@@ -56,7 +55,7 @@ class Cavity:
         with shared_errors(comm):
             _check_magnitudes(self.coefficients(points, groups))
 
-    def coefficients(self, points: Array, groups: Array) -> Coefficients:
+    def coefficients(self, points: np.ndarray, groups: np.ndarray) -> Coefficients:
         """The scaled medium at scaled points."""
         return self.scaling.coefficients(self.medium, points, groups)
 
@@ -91,7 +90,7 @@ class Cavity:
         length = size * self.scaling.length
         return self._scaled(on_root(self.comm, lambda: mesh_shape(self.domain, length)))
 
-    def place_sensors(self, mesh: SimplexMesh, points: Array) -> WallPoints:
+    def place_sensors(self, mesh: SimplexMesh, points: np.ndarray) -> WallPoints:
         """Sensors given in the user's units, moved to the nearest points of a scaled mesh's wall.
 
         A pressure sensor that lies just inside the wall stays where it is.
@@ -112,7 +111,7 @@ class Cavity:
             wall.points[inside] = scaled[inside]
         return wall
 
-    def _off_the_wall(self, points: Array, gaps: Array) -> str:
+    def _off_the_wall(self, points: np.ndarray, gaps: np.ndarray) -> str:
         worst, length = int(gaps.argmax()), self.scaling.length
         cure = "check the sensors' coordinates and units against the domain's size and centre"
         extent = np.ptp(points, axis=0).max()

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.problem.checks import Array
 from femqr.problem.domain import Polar, Spline
 from femqr.problem.expression import Expression
 
@@ -17,12 +16,12 @@ _SAMPLES = 2048
 class Curve:
     """`at` maps parameters to points about `origin`; `samples` are dense enough to follow it."""
 
-    at: Callable[[Array], Array]
-    origin: Array
-    samples: Array
+    at: Callable[[np.ndarray], np.ndarray]
+    origin: np.ndarray
+    samples: np.ndarray
 
 
-def ellipse_curve(semi_axes: Array, center: Array) -> Curve:
+def ellipse_curve(semi_axes: np.ndarray, center: np.ndarray) -> Curve:
     return Curve(lambda t: semi_axes * _direction(t), center, np.arange(_SAMPLES) / _SAMPLES)
 
 
@@ -30,7 +29,7 @@ def polar_curve(shape: Polar) -> Curve:
     given = shape.radius
     formula = Expression("radius", given, ["theta"]) if isinstance(given, str) else given
 
-    def radius(t: Array) -> Array:
+    def radius(t: np.ndarray) -> np.ndarray:
         theta = 2 * np.pi * t
         values = np.asarray(formula(theta) if callable(formula) else formula)
         if values.dtype.kind not in "iuf" or values.shape not in ((), theta.shape):
@@ -71,7 +70,7 @@ def spline_curve(shape: Spline) -> Curve:
     knots = np.r_[0, widths.cumsum()[:-1]]
     bends = _second_derivatives(points, widths[:, None])
 
-    def at(t: Array) -> Array:
+    def at(t: np.ndarray) -> np.ndarray:
         left = np.searchsorted(knots, t % 1, side="right") - 1
         right, width = (left + 1) % len(knots), widths[left, None]
         b = (t % 1 - knots[left])[:, None] / width
@@ -91,16 +90,16 @@ def spline_curve(shape: Spline) -> Curve:
     return curve
 
 
-def signed_area(polygon: Array) -> float:
+def signed_area(polygon: np.ndarray) -> float:
     """Positive if the polygon runs anticlockwise."""
     return float(cross(polygon, _steps(polygon)).sum() / 2)
 
 
-def cross(a: Array, b: Array) -> Array:
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.asarray(a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0])
 
 
-def crossings(polygon: Array) -> Array:
+def crossings(polygon: np.ndarray) -> np.ndarray:
     """The sides of a closed polygon that meet another one. Side i starts at corner i."""
     starts = polygon / abs(polygon).max()
     steps, count = _steps(starts), len(starts)
@@ -120,15 +119,15 @@ def crossings(polygon: Array) -> Array:
     return np.flatnonzero(crossed)
 
 
-def _steps(polygon: Array) -> Array:
+def _steps(polygon: np.ndarray) -> np.ndarray:
     return np.asarray(np.roll(polygon, -1, axis=0) - polygon)
 
 
-def _direction(t: Array) -> Array:
+def _direction(t: np.ndarray) -> np.ndarray:
     return np.stack([np.cos(2 * np.pi * t), np.sin(2 * np.pi * t)], axis=-1)
 
 
-def _second_derivatives(points: Array, after: Array) -> Array:
+def _second_derivatives(points: np.ndarray, after: np.ndarray) -> np.ndarray:
     """Solve the spline's cyclic system by Jacobi sweeps, each of which halves the error."""
     before, slopes = np.roll(after, 1, axis=0), _steps(points) / after
     load = 6 * (slopes - np.roll(slopes, 1, axis=0))
@@ -139,7 +138,9 @@ def _second_derivatives(points: Array, after: Array) -> Array:
     return bends
 
 
-def _refuse_jumps(radius: Callable[[Array], Array], t: Array, tolerance: float) -> None:
+def _refuse_jumps(
+    radius: Callable[[np.ndarray], np.ndarray], t: np.ndarray, tolerance: float
+) -> None:
     """Bisect the steep intervals: a slope flattens out, and a jump does not."""
     steep = abs(np.diff(radius(t))) > tolerance
     low, high = t[:-1][steep], t[1:][steep]

@@ -7,7 +7,6 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.meshing.session import gmsh_session
-from femqr.problem.checks import Array
 
 SIMPLICES = ("Point", "Line", "Triangle", "Tetrahedron")
 _FAMILIES = (*SIMPLICES, "Quadrangle", "Hexahedron", "Prism", "Pyramid")
@@ -23,7 +22,7 @@ class Element:
     family: str
     order: int
     node_count: int
-    corners: Array
+    corners: np.ndarray
 
     @property
     def dimension(self) -> int:
@@ -33,7 +32,7 @@ class Element:
     def is_simplex(self) -> bool:
         return self.family in SIMPLICES
 
-    def shape_functions(self, reference: Array) -> Array:
+    def shape_functions(self, reference: np.ndarray) -> np.ndarray:
         """The weight of each node at each reference point (points x nodes)."""
         padded = np.pad(reference, ((0, 0), (0, 3 - self.dimension))).ravel()
         with gmsh_session() as gmsh:
@@ -60,7 +59,7 @@ def element(code: int) -> Element:
     return Element(code, family, order, node_count, corners)
 
 
-def simplex(dimension: int, order: int) -> tuple[int, Array]:
+def simplex(dimension: int, order: int) -> tuple[int, np.ndarray]:
     """The number of a complete simplex, and the barycentric coordinates of its nodes."""
     with gmsh_session() as gmsh:
         code = gmsh.model.mesh.getElementType(SIMPLICES[dimension], order)
@@ -70,7 +69,7 @@ def simplex(dimension: int, order: int) -> tuple[int, Array]:
     return code, barycentric((points + 1) / 2 if dimension == 1 else points)
 
 
-def barycentric(points: Array) -> Array:
+def barycentric(points: np.ndarray) -> np.ndarray:
     """The weights of a reference simplex's vertices at each point."""
     return np.column_stack([1 - points.sum(axis=1), points])
 

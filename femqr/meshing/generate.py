@@ -8,7 +8,6 @@ import numpy as np
 
 from femqr.geometry.mesh import SimplexMesh
 from femqr.meshing.session import gmsh_session
-from femqr.problem.checks import Array
 
 # Defaults are spelt out too, since a caller's own Gmsh session may have changed them.
 _OPTIONS = {
@@ -38,12 +37,12 @@ class MeshingError(Exception):
     """Gmsh gave up on a shape."""
 
 
-def rounded(values: Array | float) -> Array:
+def rounded(values: np.ndarray | float) -> np.ndarray:
     """Lengths without the last bits, which depend on the units and would change Gmsh's choices."""
     return np.asarray(np.round(np.asarray(values, dtype=float), 6) + 0.0)
 
 
-def fill_polygon(corners: Array, size: float) -> SimplexMesh:
+def fill_polygon(corners: np.ndarray, size: float) -> SimplexMesh:
     """Triangles in a polygon whose sides stay whole. Its corners are the first nodes, in order."""
     corners = rounded(corners)
     starts = corners @ [1, 1j]
@@ -70,7 +69,7 @@ def fill_polygon(corners: Array, size: float) -> SimplexMesh:
     return _generate(2, build, options)
 
 
-def fill_box(half_widths: Array, size: float) -> SimplexMesh:
+def fill_box(half_widths: np.ndarray, size: float) -> SimplexMesh:
     """Triangles or tetrahedra in a rectangle or a brick."""
     half = rounded(half_widths)
 
@@ -88,7 +87,7 @@ def fill_box(half_widths: Array, size: float) -> SimplexMesh:
     return mesh.with_nodes(mesh.nodes * (half_widths / half))
 
 
-def fill_ellipsoid(semi_axes: Array, size: float, turn: float, smallest: float) -> SimplexMesh:
+def fill_ellipsoid(semi_axes: np.ndarray, size: float, turn: float, smallest: float) -> SimplexMesh:
     """Tetrahedra whose wall edges turn by about `turn` radians at most, down to a smallest size."""
 
     def build(gmsh: Any) -> None:

@@ -15,7 +15,6 @@ from femqr.meshing.msh_writer import write_mesh
 from femqr.meshing.session import gmsh_session
 from femqr.meshing.soundness import check_soundness
 from femqr.meshing.splitting import Cells, to_simplices
-from femqr.problem.checks import Array
 
 __all__ = ["mesh_dimension", "read_mesh", "write_mesh"]
 
@@ -63,7 +62,7 @@ def _cavity(content: Content) -> SimplexMesh:
     return replace(mesh, group_names=names)
 
 
-def _cells(content: Content) -> tuple[Array, list[Block]]:
+def _cells(content: Content) -> tuple[np.ndarray, list[Block]]:
     """The nodes (count x dimension) and the blocks of the cells of highest dimension."""
     dimension = max((block.element.dimension for block in content.blocks), default=0)
     if dimension == 0:
@@ -77,7 +76,7 @@ def _cells(content: Content) -> tuple[Array, list[Block]]:
     return _flattened(points, dimension, drawn), blocks
 
 
-def _used_nodes(content: Content, blocks: list[Block]) -> tuple[Array, list[Block]]:
+def _used_nodes(content: Content, blocks: list[Block]) -> tuple[np.ndarray, list[Block]]:
     """The coordinates of the nodes that the blocks use, and the blocks with indices for tags."""
     if not content.node_tags:
         raise damaged("it has no $Nodes")
@@ -95,7 +94,7 @@ def _used_nodes(content: Content, blocks: list[Block]) -> tuple[Array, list[Bloc
     return points, [replace(block, rows=np.searchsorted(used, block.rows)) for block in blocks]
 
 
-def _flattened(points: Array, dimension: int, drawn: int) -> Array:
+def _flattened(points: np.ndarray, dimension: int, drawn: int) -> np.ndarray:
     """The coordinates along the axes that the cells span. The model has dimension `drawn`."""
     extents = np.ptp(points, axis=0)
     spanned = extents > _PLANE * extents.max()

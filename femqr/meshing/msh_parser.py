@@ -20,7 +20,6 @@ from femqr.meshing.msh_stream import (
     open_sections,
     whole,
 )
-from femqr.problem.checks import Array
 
 _NAME = re.compile(rb'\s*([0-3])\s+-?(\d{1,18})\s+"(.*)"\s*')
 
@@ -30,7 +29,7 @@ class Block:
     """Elements of one type in the same physical groups. Each row lists an element's nodes."""
 
     element: Element
-    rows: Array
+    rows: np.ndarray
     groups: tuple[int, ...]
 
 
@@ -38,8 +37,8 @@ class Block:
 class Content:
     """`names` and `entity_groups` are keyed by dimension and tag."""
 
-    node_tags: list[Array] = field(default_factory=list)
-    coordinates: list[Array] = field(default_factory=list)
+    node_tags: list[np.ndarray] = field(default_factory=list)
+    coordinates: list[np.ndarray] = field(default_factory=list)
     blocks: list[Block] = field(default_factory=list)
     names: dict[tuple[int, int], str] = field(default_factory=dict)
     entity_groups: dict[tuple[int, int], tuple[int, ...]] = field(default_factory=dict)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.problem.checks import Array
 
 RESAVE = "save it again from Gmsh, in format 4.1 or 2.2"
 _OPENING = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
@@ -32,13 +31,13 @@ class TextNumbers:
             word = str(error).partition(": b")[2][:30]
             raise damaged(f"${section} holds {word} where a number should be") from None
 
-    def doubles(self, count: int) -> Array:
+    def doubles(self, count: int) -> np.ndarray:
         if not 0 <= count <= self.remaining:
             raise damaged(f"${self._section} holds less than it announces")
         self._position += count
         return self._values[self._position - count : self._position]
 
-    def ints(self, count: int) -> Array:
+    def ints(self, count: int) -> np.ndarray:
         return whole(self.doubles(count))
 
     sizes = ints
@@ -59,20 +58,20 @@ class BinaryNumbers:
         self._section, self._body, self._position = section, body, 0
         self.byte_order, self._size_bytes = byte_order, size_bytes
 
-    def take(self, kind: np.dtype, count: int) -> Array:
+    def take(self, kind: np.dtype, count: int) -> np.ndarray:
         start, length = self._position, count * kind.itemsize
         if not 0 <= length <= len(self._body) - start:
             raise damaged(f"${self._section} holds less than it announces")
         self._position += length
         return np.frombuffer(self._body, kind, count, start)
 
-    def ints(self, count: int) -> Array:
+    def ints(self, count: int) -> np.ndarray:
         return self.take(np.dtype(f"{self.byte_order}i4"), count).astype(np.int64)
 
-    def sizes(self, count: int) -> Array:
+    def sizes(self, count: int) -> np.ndarray:
         return self.take(np.dtype(f"{self.byte_order}i{self._size_bytes}"), count).astype(np.int64)
 
-    def doubles(self, count: int) -> Array:
+    def doubles(self, count: int) -> np.ndarray:
         return self.take(np.dtype(f"{self.byte_order}f8"), count).astype(float)
 
     @property
@@ -102,7 +101,7 @@ class Format:
         return TextNumbers(section, body)
 
 
-def whole(values: Array) -> Array:
+def whole(values: np.ndarray) -> np.ndarray:
     if not (abs(values) < 2**53).all() or (values % 1).any():
         raise damaged("a count or a tag is not a whole number")
     return values.astype(np.int64)

@@ -10,7 +10,6 @@ import numpy as np
 from femqr.errors import InputError
 from femqr.geometry.mesh import SimplexMesh, geometry_element
 from femqr.meshing.elements import barycentric, simplex
-from femqr.problem.checks import Array
 
 
 def write_mesh(path: str | Path, mesh: SimplexMesh) -> None:
@@ -74,7 +73,7 @@ def _lines(mesh: SimplexMesh) -> Iterator[str]:
     yield "$EndElements"
 
 
-def _wall(mesh: SimplexMesh, weights: Array) -> Array:
+def _wall(mesh: SimplexMesh, weights: np.ndarray) -> np.ndarray:
     """The nodes of the wall's facets, in Gmsh's order and with one orientation."""
     local = []
     for facet in range(mesh.dimension + 1):
@@ -88,11 +87,11 @@ def _wall(mesh: SimplexMesh, weights: Array) -> Array:
     return np.take_along_axis(mesh.cells[cells], np.array(local)[facets], axis=1)
 
 
-def _local_nodes(mesh: SimplexMesh, weights: Array) -> Array:
+def _local_nodes(mesh: SimplexMesh, weights: np.ndarray) -> np.ndarray:
     """Where in a row of `cells` the nodes with these barycentric coordinates are."""
     own = barycentric(geometry_element(mesh.dimension, mesh.order).points)
     return np.asarray(abs(weights[:, None] - own).sum(axis=-1).argmin(axis=1))
 
 
-def _row(values: Array) -> str:
+def _row(values: np.ndarray) -> str:
     return " ".join(map(str, values.tolist()))

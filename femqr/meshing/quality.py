@@ -4,12 +4,11 @@ import basix
 import numpy as np
 
 from femqr.geometry.mesh import SimplexMesh, cell_type
-from femqr.problem.checks import Array
 
 _BATCH = 4096  # cells
 
 
-def determinant_range(mesh: SimplexMesh) -> tuple[Array, Array]:
+def determinant_range(mesh: SimplexMesh) -> tuple[np.ndarray, np.ndarray]:
     """The least and the greatest Jacobian determinant of each cell, on a lattice in it."""
     steps = 1 if mesh.order == 1 else 2 * mesh.order
     points = basix.create_lattice(

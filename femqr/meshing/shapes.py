@@ -12,7 +12,6 @@ from femqr.meshing import curves, generate
 from femqr.meshing.bending import bend
 from femqr.meshing.spacing import along_edges, wall_parameters
 from femqr.problem import checks
-from femqr.problem.checks import Array
 from femqr.problem.domain import Ball, Box, Disk, Domain, Ellipse, Polar, Spline
 
 MOST_CELLS = 1_000_000
@@ -46,7 +45,7 @@ def mesh_shape(domain: Domain, size: float | None) -> SimplexMesh:
     raise InputError(f"{type(domain).__name__} is no shape; use Box, Disk, Ball or the like")
 
 
-def _box(lower: Array, upper: Array, size: float | None) -> SimplexMesh:
+def _box(lower: np.ndarray, upper: np.ndarray, size: float | None) -> SimplexMesh:
     half = (upper - lower) / 2
     scale, unit_size = _scale(half, size, 1.0, "lower and upper")
     if len(half) == 1:
@@ -61,7 +60,7 @@ def _box(lower: Array, upper: Array, size: float | None) -> SimplexMesh:
     return mesh.with_nodes((1 - share) * lower + share * upper)
 
 
-def _ellipsoid(semi_axes: Array, center: Array, size: float | None) -> SimplexMesh:
+def _ellipsoid(semi_axes: np.ndarray, center: np.ndarray, size: float | None) -> SimplexMesh:
     scale, unit_size = _scale(semi_axes, size, np.pi / 6, "semi_axes")
     axes, unit_size = semi_axes / scale, min(unit_size, _SURVEY_SIZE[3])
     ranking = np.argsort(generate.rounded(axes), kind="stable")
@@ -82,7 +81,7 @@ def _ellipsoid(semi_axes: Array, center: Array, size: float | None) -> SimplexMe
     raise InputError("Gmsh cannot mesh this ball or ellipsoid; try another mesh_size")
 
 
-def _on_sphere(nodes: Array, vertices: Array, weights: Array) -> Array:
+def _on_sphere(nodes: np.ndarray, vertices: np.ndarray, weights: np.ndarray) -> np.ndarray:
     flat = weights @ nodes[vertices]
     return np.asarray(flat / np.linalg.norm(flat, axis=-1, keepdims=True))
 
@@ -117,13 +116,15 @@ def _plane(given: curves.Curve, size: float | None, key: str) -> SimplexMesh:
     )
 
 
-def _on_curve(curve: curves.Curve, t: Array, vertices: Array, weights: Array) -> Array:
+def _on_curve(
+    curve: curves.Curve, t: np.ndarray, vertices: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
     closing = (vertices == 0) & (vertices.max(axis=1, keepdims=True) > 1)
     placed = along_edges(curve, t[vertices] + closing, weights[:, 1])
     return curve.at(placed.ravel()).reshape(*placed.shape, 2)
 
 
-def _scale(half: Array, size: float | None, filled: float, key: str) -> tuple[float, float]:
+def _scale(half: np.ndarray, size: float | None, filled: float, key: str) -> tuple[float, float]:
     """The half-width, and the size in units of it. The shape fills a share of its bounding box."""
     scale, dimension = float(half.max()), len(half)
     if half.min() < _THINNEST * scale:

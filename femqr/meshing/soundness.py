@@ -5,7 +5,6 @@ import numpy as np
 from femqr.errors import InputError
 from femqr.geometry.mesh import SimplexMesh
 from femqr.meshing.quality import determinant_range
-from femqr.problem.checks import Array
 
 NOT_CONFORMING = (
     "the mesh is not conforming: make its parts share their borders (in Gmsh, with "
@@ -34,7 +33,7 @@ def check_soundness(mesh: SimplexMesh) -> None:
     _check_wall(mesh, corners)
 
 
-def refuse_at(places: Array, fault: str, cure: str) -> None:
+def refuse_at(places: np.ndarray, fault: str, cure: str) -> None:
     """Raise InputError if there is any place with the fault."""
     if len(places):
         place = ", ".join(f"{x:.4g}" for x in places[0])
@@ -42,7 +41,7 @@ def refuse_at(places: Array, fault: str, cure: str) -> None:
         raise InputError(f"{fault} near ({place}){more}; {cure}")
 
 
-def _neighbours(mesh: SimplexMesh, centres: Array) -> Array:
+def _neighbours(mesh: SimplexMesh, centres: np.ndarray) -> np.ndarray:
     """The pairs of cells that share a facet. Only two may, from opposite sides of it."""
     count = mesh.dimension + 1
     others = [np.delete(np.arange(count), i) for i in range(count)]
@@ -63,7 +62,7 @@ def _neighbours(mesh: SimplexMesh, centres: Array) -> Array:
     return np.stack([first, second]) // count
 
 
-def _check_connected(pairs: Array, centres: Array) -> None:
+def _check_connected(pairs: np.ndarray, centres: np.ndarray) -> None:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -77,7 +76,7 @@ def _check_connected(pairs: Array, centres: Array) -> None:
         )
 
 
-def _check_wall(mesh: SimplexMesh, corners: Array) -> None:
+def _check_wall(mesh: SimplexMesh, corners: np.ndarray) -> None:
     """Hanging nodes, doubled nodes and overlaps leave a wall with another cell just behind it."""
     from scipy.spatial import KDTree
 
@@ -113,5 +112,5 @@ def _check_wall(mesh: SimplexMesh, corners: Array) -> None:
     )
 
 
-def _inside(reference: Array, margin: float) -> Array:
+def _inside(reference: np.ndarray, margin: float) -> np.ndarray:
     return np.asarray((reference.min(axis=1) >= -margin) & (reference.sum(axis=1) <= 1 + margin))

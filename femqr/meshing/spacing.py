@@ -6,12 +6,11 @@ import numpy as np
 
 from femqr.meshing.curves import Curve, cross
 from femqr.meshing.generate import GROWTH, segment_count
-from femqr.problem.checks import Array
 
 _CORNER = 0.05  # radians; a smaller kink is treated as part of a smooth curve
 
 
-def wall_parameters(curve: Curve, size: float, turn: float, smallest: float) -> Array:
+def wall_parameters(curve: Curve, size: float, turn: float, smallest: float) -> np.ndarray:
     """Increasing parameters over one period, the last being the first plus 1.
 
     Edges are about `size` long, or turn by `turn` radians if that leaves them above `smallest`.
@@ -32,7 +31,7 @@ def wall_parameters(curve: Curve, size: float, turn: float, smallest: float) -> 
     return np.concatenate([*parameters, breaks[-1:]])
 
 
-def along_edges(curve: Curve, ends: Array, shares: Array) -> Array:
+def along_edges(curve: Curve, ends: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """The parameters (edges x shares) at shares of the arc length between pairs of parameters."""
     t = np.linspace(ends[:, 0], ends[:, 1], 65, axis=1)
     points = curve.at(t.ravel()).reshape(*t.shape, 2)
@@ -40,7 +39,7 @@ def along_edges(curve: Curve, ends: Array, shares: Array) -> Array:
     return np.array([np.interp(shares * a[-1], a, row) for a, row in zip(arcs, t, strict=True)])
 
 
-def _turns(points: Array) -> Array:
+def _turns(points: np.ndarray) -> np.ndarray:
     """The angle by which a polyline turns at each inner point."""
     steps = np.diff(points, axis=0)
     return np.asarray(
@@ -48,7 +47,7 @@ def _turns(points: Array) -> Array:
     )
 
 
-def _graded(sizes: Array, lengths: Array, closed: bool) -> Array:
+def _graded(sizes: np.ndarray, lengths: np.ndarray, closed: bool) -> np.ndarray:
     """The largest sizes below the given ones that grow no faster than GROWTH."""
     copies = 3 if closed else 1
     sizes, lengths = np.tile(sizes, copies), np.tile(lengths, copies)
@@ -58,7 +57,7 @@ def _graded(sizes: Array, lengths: Array, closed: bool) -> Array:
     return np.asarray(np.minimum(forward, backward).reshape(copies, -1)[copies // 2])
 
 
-def _corners(curve: Curve) -> Array:
+def _corners(curve: Curve) -> np.ndarray:
     """Zoom in on each peak of the turning angle: a bend straightens out, and a corner stays."""
     t = curve.samples
     turns = _turns(curve.at(np.r_[t[-1], t, t[0]]))

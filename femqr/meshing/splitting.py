@@ -10,7 +10,6 @@ from femqr.geometry.mesh import SimplexMesh, geometry_element
 from femqr.meshing.curves import cross
 from femqr.meshing.elements import Element, barycentric
 from femqr.meshing.soundness import NOT_CONFORMING, refuse_at
-from femqr.problem.checks import Array
 
 # The corners around each face, in Gmsh's numbering.
 _FACES = {
@@ -27,11 +26,11 @@ class Cells:
     """Cells of one type, as rows of node numbers, and the physical group of each."""
 
     element: Element
-    rows: Array
-    groups: Array
+    rows: np.ndarray
+    groups: np.ndarray
 
 
-def to_simplices(points: Array, kinds: Sequence[Cells]) -> SimplexMesh:
+def to_simplices(points: np.ndarray, kinds: Sequence[Cells]) -> SimplexMesh:
     """A mesh of order 3 at most, whose cells all have a positive orientation."""
     dimension = points.shape[1]
     order = min(3, max(kind.element.order for kind in kinds))
@@ -51,7 +50,9 @@ def to_simplices(points: Array, kinds: Sequence[Cells]) -> SimplexMesh:
     return SimplexMesh(nodes, cells, order, np.concatenate(groups))
 
 
-def _share_nodes(vertices: Array, places: Array, weights: Array, order: int) -> tuple[Array, Array]:
+def _share_nodes(
+    vertices: np.ndarray, places: np.ndarray, weights: np.ndarray, order: int
+) -> tuple[np.ndarray, np.ndarray]:
     """A node of order k is the mean of k vertices, and those name it in all of its cells."""
     counts = np.rint(weights * order).astype(int)
     means = np.array([np.arange(len(row)).repeat(row) for row in counts])
@@ -64,7 +65,7 @@ def _share_nodes(vertices: Array, places: Array, weights: Array, order: int) -> 
     return nodes, cells
 
 
-def _oriented_pieces(points: Array, kind: Cells) -> Iterator[tuple[Array, Array]]:
+def _oriented_pieces(points: np.ndarray, kind: Cells) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     for corners, chosen in _pieces(points, kind):
         ends = points[kind.rows[chosen][:, corners]]
         mirrored = np.linalg.det(ends[:, 1:] - ends[:, :1]) < 0
@@ -74,7 +75,7 @@ def _oriented_pieces(points: Array, kind: Cells) -> Iterator[tuple[Array, Array]
             yield np.r_[corners[1::-1], corners[2:]], chosen[mirrored]
 
 
-def _pieces(points: Array, kind: Cells) -> Iterator[tuple[Array, Array]]:
+def _pieces(points: np.ndarray, kind: Cells) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The corners of a simplex within the reference cell, and the cells that are cut so."""
     corners = kind.rows[:, : len(kind.element.corners)]
     if kind.element.is_simplex:
@@ -92,7 +93,7 @@ def _pieces(points: Array, kind: Cells) -> Iterator[tuple[Array, Array]]:
             yield simplex, np.flatnonzero(choice == number)
 
 
-def _better_diagonal(quadrangles: Array) -> Array:
+def _better_diagonal(quadrangles: np.ndarray) -> np.ndarray:
     """The cut whose worse half is the better shaped. A reflex corner is always cut through."""
     halves = quadrangles[:, _QUADRANGLE_HALVES]
     sides = np.roll(halves, 1, axis=-2) - halves

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from femqr.errors import SetupError
-from femqr.locks import locked
+from femqr.runtime.locks import locked
 
 
 @cache

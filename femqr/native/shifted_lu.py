@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqr.native.kernels import aligned_empty, call
-from femqr.problem.checks import Array
 
 LANES = 4  # shifts that are worked on together
 _PANEL, _FRAMES = 32, 4  # as in shifted_lu.c
@@ -19,18 +18,18 @@ _PANEL, _FRAMES = 32, 4  # as in shifted_lu.c
 class Pencil:
     """K, its transpose (None if it is K) and symmetric M and B, on one CSR pattern."""
 
-    starts: Array
-    columns: Array
-    stiffness: Array
-    transposed: Array | None
-    mass: Array
-    wall: Array
+    starts: np.ndarray
+    columns: np.ndarray
+    stiffness: np.ndarray
+    transposed: np.ndarray | None
+    mass: np.ndarray
+    wall: np.ndarray
 
 
 class Fronts:
     """The supernodes of a pencil's factors, under a fill-reducing order of its rows."""
 
-    def __init__(self, pencil: Pencil, order: Array) -> None:
+    def __init__(self, pencil: Pencil, order: np.ndarray) -> None:
         n, pattern = len(order), (pencil.starts, pencil.columns)
         parent, work, number = np.empty((3, n), np.int32)
         self.order, self.place = order.astype(np.int32), order.argsort().astype(np.int32)
@@ -64,7 +63,7 @@ class Fronts:
 class ShiftedFactors:
     """The factors for complex `shifts`, in bundles of LANES; the last one fills its bundle."""
 
-    def __init__(self, pencil: Pencil, fronts: Fronts, shifts: Array) -> None:
+    def __init__(self, pencil: Pencil, fronts: Fronts, shifts: np.ndarray) -> None:
         z = np.pad(shifts, (0, -len(shifts) % LANES), mode="edge").reshape(-1, LANES)
         shifts = np.stack([z.real, z.imag, np.sqrt(z).real, np.sqrt(z).imag], axis=1)
         self._fronts, shape = fronts, (len(shifts), fronts.entries, 2, LANES)
@@ -81,7 +80,7 @@ class ShiftedFactors:
         for bundle in zip(shifts, self._lower, self._upper, strict=True):
             call("shifted_factor", *tree, *matrices, *bundle, *numbers, *indices)
 
-    def solve(self, block: Array, adjoint: bool) -> None:
+    def solve(self, block: np.ndarray, adjoint: bool) -> None:
         """Apply each inverse, or its adjoint, in place to rows x frames x bundles x 2 x LANES."""
         rows, frames, bundles = block.shape[:3]
         work = [

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from femqr.errors import InputError
-from femqr.locks import locked
+from femqr.runtime.locks import locked
 
 _STAGE = ".femqr-incomplete-"
 _INTERRUPTS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)

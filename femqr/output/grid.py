@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from femqr.problem.checks import Array
-from femqr.solution import Solution
+from femqr.output.solution import Solution
 
 
-def images(solution: Solution) -> dict[str, Array]:
+def images(solution: Solution) -> dict[str, np.ndarray]:
     """`source`, and `linear` if a prior ran: NaN outside, with a frame axis if the data had one."""
     found = {"source": solution.image}
     if solution.sharpened is not None:

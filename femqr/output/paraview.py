@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from femqr.output.sampling import known_fields, sharpened_at
+from femqr.output.solution import Solution
 from femqr.output.subcells import Subcells
 from femqr.output.vtk import write_piece, write_pvd, write_vtu
-from femqr.solution import Solution
 
 SCRIPT = "open_in_paraview.py"
 _MOST_SUBCELLS = 1_000_000  # in all frames, unless the degree alone needs more

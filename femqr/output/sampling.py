@@ -3,15 +3,14 @@
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.problem.checks import Array
+from femqr.output.solution import Solution
 from femqr.problem.fields import Field, interpolate
-from femqr.solution import Solution
 
 # Formulas are evaluated this far towards the cell's centre: sin(r)/r has no value at a node r = 0.
 _INWARDS = 1e-7
 
 
-def sharpened_at(solution: Solution, frame: int, scaled: Array) -> Array:
+def sharpened_at(solution: Solution, frame: int, scaled: np.ndarray) -> np.ndarray:
     """The prior's image, interpolated at scaled points."""
     assert solution.sharpened is not None
     lower, upper = np.array([axis[[0, -1]] for axis in solution.axes]).T
@@ -20,7 +19,9 @@ def sharpened_at(solution: Solution, frame: int, scaled: Array) -> Array:
     return interpolate(image, fraction * (np.array(image.shape) - 1))
 
 
-def known_fields(solution: Solution, scaled: Array, cells: Array) -> dict[str, Array]:
+def known_fields(
+    solution: Solution, scaled: np.ndarray, cells: np.ndarray
+) -> dict[str, np.ndarray]:
     """The truth, if given, and the medium's terms that are not zero, at scaled points in cells.
 
     A field that has no value at one of the points is left out: that must not cost the result.

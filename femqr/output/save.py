@@ -10,12 +10,12 @@ from mpi4py import MPI
 from femqr.output.folder import check_writable, replacing
 from femqr.output.grid import write_grid
 from femqr.output.paraview import SCRIPT, write_script, write_sensors, write_source
-from femqr.output.pictures import PICTURES, draw_pictures
+from femqr.output.pictures.draw import PICTURES, draw_pictures
+from femqr.output.pictures.sections import peak
 from femqr.output.report import write_report
 from femqr.output.scene import draw_scene
-from femqr.output.sections import peak
-from femqr.parallel import on_root
-from femqr.solution import Solution
+from femqr.output.solution import Solution
+from femqr.runtime.parallel import on_root
 
 _REPORT, _SCENE, _UNCONVERGED = "report.json", "source_3d.png", "unconverged"
 _FIELDS = ("source.pieces", "source.pvd", "source.npz", "sensors.vtu")

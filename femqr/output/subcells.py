@@ -5,7 +5,6 @@ import numpy as np
 from femqr.geometry.mesh import SimplexMesh
 from femqr.geometry.piecewise import Piecewise
 from femqr.geometry.subdivide import subdivide_with_origins
-from femqr.problem.checks import Array
 
 
 class Subcells:
@@ -26,7 +25,7 @@ class Subcells:
         _, first, self._local = np.unique(keys, return_index=True, return_inverse=True)
         self._lattice = reference[first]
 
-    def values(self, functions: Piecewise, index: int) -> Array:
+    def values(self, functions: Piecewise, index: int) -> np.ndarray:
         """One of the functions at the points."""
         one = Piecewise(functions.mesh, functions.degree, functions.coefficients[index, None])
         return np.asarray(one.in_all_cells(self._lattice)[0, self.parents, self._local])

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from femqr.problem.checks import Array
-
 _CELL_TYPES = {1: 1, 2: 3, 3: 5, 4: 10}  # by corner count: vertex, line, triangle, tetrahedron
 _FORMATS = {"Float64": "<f8", "Int32": "<i4", "UInt8": "u1"}
 
 
-def write_vtu(path: Path, points: Array, cells: Array, arrays: Mapping[str, Array]) -> None:
+def write_vtu(
+    path: Path, points: np.ndarray, cells: np.ndarray, arrays: Mapping[str, np.ndarray]
+) -> None:
     """Straight simplices with values or vectors at their points. The first array is active."""
-    blocks: list[Array] = []
+    blocks: list[np.ndarray] = []
 
-    def appended(name: str, kind: str, values: Array) -> str:
+    def appended(name: str, kind: str, values: np.ndarray) -> str:
         if values.ndim == 2:
             values = np.pad(values, ((0, 0), (0, 3 - values.shape[1])))
         offset = sum(8 + block.nbytes for block in blocks)
@@ -59,7 +59,7 @@ def pieces_of(series: Path) -> Path:
 
 
 def write_piece(
-    series: Path, step: int, points: Array, cells: Array, arrays: Mapping[str, Array]
+    series: Path, step: int, points: np.ndarray, cells: np.ndarray, arrays: Mapping[str, np.ndarray]
 ) -> None:
     """One step of a series."""
     pieces_of(series).mkdir(exist_ok=True)

@@ -12,8 +12,8 @@ from femqr.geometry.piecewise import Piecewise
 from femqr.output.folder import check_writable, replacing
 from femqr.output.subcells import Subcells
 from femqr.output.vtk import pieces_of, write_piece, write_pvd
-from femqr.parallel import on_root
 from femqr.problem.scaling import Scaling
+from femqr.runtime.parallel import on_root
 
 
 class WaveSeries:

@@ -6,11 +6,8 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from femqr.errors import InputError, suggestion
-
-type Array = NDArray[Any]
 
 
 def number(name: str, value: object, *, minimum: float = -math.inf) -> float:
@@ -73,7 +70,7 @@ def vector(name: str, value: Any, sizes: Sequence[int]) -> tuple[float, ...]:
     return tuple(number(name, item) for item in items)
 
 
-def real_array(name: str, value: object) -> Array:
+def real_array(name: str, value: object) -> np.ndarray:
     """A read-only copy of an array of finite real numbers."""
     try:
         array = np.asarray(value)

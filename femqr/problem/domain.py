@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from femqr.errors import InputError
 from femqr.problem import checks
-from femqr.problem.checks import Array
 from femqr.problem.expression import Expression
 
 WALLS = ("dirichlet", "neumann", "open")
@@ -90,7 +90,7 @@ class Ellipse(Domain):
 class Polar(Domain):
     """A star-shaped plane domain. `radius` is a formula in theta, or a function of it."""
 
-    radius: float | str | Callable[[Array], ArrayLike]
+    radius: float | str | Callable[[np.ndarray], ArrayLike]
     center: Sequence[float] = (0.0, 0.0)
 
     def __post_init__(self) -> None:

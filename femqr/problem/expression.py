@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from femqr.errors import InputError, suggestion
-from femqr.problem.checks import Array
 
-type _Node = Callable[[Mapping[str, Array]], Any]
+type _Node = Callable[[Mapping[str, np.ndarray]], Any]
 
 _CONSTANTS = {"pi": np.pi, "e": np.e}
 _ONE_ARGUMENT = (
@@ -69,7 +68,7 @@ class Expression:
         except (RecursionError, MemoryError, OverflowError):
             raise self._error("is too long or holds too large a number; simplify it") from None
 
-    def __call__(self, *coordinates: Array) -> Array:
+    def __call__(self, *coordinates: np.ndarray) -> np.ndarray:
         """The values, given one array for each variable."""
         with np.errstate(all="ignore"):
             values = self._root(dict(zip(self._variables, coordinates, strict=True)))

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from femqr.errors import InputError, suggestion
 from femqr.problem import checks
-from femqr.problem.checks import Array
 from femqr.problem.expression import Expression
 
 
@@ -42,17 +41,17 @@ class Grid:
             checks.store(self, lower=lower, upper=upper)
 
 
-type Field = float | str | Callable[..., ArrayLike] | Grid | Array | Mapping[str | int, Field]
+type Field = float | str | Callable[..., ArrayLike] | Grid | np.ndarray | Mapping[str | int, Field]
 
 
 @dataclass(frozen=True, eq=False)
 class Places:
     """Points (count x dimension) of a domain, with what a field may need to know of them."""
 
-    points: Array
-    groups: Array
+    points: np.ndarray
+    groups: np.ndarray
     group_names: Mapping[str, int]
-    bounds: Array
+    bounds: np.ndarray
 
 
 def check_field(name: str, field: object) -> Field:
@@ -71,7 +70,7 @@ def check_field(name: str, field: object) -> Field:
     raise InputError(f"{name} must be a number, a formula in x, y, z or an array, not {field!r}")
 
 
-def evaluate(name: str, field: Field, places: Places, *, beyond: float | None = None) -> Array:
+def evaluate(name: str, field: Field, places: Places, *, beyond: float | None = None) -> np.ndarray:
     """The finite values of a checked field. `beyond` is a Grid's value outside its corners."""
     count, dimension = places.points.shape
     if isinstance(field, Mapping):
@@ -88,7 +87,7 @@ def evaluate(name: str, field: Field, places: Places, *, beyond: float | None = 
     return values
 
 
-def require(name: str, good: Array, wanted: str, values: Array, places: Places) -> None:
+def require(name: str, good: np.ndarray, wanted: str, values: np.ndarray, places: Places) -> None:
     """Refuse a field that is not `good` at every point."""
     if not good.all():
         first = int(np.argmin(good))
@@ -98,7 +97,7 @@ def require(name: str, good: Array, wanted: str, values: Array, places: Places) 
         )
 
 
-def interpolate(values: Array, positions: Array) -> Array:
+def interpolate(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Multilinear interpolation at fractional indices, which are clamped to the array."""
     last = np.array(values.shape) - 1
     positions = np.clip(positions, 0, last)
@@ -111,7 +110,7 @@ def interpolate(values: Array, positions: Array) -> Array:
     return result
 
 
-def _on_grid(name: str, grid: Grid, places: Places, beyond: float | None) -> Array:
+def _on_grid(name: str, grid: Grid, places: Places, beyond: float | None) -> np.ndarray:
     values, dimension = np.asarray(grid.values), places.points.shape[1]
     if values.ndim != dimension:
         raise InputError(
@@ -133,7 +132,7 @@ def _on_grid(name: str, grid: Grid, places: Places, beyond: float | None) -> Arr
 
 def _by_group(
     name: str, fields: Mapping[str | int, Field], places: Places, beyond: float | None
-) -> Array:
+) -> np.ndarray:
     names = places.group_names
     if not names:
         raise InputError(

@@ -6,7 +6,6 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.problem import checks
-from femqr.problem.checks import Array
 
 FEWEST_SAMPLES = 8
 
@@ -19,9 +18,9 @@ class Measurements:
     `points` is sensors x dimension. `values` is sensors x samples, or frames x sensors x samples.
     """
 
-    times: Array
-    points: Array
-    values: Array
+    times: np.ndarray
+    points: np.ndarray
+    values: np.ndarray
 
     def __post_init__(self) -> None:
         times, points, values = (
@@ -43,7 +42,7 @@ class Measurements:
         checks.store(self, times=times, points=points, values=values)
 
 
-def check_times(times: Array) -> None:
+def check_times(times: np.ndarray) -> None:
     """Refuse times that do not increase, or of which too few follow the pulse."""
     if times.ndim != 1 or np.count_nonzero(times >= 0) < FEWEST_SAMPLES:
         raise InputError(

@@ -7,7 +7,6 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.problem import checks
-from femqr.problem.checks import Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +37,7 @@ class Ring:
         if self.arc > 360:
             raise InputError(f"arc is in degrees and must be at most 360, not {self.arc:g}")
 
-    def points(self) -> Array:
+    def points(self) -> np.ndarray:
         """The coordinates, sensors x dimension."""
         turned = np.linspace(0, self.arc, self.count, endpoint=self.arc < 360)
         angles = np.radians(self.start_angle + (-turned if self.clockwise else turned))

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.problem.checks import Array
 from femqr.problem.fields import Field, Places, evaluate, require
 from femqr.problem.medium import Medium
 
@@ -18,17 +17,17 @@ class Coefficients:
     `inertia` is a, `damping` d, `potential` c, and `drift` b, with its components on the last axis.
     """
 
-    inertia: Array
-    damping: Array
-    drift: Array
-    potential: Array
+    inertia: np.ndarray
+    damping: np.ndarray
+    drift: np.ndarray
+    potential: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
     """The units of one cavity. `bounds` are the corners of its box, in the user's units."""
 
-    bounds: Array
+    bounds: np.ndarray
     group_names: Mapping[str, int]
     speed: float = 1.0
 
@@ -46,20 +45,25 @@ class Scaling:
         """A scaled angular frequency in cycles per unit of the user's time."""
         return angular / (2 * np.pi * self.time)
 
-    def scale(self, points: Array) -> Array:
+    def scale(self, points: np.ndarray) -> np.ndarray:
         return np.asarray((points - self.bounds.mean(axis=0)) / self.length)
 
-    def unscale(self, points: Array) -> Array:
+    def unscale(self, points: np.ndarray) -> np.ndarray:
         return np.asarray(points * self.length + self.bounds.mean(axis=0))
 
     def sample(
-        self, name: str, field: Field, points: Array, groups: Array, beyond: float | None = None
-    ) -> Array:
+        self,
+        name: str,
+        field: Field,
+        points: np.ndarray,
+        groups: np.ndarray,
+        beyond: float | None = None,
+    ) -> np.ndarray:
         """A field's own values at scaled points (... x dimension), whose groups broadcast."""
         values = evaluate(name, field, self._places(points, groups), beyond=beyond)
         return values.reshape(points.shape[:-1])
 
-    def coefficients(self, medium: Medium, points: Array, groups: Array) -> Coefficients:
+    def coefficients(self, medium: Medium, points: np.ndarray, groups: np.ndarray) -> Coefficients:
         """The medium at scaled points (... x dimension), whose groups broadcast."""
         places, shape = self._places(points, groups), points.shape[:-1]
         if len(medium.drift) not in (0, points.shape[-1]):
@@ -79,7 +83,7 @@ class Scaling:
             potential=potential.reshape(shape) * self.length**2,
         )
 
-    def _places(self, points: Array, groups: Array) -> Places:
+    def _places(self, points: np.ndarray, groups: np.ndarray) -> Places:
         flat = self.unscale(points).reshape(-1, points.shape[-1])
         groups = np.broadcast_to(groups, points.shape[:-1]).ravel()
         return Places(flat, groups, self.group_names, self.bounds)

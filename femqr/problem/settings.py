@@ -6,9 +6,10 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from femqr.errors import InputError
 from femqr.problem import checks
-from femqr.problem.checks import Array
 from femqr.problem.measurements import FEWEST_SAMPLES
 
 MOST_MODES = 150
@@ -75,7 +76,7 @@ class Simulation:
 
     duration: float
     samples: int
-    sensors: int | Array
+    sensors: int | np.ndarray
     noise: float = 0.0
     noise_model: str = "multiplicative"
     seed: int = 0
@@ -100,7 +101,7 @@ class Simulation:
         )
 
 
-def _sensors(name: str, value: object) -> int | Array:
+def _sensors(name: str, value: object) -> int | np.ndarray:
     if isinstance(value, Real):
         return checks.integer(name, value, 1, 10**5)
     points = checks.real_array(name, value)

@@ -8,8 +8,8 @@ from femqr.geometry.locate import locate
 from femqr.geometry.piecewise import Piecewise, lagrange_element
 from femqr.geometry.wall import wall_quadrature
 from femqr.meshing.cavity import Cavity
+from femqr.output.solution import Solution, Traces
 from femqr.problem.medium import Medium
-from femqr.solution import Solution, Traces
 
 
 def make_solution(

@@ -10,11 +10,11 @@ import pytest
 import pyvista
 from mpi4py import MPI
 
+from femqr.api.result import Result
 from femqr.errors import InputError
 from femqr.output.wave import WaveSeries
 from femqr.problem.domain import Ball, Box, Disk
 from femqr.problem.medium import Medium
-from femqr.result import Result
 
 SQUARE = Box([-1, -1], [1, 1], wall="neumann")
 
@@ -100,7 +100,7 @@ def test_the_report_is_strict_json(solution_of, tmp_path):
 
 def test_writing_imports_nothing_slow():
     script = (
-        "import sys, femqr.result, femqr.output.wave; "
+        "import sys, femqr.api.result, femqr.output.wave; "
         "print({'matplotlib', 'pyvista', 'vtkmodules', 'PIL', 'h5py'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
+from femqr.api.result import Result
 from femqr.errors import InputError
 from femqr.output.folder import check_writable, replacing
 from femqr.problem.domain import Box
-from femqr.result import Result
 
 LINE = Box([0], [1], wall="neumann")
 

@@ -5,12 +5,13 @@ import pytest
 from mpi4py import MPI
 from PIL import Image
 
-from femqr.output import png, scene
-from femqr.output.outline import order_along_wall
-from femqr.output.source_picture import source_figure
-from femqr.output.traces_picture import traces_figure
+from femqr.api.result import Result
+from femqr.output import scene
+from femqr.output.pictures import png
+from femqr.output.pictures.outline import order_along_wall
+from femqr.output.pictures.source import source_figure
+from femqr.output.pictures.traces import traces_figure
 from femqr.problem.domain import Box, Polar
-from femqr.result import Result
 
 SLAB = Box([0, 0], [2, 1], wall="neumann")
 CUBE = Box([0, 0, 0], [1, 1, 1], wall="neumann")
@@ -86,7 +87,7 @@ def test_both_pictures_are_saved(solution_of, common_folder, domain):
 
 @pytest.mark.mpi
 def test_without_matplotlib_there_are_results_and_a_note(solution_of, common_folder, monkeypatch):
-    monkeypatch.delitem(sys.modules, "femqr.output.png")
+    monkeypatch.delitem(sys.modules, "femqr.output.pictures.png")
     monkeypatch.setitem(sys.modules, "matplotlib.style", None)
     result = Result(solution_of(SLAB, bump), MPI.COMM_WORLD)
     result.save(common_folder)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
+from femqr.api.result import Result
 from femqr.errors import InputError
 from femqr.problem.domain import Box, Disk
-from femqr.result import Result
 
 SLAB = Box([10, -1], [14, 1], wall="neumann")
 

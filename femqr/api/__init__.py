@@ -1,0 +1,1 @@
+"""The public calls, each a few steps over the rooms below."""

@@ -1,0 +1,39 @@
+"""A domain's mesh as a Gmsh file."""
+
+import os
+
+from mpi4py import MPI
+
+from femqr.api.running import require
+from femqr.meshing import msh_writer
+from femqr.meshing.cavity import Cavity
+from femqr.problem import checks
+from femqr.problem.domain import Domain
+from femqr.problem.medium import Medium
+from femqr.runtime.parallel import on_root
+
+_DEFAULT_SIZE = {1: 0.05, 2: 0.15, 3: 0.35}  # in half-widths
+
+
+def write_mesh(
+    path: str | os.PathLike[str],
+    domain: Domain,
+    mesh_size: float | None = None,
+    *,
+    comm: MPI.Intracomm | None = None,
+) -> None:
+    """Collective: save a mesh of the domain as a .msh file, in the user's units.
+
+    The default size suits about 35 modes; a MeshFile is then written as it was understood.
+    """
+    require("domain", domain, Domain)
+    comm = MPI.COMM_WORLD if comm is None else comm
+    cavity = Cavity(comm, domain, Medium(1))
+    if mesh_size is not None:
+        mesh = cavity.mesh(checks.positive("mesh_size", mesh_size) / cavity.scaling.length)
+    else:
+        mesh = (
+            cavity.survey if cavity.has_own_mesh else cavity.mesh(_DEFAULT_SIZE[cavity.dimension])
+        )
+    unscaled = mesh.with_nodes(cavity.scaling.unscale(mesh.nodes))
+    on_root(comm, lambda: msh_writer.write_mesh(os.fspath(path), unscaled))

@@ -1,0 +1,78 @@
+"""A reconstruction, as users get it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from femqr.geometry.probe import scaled_points, values_at
+from femqr.output.grid import images
+from femqr.output.sampling import sharpened_at
+from femqr.output.save import save
+from femqr.output.solution import Solution
+
+
+class Result:
+    """The recovered source, in the user's units and whole on every rank.
+
+    Images and values have a leading axis of frames if the data had one.
+    """
+
+    def __init__(self, solution: Solution, comm: MPI.Intracomm) -> None:
+        self._solution, self._comm = solution, comm
+        self._images, self._report = images(solution), solution.report
+
+    @property
+    def axes(self) -> tuple[np.ndarray, ...]:
+        """The grid's x, y and z, as far as they apply."""
+        return tuple(_read_only(axis) for axis in self._solution.axes)
+
+    @property
+    def source(self) -> np.ndarray:
+        """The image `[ix, iy, iz]`, sharpened if a prior ran, with NaN outside the domain."""
+        return _read_only(self._images["source"])
+
+    @property
+    def linear(self) -> np.ndarray:
+        """The image before any prior."""
+        return _read_only(self._images.get("linear", self._images["source"]))
+
+    @property
+    def report(self) -> dict[str, Any]:
+        """What report.json holds: settings, fit, warnings, timings and versions."""
+        return self._report
+
+    def at(self, points: ArrayLike) -> np.ndarray:
+        """The source at points (... x dimension; in 1D also plain numbers), NaN outside.
+
+        These are the finite element's own values, or after a prior its image interpolated.
+        """
+        solution = self._solution
+        scaled = scaled_points(solution.scaling, points)
+        values = values_at(solution.linear, scaled)
+        if solution.sharpened is not None:
+            inside = ~np.isnan(values[0])
+            frames = range(len(values))
+            values[:, inside] = [sharpened_at(solution, frame, scaled[inside]) for frame in frames]
+        return values if solution.has_frames else values[0]
+
+    def save(self, folder: str | os.PathLike[str], plots: bool = True) -> Path:
+        """Collective: write all files in place of an earlier run's, and return their folder.
+
+        That is `folder`/unconverged if the solve did not converge and `folder` holds results.
+        `report` gains the time that writing took, and `notes` on what could not be drawn.
+        """
+        target, self._report = save(self._solution, Path(folder), plots, self._comm)
+        return target
+
+    def __repr__(self) -> str:
+        return f"<femqr.Result with a source of shape {self.source.shape}>"
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    view = array.view()
+    view.flags.writeable = False
+    return view

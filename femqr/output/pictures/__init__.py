@@ -1,0 +1,1 @@
+"""The PNG pictures that Matplotlib draws."""

@@ -1,0 +1,22 @@
+"""The Matplotlib pictures, shared out among the ranks."""
+
+from mpi4py import MPI
+
+from femqr.output.solution import Solution
+
+PICTURES = ("source.png", "traces.png")
+
+
+def draw_pictures(solution: Solution, notes: list[str], comm: MPI.Intracomm) -> dict[str, bytes]:
+    """Collective: PNG files by name. One that cannot be drawn adds to `notes` and is left out."""
+    mine: dict[str, bytes | str] = {}
+    for name in PICTURES[comm.rank :: comm.size]:
+        try:
+            from femqr.output.pictures.png import png
+
+            mine[name] = png(name, solution)
+        except Exception as error:
+            mine[name] = f"{name} could not be drawn ({error!r}); the results are complete."
+    drawn = {name: item for part in comm.allgather(mine) for name, item in part.items()}
+    notes.extend(item for item in drawn.values() if isinstance(item, str))
+    return {name: item for name, item in drawn.items() if isinstance(item, bytes)}

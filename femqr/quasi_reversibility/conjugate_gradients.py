@@ -1,0 +1,162 @@
+"""PETSc's conjugate gradients, on a shell matrix and a shell preconditioner."""
+
+import math
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from femqr.errors import InputError
+
+type Operator = Callable[[np.ndarray, np.ndarray], None]
+
+_SHARE_OF_MISFIT = 0.05  # what is left to gain is this small beside what cannot be fitted
+_LOOSEST, _TIGHTEST = 1e-2, 2e-4  # bounds on the relative residual that the rule above asks for
+_REASONS = PETSc.KSP.ConvergedReason
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """How a solve ended. `residual` is relative, and `reason` is PETSc's name."""
+
+    iterations: int
+    residual: float
+    converged: bool
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class ConjugateGradients:
+    """Minimises J(U) = J(0) - 2 b . U + U . A U for each frame of a block, in one Krylov space.
+
+    Without a `tolerance`, a frame is done when its residual in the preconditioned norm, which
+    estimates what further steps could take from J, is small beside J: noise and the band limit
+    leave the minimiser no more certain than that. PETSc's options override all of it.
+    """
+
+    comm: MPI.Intracomm
+    hessian: Operator
+    preconditioner: Operator
+    tolerance: float | None
+    max_iterations: int
+
+    def solve(
+        self, block: np.ndarray, at_zero: np.ndarray, on_step: Callable[[float], None]
+    ) -> tuple[np.ndarray, Convergence]:
+        """Collective. `on_step` gets the share of the way that is behind."""
+        matrix, inverse = (
+            _Shell(self.hessian, block.shape),
+            _Shell(self.preconditioner, block.shape),
+        )
+        solution = np.zeros(block.shape)
+        with ExitStack() as cleanup:
+
+            def owned(made: Any) -> Any:
+                cleanup.callback(made.destroy)
+                return made
+
+            sizes = (block.size, self.comm.allreduce(block.size))
+            given, found = (
+                owned(PETSc.Vec().createWithArray(array.reshape(-1), sizes, comm=self.comm))
+                for array in (block, solution)
+            )
+            ksp = owned(PETSc.KSP().create(self.comm))
+            ksp.setOperators(owned(PETSc.Mat().createPython((sizes, sizes), matrix, self.comm)))
+            ksp.setType("cg")
+            ksp.getPC().setType("python")
+            ksp.getPC().setPythonContext(inverse)
+            options = PETSc.Options()
+            ours = not any(
+                options.hasName(name) for name in ("ksp_type", "pc_type", "ksp_norm_type")
+            )
+            if ours:
+                ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+            ksp.setTolerances(self.tolerance or _TIGHTEST, max_it=self.max_iterations)
+            _apply_options(ksp)
+            norms: list[float] = []
+            ksp.setMonitor(lambda _, __, norm: norms.append(norm))
+            if ours and not (options.hasName("ksp_rtol") or options.hasName("ksp_atol")):
+                test = _FrameTest(self, block, at_zero, solution, inverse, on_step)
+                ksp.setConvergenceTest(test)
+            else:
+                goal = ksp.getTolerances()[0]
+                ksp.setMonitor(lambda _, __, norm: on_step(_way(norm, norms[0], goal)))
+            try:
+                ksp.solve(given, found)
+            except PETSc.Error as error:  # which wraps an interrupt, or a lack of memory
+                raise error.__cause__ or error from None
+
+            reason = ksp.getConvergedReason()
+            name = next((k for k, v in vars(_REASONS).items() if v == reason), str(reason))
+            residual = norms[-1] / norms[0] if norms and norms[0] else 0.0
+            return solution, Convergence(ksp.getIterationNumber(), residual, reason > 0, name)
+
+
+def _apply_options(ksp: Any) -> None:
+    try:
+        ksp.setFromOptions()
+    except PETSc.Error as error:
+        reason = str(error).splitlines()[-1].partition("] ")[2].partition(". It may")[0]
+        raise InputError(f"PETSc refuses an option: {reason}; correct or remove it") from None
+
+
+def _way(norm: float, first: float, goal: float) -> float:
+    return math.log(norm / first) / math.log(goal) if norm > 0 and 0 < goal < 1 else 1.0
+
+
+class _Shell:
+    """An operator on blocks as the context of a PETSc Mat or PC. It keeps its last arguments."""
+
+    def __init__(self, operator: Operator, shape: tuple[int, ...]) -> None:
+        self._operator, self._shape = operator, shape
+        self.given = self.found = np.zeros(0)
+
+    def mult(self, _: Any, given: Any, found: Any) -> None:
+        self.given, self.found = (
+            given.array_r.reshape(self._shape),
+            found.array.reshape(self._shape),
+        )
+        self._operator(self.given, self.found)
+
+    apply = mult
+
+
+class _FrameTest:
+    """A KSP convergence test that holds each frame to its own tolerance."""
+
+    def __init__(
+        self,
+        solver: ConjugateGradients,
+        block: np.ndarray,
+        at_zero: np.ndarray,
+        solution: np.ndarray,
+        inverse: _Shell,
+        on_step: Callable[[float], None],
+    ) -> None:
+        self._solver, self._inverse, self._on_step = solver, inverse, on_step
+        self._block, self._at_zero, self._solution = block, at_zero, solution
+        self._first = np.zeros(0)
+
+    def __call__(self, _: Any, iteration: int, norm: float) -> int:
+        if not math.isfinite(norm):
+            return int(_REASONS.DIVERGED_NANORINF)
+        r, z, u = self._inverse.given, self._inverse.found, self._solution
+        squares, *gained = frame_products(self._solver.comm, (r, z), (self._block, u), (r, u))
+        if iteration == 0:
+            self._first = np.maximum(squares, 1e-300)
+        left = np.sqrt(abs(squares) / self._first)
+        misfit = np.sqrt(abs(self._at_zero - sum(gained)) / self._first)
+        goal = self._solver.tolerance or np.clip(_SHARE_OF_MISFIT * misfit, _TIGHTEST, _LOOSEST)
+        self._on_step(float((np.log(np.maximum(left, goal)) / np.log(goal)).min()))
+        return int(_REASONS.CONVERGED_RTOL if (left <= goal).all() else _REASONS.ITERATING)
+
+
+def frame_products(comm: MPI.Intracomm, *pairs: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """Collective: the inner products (pairs x frames) of distributed blocks."""
+    products = np.array([np.einsum("ifm,ifm->f", *pair) for pair in pairs])
+    comm.Allreduce(MPI.IN_PLACE, products)
+    return products

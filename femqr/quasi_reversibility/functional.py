@@ -1,0 +1,149 @@
+"""The quasi-reversibility functional, as the Kronecker terms of its Hessian.
+
+R(U) = L U - a D^2 U - d D U
+J(U) = w int |R(U)|^2 / s                                     residual
+     + w mu int a (Psi'(0) . U)^2                             rest
+     + sum_s area_s |Omega (X Obs U(x_s) - f_s)|^2            misfit
+     + beta int_wall |leak(U) / sqrt(a) + D U|^2              outflow, on an open wall
+     + epsilon |U|^2_H2                                       regularisation
+"""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from femqr.fem.forms import Forms
+from femqr.fem.sensors import Sensors
+from femqr.geometry.corners import at_inward_corners
+from femqr.quasi_reversibility.basis import TimeBasis, windowed_projection
+from femqr.quasi_reversibility.kronecker import Term
+from femqr.quasi_reversibility.shifted import Helmholtz
+from femqr.quasi_reversibility.weights import Weights
+
+_AT_CORNERS = 1e-3  # the residual's weight in cells at a re-entrant corner, where u is not in H2
+
+
+class Functional:
+    """Collective. `emphasis` is Omega^2, `overlap` X, `initial` Psi(0) and `slope` Psi'(0)."""
+
+    def __init__(
+        self, forms: Forms, basis: TimeBasis, sensors: Sensors, times: np.ndarray, weights: Weights
+    ) -> None:
+        self.forms, self.basis, self.sensors, self.weights = forms, basis, sensors, weights
+        medium, self.wall = forms.medium, forms.space.wall
+        self._projection, self.overlap = windowed_projection(basis, times, self._window)
+        self.emphasis = 1 + basis.frequencies**2 * (self.wall != "dirichlet" and weights.balanced)
+        self.initial = basis.values([0])[0]
+        self.slope = self.initial @ basis.derivative
+
+        rates = medium.samples.damping / medium.samples.inertia
+        self.mean_rate = float(np.average(rates, weights=medium.weights))
+        self._cornered = at_inward_corners(forms.space.mesh)
+        self._uniform_rate = np.ptp(rates) <= 1e-12 * abs(self.mean_rate)
+
+    def assemble(self) -> tuple[list[Term], Helmholtz]:
+        """The terms that sum to the Hessian, and the preconditioner's scalar matrices."""
+        (inertial, *others), cross = self._residual()
+        inertial = Term(inertial.space, inertial.time + self._rest())
+        terms = [inertial, *others, self._misfit(), *self._outflow()]
+        return terms, self._helmholtz(inertial.space, cross)
+
+    def right_hand_side(self, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For scaled traces (frames x sensors x samples), this rank's block, and each J(0)."""
+        projected = traces @ self._projection
+        block = self.sensors.spread(((projected * self.emphasis) @ self.overlap).transpose(1, 0, 2))
+        return block, projected**2 @ self.emphasis @ self.sensors.areas
+
+    def observed_energy(self, observed: np.ndarray) -> np.ndarray:
+        """The misfit's part of U . A U for each frame, from Obs U (frames x sensors x modes)."""
+        return np.asarray((observed @ self.overlap) ** 2 @ self.emphasis @ self.sensors.areas)
+
+    def _window(self, times: np.ndarray) -> np.ndarray:
+        return window(times, self.basis.duration, self.weights.fade)
+
+    def _residual(self) -> tuple[list[Term], Any]:
+        """The residual with the regularisation, from the term of a^2 on; and the matrix of a L."""
+        forms, medium, w = self.forms, self.forms.medium, self.weights.residual
+        a, d = medium.inertia, self.basis.derivative
+        s = a if self.weights.balanced else medium.one
+        if self._cornered.any():
+            s = medium.times(s, np.where(self._cornered, 1 / _AT_CORNERS, 1))
+        # R(U) = L U - sum of factor (x) time.
+        parts = [(a, d @ d), (medium.damping, d)]
+        if self._uniform_rate:
+            parts = [(a, d @ d + self.mean_rate * d)]
+        pairs = [(i, j) for i in range(len(parts)) for j in range(i + 1)]
+        squared, *matrices = forms.space.matrices([
+            forms.half_elliptic_squared(s, self.weights.regularization / w),
+            *(forms.elliptic_against_mass(factor, s) for factor, _ in parts),
+            *(forms.mass(parts[i][0], parts[j][0], s) for i, j in pairs),
+        ])  # fmt: skip
+        _add_transpose(squared)
+        masses = matrices[len(parts) :]
+        crosses = [_on_pattern(matrix, masses[0]) for matrix in matrices[: len(parts)]]
+
+        terms = []
+        for mass, (i, j) in zip(masses, pairs, strict=True):
+            product = parts[i][1].T @ parts[j][1]
+            terms.append(Term(mass, w * (product if i == j else product + product.T)))
+        for cross, (_, time) in zip(crosses, parts, strict=True):
+            terms += _with_transpose(cross, -w * time.T)
+        return [*terms, Term(squared, w * np.eye(len(d)))], crosses[0]
+
+    def _rest(self) -> np.ndarray:
+        """The time factor, beside the mass matrix, that holds u_t(x, 0) at zero."""
+        return self.weights.residual * self.weights.rest * np.outer(self.slope, self.slope)
+
+    def _misfit(self) -> Term:
+        return Term(self.sensors.gram(), self.overlap * self.emphasis @ self.overlap)
+
+    def _outflow(self) -> list[Term]:
+        if self.wall != "open":
+            return []
+        forms, beta, d = self.forms, self.weights.outflow, self.basis.derivative
+        squared, cross, mass = forms.space.matrices(
+            [forms.leak_squared(), forms.leak_against_mass(), forms.wall_mass()]
+        )
+        return [
+            Term(squared, beta * np.eye(len(d))),
+            *_with_transpose(cross, beta * d.T),
+            Term(mass, beta * d.T @ d),
+        ]
+
+    def _helmholtz(self, mass: Any, cross: Any) -> Helmholtz:
+        """The Galerkin matrices of -L, a and an open wall, from the residual's where they agree."""
+        forms, a, matrix = self.forms, self.forms.medium.inertia, self.forms.space.matrix
+        agree = self.weights.balanced and not self._cornered.any()
+        if not agree:
+            mass = matrix(forms.mass(a, a, a))
+        if not agree or self.wall == "open":
+            cross = _on_pattern(matrix(forms.elliptic_against_mass(a, a, closed=True)), mass)
+        wall = _on_pattern(matrix(forms.wall_mass()), mass) if self.wall == "open" else None
+        return Helmholtz(-cross, mass, wall, not forms.medium.samples.drift.any())
+
+
+def window(times: np.ndarray, duration: float, fade: float) -> np.ndarray:
+    """g(t): 1, then over the last `fade` a quarter sine down to 0."""
+    left = (duration - times) / max(fade, 1e-12)
+    return np.asarray(np.sin(np.pi / 2 * np.clip(left, 0, 1)))
+
+
+def _with_transpose(space: Any, time: np.ndarray) -> list[Term]:
+    return [Term(space, time), Term(space.transpose(PETSc.Mat()), time.T)]
+
+
+def _add_transpose(matrix: Any) -> None:
+    transposed = matrix.transpose(PETSc.Mat())
+    matrix.axpy(1, transposed, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+    transposed.destroy()
+
+
+def _on_pattern(matrix: Any, pattern: Any) -> Any:
+    """The matrix without the zeros that facet integrals leave between neighbouring cells."""
+    narrow = pattern.duplicate()
+    narrow.setOption(PETSc.Mat.Option.NEW_NONZERO_LOCATIONS, False)
+    narrow.setValuesCSR(*matrix.getValuesCSR())
+    narrow.assemble()
+    matrix.destroy()
+    return narrow

@@ -1,0 +1,105 @@
+"""The discrete problem for one cavity and one set of sensors, factored once for many frames."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from petsc4py import PETSc
+
+from femqr.fem.coefficients import DiscreteMedium
+from femqr.fem.forms import Forms
+from femqr.fem.sensors import Sensors
+from femqr.fem.space import Space
+from femqr.quasi_reversibility.basis import TimeBasis
+from femqr.quasi_reversibility.conjugate_gradients import (
+    ConjugateGradients,
+    Convergence,
+    frame_products,
+)
+from femqr.quasi_reversibility.direct import DirectSolver
+from femqr.quasi_reversibility.functional import Functional
+from femqr.quasi_reversibility.kronecker import KroneckerSum, Term
+from femqr.quasi_reversibility.preconditioner import SpectralPreconditioner
+from femqr.quasi_reversibility.setup import Setup
+from femqr.runtime.stopwatch import Stopwatch
+
+
+@dataclass(frozen=True, eq=False)
+class Wave:
+    """What is kept of the minimiser, with frames on the first axis.
+
+    `source` has u(x, 0) at this rank's unknowns, and `fitted` the traces at all sensors.
+    `equation_misfit` is the size of the residual beside that of a u_tt.
+    """
+
+    source: np.ndarray
+    fitted: np.ndarray
+    equation_misfit: np.ndarray
+    convergence: Convergence
+
+
+def discretise(setup: Setup) -> Functional:
+    """Collective."""
+    cavity, plan = setup.cavity, setup.plan
+    space = Space(cavity.comm, setup.mesh, plan.cost.degree, cavity.wall)
+    forms = Forms(space, DiscreteMedium(space, cavity.coefficients))
+    basis = TimeBasis(setup.method.basis, plan.cost.modes, plan.duration)
+    sensors = Sensors(space, setup.sensors, setup.coverage.areas)
+    return Functional(forms, basis, sensors, setup.record.times, setup.weights)
+
+
+class Inversion:
+    """Collective."""
+
+    def __init__(self, setup: Setup, clock: Stopwatch) -> None:
+        cavity, method, cost = setup.cavity, setup.method, setup.plan.cost
+        with clock("assembly"):
+            self._functional = discretise(setup)
+            self.space, basis = self._functional.forms.space, self._functional.basis
+            terms, matrices = self._functional.assemble()
+            self._hessian = KroneckerSum(cavity.comm, terms)
+            twice = basis.derivative @ basis.derivative
+            self._inertia = KroneckerSum(cavity.comm, [Term(matrices.mass, twice.T @ twice)])
+        with clock("factorisation"):
+            direct = DirectSolver(terms) if cost.direct else None
+            for term in terms:
+                if term.space is not matrices.mass:
+                    term.space.destroy()
+            inverse = direct or SpectralPreconditioner(self._functional, matrices, cost.team)
+            del terms, matrices
+            PETSc.garbage_cleanup(cavity.comm)
+        self._sampled, self._batch = basis.values(setup.record.times).T, setup.plan.batch
+        self._solver = ConjugateGradients(
+            cavity.comm, self._hessian.apply, inverse.apply, method.tolerance, method.max_iterations
+        )
+
+    def solve(self, traces: np.ndarray, advance: Callable[[float], None]) -> Wave:
+        """For scaled traces (frames x sensors x samples). `advance` gets the share that is done."""
+        batches = np.split(traces, range(self._batch, len(traces), self._batch))
+        waves: list[Wave] = []
+        for batch in batches:
+            waves.append(self._together(batch, lambda s: advance((len(waves) + s) / len(batches))))
+        endings = [wave.convergence for wave in waves]
+        return Wave(
+            np.concatenate([wave.source for wave in waves]),
+            np.concatenate([wave.fitted for wave in waves]),
+            np.concatenate([wave.equation_misfit for wave in waves]),
+            max(endings, key=lambda ending: (not ending.converged, ending.iterations)),
+        )
+
+    def _together(self, traces: np.ndarray, on_step: Callable[[float], None]) -> Wave:
+        functional = self._functional
+        peaks = abs(traces).max(axis=(1, 2), keepdims=True)
+        peaks[peaks == 0] = 1
+        block, at_zero = functional.right_hand_side(traces / peaks)
+        modes, convergence = self._solver.solve(block, at_zero, on_step)
+
+        observed = functional.sensors.observe(modes).transpose(1, 0, 2)
+        first, second = np.empty((2, *modes.shape))
+        self._hessian.apply(modes, first)
+        self._inertia.apply(modes, second)
+        energy, inertia = frame_products(self.space.comm, (modes, first), (modes, second))
+        residual = np.maximum(energy - functional.observed_energy(observed), 0)
+        misfit = np.sqrt(residual / np.maximum(functional.weights.residual * inertia, 1e-300))
+        source = (modes @ functional.initial).T * peaks[:, 0]
+        return Wave(source, observed @ self._sampled * peaks, misfit, convergence)

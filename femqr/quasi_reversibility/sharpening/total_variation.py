@@ -1,0 +1,85 @@
+"""The total-variation prior: from linear images to sharp ones. docs/priors.md has the method."""
+
+import numpy as np
+from mpi4py import MPI
+
+from femqr.quasi_reversibility.sharpening.lattice import Lattice, along
+from femqr.quasi_reversibility.sharpening.trial import Trial
+from femqr.runtime.parallel import share, shared_errors
+
+_WEIGHT = (0.025, 0.25)  # for an image of height 1: a constant, and a multiple of the noise
+_MOST_RETRIALS = 3
+_NARROWING = 0.86  # of the band, at most, from one trial to the next
+_FULL_CONTRAST, _HINT = 0.85, 0.1  # a retrial needs less contrast, and more correlation
+_FAIR_CONTRAST, _PROOF = 0.65, 0.4  # it replaces the first trial only if it has more of both
+_FINE_ENOUGH = 0.2  # radians a step; an axis that is sampled finer is thinned
+_FEWEST_STEPS = 8  # that thinning leaves on an axis
+
+
+def sharpen(
+    comm: MPI.Intracomm,
+    images: np.ndarray,
+    spacing: np.ndarray,
+    band: float,
+    noise: np.ndarray,
+    *,
+    slowness: np.ndarray,
+    nonnegative: bool,
+) -> np.ndarray:
+    """Collective: `images` (frames x grid, NaN outside) sharpened, and continued outside.
+
+    All is in scaled units: the images hold wave numbers up to `band` * `slowness`. `noise` is each
+    frame's share of noise in that band. The ranks share the frames.
+    """
+    mine = share(len(images), comm.size, comm.rank)
+    found = np.zeros(images[mine].shape)
+    with shared_errors(comm):
+        inside = np.isfinite(images[0])
+        if len(found) and inside.any():
+            grids = _Grids(Lattice(inside, band * np.asarray(spacing)), slowness)
+            for result, image, level in zip(found, images[mine], noise[mine], strict=True):
+                result[:] = grids.sharpened(image, _WEIGHT[0] + _WEIGHT[1] * level, nonnegative)
+    return np.concatenate(comm.allgather(found))
+
+
+class _Grids:
+    """The images' lattice, and the thinned one on which edges are sought."""
+
+    def __init__(self, whole: Lattice, slowness: np.ndarray) -> None:
+        shape = whole.inside.shape
+        strides = [_stride(n, step) for n, step in zip(shape, whole.spacing, strict=True)]
+        self._kept = tuple(slice(None, None, stride) for stride in strides)
+        if not whole.inside[self._kept].any():
+            strides, self._kept = [1] * len(shape), ()
+        self._whole, self._slowness = whole, slowness[self._kept]
+        self._thinned = Lattice(whole.inside[self._kept], whole.spacing * strides)
+        self._hats = [
+            np.maximum(1 - abs(np.arange(n)[:, None] - np.arange(0, n, stride)) / stride, 0)
+            for n, stride in zip(shape, strides, strict=True)
+        ]
+
+    def sharpened(self, image: np.ndarray, weight: float, nonnegative: bool) -> np.ndarray:
+        image = self._whole.continued(image)
+        height = abs(image).max()
+        if height == 0:
+            return image
+        linear = self._thinned.continued(image[self._kept]) / height
+        change = self._best_trial(linear, weight, nonnegative).blended() - linear
+        image = self._whole.continued(image + height * along(self._hats, change))
+        return np.maximum(image, 0) if nonnegative else image
+
+    def _best_trial(self, linear: np.ndarray, weight: float, nonnegative: bool) -> Trial:
+        """Data may fill less than the band: narrow it until edges have their full contrast."""
+        inside, spacing = self._thinned.inside, self._thinned.spacing
+        first = trial = Trial(self._thinned, self._slowness, linear, weight, nonnegative)
+        for _ in range(_MOST_RETRIALS):
+            if trial.contrast > _FULL_CONTRAST or trial.correlation < _HINT:
+                break
+            spacing = spacing * max(trial.contrast**0.25, _NARROWING)
+            trial = Trial(Lattice(inside, spacing), self._slowness, linear, weight, nonnegative)
+        return trial if trial.correlation > _PROOF and trial.contrast > _FAIR_CONTRAST else first
+
+
+def _stride(count: int, step: float) -> int:
+    most = min(int(_FINE_ENOUGH / step), (count - 1) // _FEWEST_STEPS)
+    return max((s for s in range(1, most + 1) if (count - 1) % s == 0), default=1)

@@ -1,0 +1,1 @@
+"""The machine: ranks, memory, locks, clocks and the solver stack."""

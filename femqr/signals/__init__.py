@@ -1,0 +1,1 @@
+"""Traces: cleaning, scaling, spectra, noise and fit."""
