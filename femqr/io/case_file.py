@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from femqr.errors import InputError
+from femqr.io.acquisition import read_response
 from femqr.io.arrays import ARRAY_READERS, TABLE_SUFFIXES
 from femqr.io.case_keys import GRID_KEYS, check_sections
 from femqr.io.data_file import DataFile
 from femqr.io.grid_file import read_grid
 from femqr.io.image import IMAGE_SUFFIXES
-from femqr.io.keys import build, check_keys, keys_of
 from femqr.io.reading import as_path, naming, opening
 from femqr.io.sensors import sensor_points
 from femqr.io.toml_file import read_toml
@@ -19,6 +19,7 @@ from femqr.problem import checks
 from femqr.problem.case import Case
 from femqr.problem.domain import SHAPES, Box, Domain, MeshFile, Spline
 from femqr.problem.fields import Field, check_field
+from femqr.problem.keys import build, check_keys, keys_of
 from femqr.problem.measurements import Measurements
 from femqr.problem.medium import Medium
 from femqr.problem.settings import Method, Simulation
@@ -27,6 +28,7 @@ from femqr.signals.conditioning import Conditioning
 type _Section = dict[str, Any]
 
 _FILE_SUFFIXES = (*ARRAY_READERS, *TABLE_SUFFIXES, *IMAGE_SUFFIXES)
+_ALSO_SIMULATED = ("spreading", "response")  # keys of [data] that [simulation] inherits
 
 
 def load_case(path: str | Path, *, data: bool = True, simulation: bool = True) -> Case:
@@ -58,8 +60,10 @@ def load_case(path: str | Path, *, data: bool = True, simulation: bool = True) -
             with naming("[source]"):
                 source = _source(sections["source"], folder)
         if simulation and "simulation" in sections:
+            shared = {k: v for k, v in sections.get("data", {}).items() if k in _ALSO_SIMULATED}
             with naming("[simulation]"):
-                simulated = _simulation(_placed(sections["simulation"], folder, domain), dimension)
+                keys = _placed(shared | sections["simulation"], folder, domain)
+                simulated = _simulation(keys, dimension)
     return Case(domain, medium, measured, method, source, simulated)
 
 
@@ -107,10 +111,12 @@ def _dimension(domain: Domain) -> int:
 
 
 def _placed(section: _Section, folder: Path, domain: Domain) -> _Section:
-    """The section with its file of sensors located, and its ring centred on the domain."""
+    """The section with its files located, and its ring centred on the domain."""
     keys = dict(section)
     if isinstance(keys.get("sensors"), str):
         keys["sensors"] = _located(folder, keys["sensors"])
+    if isinstance(keys.get("response"), dict) and "file" in keys["response"]:
+        keys["response"] = keys["response"] | {"file": _located(folder, keys["response"]["file"])}
     for key in ("ring", "sensors"):
         if isinstance(keys.get(key), dict) and hasattr(domain, "center"):
             keys[key] = {"center": domain.center} | keys[key]
@@ -131,7 +137,9 @@ def _data(keys: _Section, folder: Path, dimension: int) -> tuple[Measurements, f
 def _medium(section: _Section, folder: Path) -> Medium:
     keys: _Section = {}
     for key, value in section.items():
-        if key == "drift" and isinstance(value, list):
+        if key == "absorption":
+            keys[key] = value
+        elif key == "drift" and isinstance(value, list):
             keys[key] = [_field(key, component, folder) for component in value]
         else:
             keys[key] = _field(key, value, folder)
@@ -181,4 +189,4 @@ def _simulation(keys: _Section, dimension: int) -> Simulation:
         keys["sensors"] = keys.pop("ring")
     if isinstance(keys.get("sensors"), Path | dict | list):
         keys["sensors"] = sensor_points(keys["sensors"], dimension)
-    return build(Simulation, keys)
+    return build(Simulation, keys | {"response": read_response(keys.get("response"))})

@@ -5,9 +5,9 @@ from typing import Any
 
 from femqr.errors import InputError, suggestion
 from femqr.io.data_file import DataFile
-from femqr.io.keys import check_keys, keys_of
 from femqr.io.reading import naming
 from femqr.problem.domain import SHAPES, MeshFile
+from femqr.problem.keys import check_keys, keys_of
 from femqr.problem.medium import Medium
 from femqr.problem.ring import Ring
 from femqr.problem.settings import Method, Simulation

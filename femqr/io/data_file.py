@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femqr.errors import InputError
+from femqr.io.acquisition import read_response
 from femqr.io.arrays import TABLE_SUFFIXES, read_arrays, refuse_variable
 from femqr.io.reading import opening
 from femqr.io.recording import NO_SENSORS, Recording, parse_layout
@@ -19,6 +20,7 @@ from femqr.io.trace_arrays import array_recording
 from femqr.io.trace_table import table_recording
 from femqr.problem import checks
 from femqr.problem.measurements import Measurements
+from femqr.problem.response import SPREADINGS, GivenResponse
 from femqr.problem.ring import Ring
 from femqr.signals.conditioning import Conditioning
 
@@ -40,6 +42,8 @@ class DataFile:
     start_time: float | None = None
     length_scale: float = 1.0
     time_scale: float = 1.0
+    spreading: str | None = None
+    response: GivenResponse = None
 
     def __post_init__(self) -> None:
         checks.positive("length_scale", self.length_scale)
@@ -48,6 +52,8 @@ class DataFile:
             parse_layout(self.layout)
         if self.decimal is not None:
             checks.choice("decimal", self.decimal, (".", ","))
+        if self.spreading is not None:
+            checks.choice("spreading", self.spreading, SPREADINGS)
         if self.dimension is not None:
             checks.integer("dimension", self.dimension, 1, 3)
         if self.sample_rate is not None:
@@ -63,6 +69,7 @@ class DataFile:
         """The measurements, and the sound speed if the file states one."""
         placed = self.sensors if self.ring is None else self.ring
         points = None if placed is None else sensor_points(placed, self.dimension, self.decimal)
+        stated = {"spreading": self.spreading, "response": read_response(self.response)}
         with opening(self.file) as path, np.errstate(all="ignore"):
             recording = self._recording(path, None if points is None else len(points))
             if points is None:
@@ -74,7 +81,8 @@ class DataFile:
                     "length_scale applies to coordinates read from a file, and none are; "
                     "remove it, and place the sensors in the units of [domain]"
                 )
-            data = conditioning.apply(self._times(recording), points, recording.values)
+            keys = dict(recording.acquisition) | {k: v for k, v in stated.items() if v is not None}
+            data = conditioning.apply(self._times(recording), points, recording.values, **keys)
         speed = recording.sound_speed
         return data, None if speed is None else speed * self.length_scale / self.time_scale
 

@@ -7,10 +7,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from femqr.errors import InputError
+from femqr.io.acquisition import acquisition_arrays
 from femqr.io.data_file import DataFile
 from femqr.io.numpy_files import write_numpy
 from femqr.io.reading import as_path
 from femqr.problem.measurements import Measurements
+from femqr.problem.response import GivenResponse
 from femqr.problem.ring import Ring
 from femqr.signals.conditioning import Conditioning
 
@@ -28,6 +30,8 @@ def read_measurements(
     start_time: float | None = None,
     length_scale: float = 1.0,
     time_scale: float = 1.0,
+    spreading: str | None = None,
+    response: GivenResponse = None,
     frames: int | Sequence[int] | None = None,
     end_time: float | None = None,
     drop_channels: str | Sequence[int | str] = (),
@@ -51,6 +55,8 @@ def read_measurements(
         start_time=start_time,
         length_scale=length_scale,
         time_scale=time_scale,
+        spreading=spreading,
+        response=response,
     )
     conditioning = Conditioning(
         frames=frames,
@@ -64,8 +70,10 @@ def read_measurements(
 
 
 def write_measurements(path: str | Path, data: Measurements) -> None:
-    """Save `times`, `points` and `values` in an .npz file."""
+    """Save measurements, with all that they say of themselves, in an .npz file."""
     file = as_path(path)
     if file.suffix.lower() != ".npz":
         raise InputError(f"{file}: measurements are written as .npz; end the name in .npz")
-    write_numpy(file, times=data.times, points=data.points, values=data.values)
+    write_numpy(
+        file, times=data.times, points=data.points, values=data.values, **acquisition_arrays(data)
+    )

@@ -1,9 +1,10 @@
 """Traces as a file has them, and the layout of their array."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
@@ -18,12 +19,16 @@ NO_SENSORS = (
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """`values` (frames x sensors x samples), and whatever else the file says, in its units."""
+    """`values` (frames x sensors x samples), and whatever else the file says, in its units.
+
+    `acquisition` has keywords of Measurements.
+    """
 
     values: np.ndarray
     times: np.ndarray | None = None
     points: np.ndarray | None = None
     sound_speed: float | None = None
+    acquisition: Mapping[str, Any] = field(default_factory=dict)
 
 
 def parse_layout(layout: object) -> list[str]:

@@ -8,10 +8,10 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.io.arrays import TABLE_SUFFIXES, find, numeric, read_arrays
-from femqr.io.keys import build
 from femqr.io.reading import naming, opening
 from femqr.io.table import Table, is_index, read_table
 from femqr.problem import checks
+from femqr.problem.keys import build
 from femqr.problem.ring import Ring
 
 POINT_NAMES = ("points", "sensors", "sensor_positions", "positions", "detector_position", "mask")

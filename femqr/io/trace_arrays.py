@@ -6,6 +6,7 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.io import ipasc
+from femqr.io.acquisition import stored_acquisition
 from femqr.io.arrays import choose, find, numeric
 from femqr.io.recording import NO_SENSORS, Recording, orient
 from femqr.io.sensors import POINT_NAMES, arrange_points
@@ -44,7 +45,8 @@ def array_recording(
     values = orient(values, sensors, None if times is None else len(times), layout, usual)
     if times is None and (step := _step(arrays, name)):
         times = step * np.arange(values.shape[-1])
-    return Recording(values, times, points, ipasc.sound_speed(arrays) if is_ipasc else None)
+    speed = ipasc.sound_speed(arrays) if is_ipasc else None
+    return Recording(values, times, points, speed, stored_acquisition(arrays) if documented else {})
 
 
 def _points(

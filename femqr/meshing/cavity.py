@@ -114,14 +114,12 @@ class Cavity:
     def _off_the_wall(self, points: np.ndarray, gaps: np.ndarray) -> str:
         worst, length = int(gaps.argmax()), self.scaling.length
         cure = "check the sensors' coordinates and units against the domain's size and centre"
-        extent = np.ptp(points, axis=0).max()
-        fitted = [float(f"{2 * length / extent:.3g}")] if extent else []
-        for factor in (*fitted, 1e-6, 1e-3, 1e-2, 1e-1, 1e1, 1e2, 1e3, 1e6):
+        for factor in (1e-6, 1e-3, 1e-2, 1e-1, 1e1, 1e2, 1e3, 1e6):
             scaled = np.clip(self.scaling.scale(points * factor), -1e6, 1e6)
             misses = nearest_on_wall(self.survey, scaled).points - scaled
             if np.linalg.norm(misses, axis=1).max() <= _OFF_THE_WALL:
                 cure = (
-                    f"they fit when multiplied by {factor:g}, so the units or the sizes disagree: "
+                    f"they fit when multiplied by {factor:g}, so the units disagree: "
                     f"correct the domain, or set length_scale = {factor:g} in [data]"
                 )
         where = ", ".join(f"{x:.4g}" for x in points[worst])

@@ -1,26 +1,33 @@
 """What the sensors recorded."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from femqr.errors import InputError
 from femqr.problem import checks
+from femqr.problem.response import SPREADINGS, GivenResponse, check_response
 
 FEWEST_SAMPLES = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """Traces at sensors on the wall.
+    """Traces at sensors, and how they came about.
 
     `times` (samples) increase and count from the pulse; they need not be evenly spaced.
     `points` is sensors x dimension. `values` is sensors x samples, or frames x sensors x samples.
+    `sample_weights` has a number from 0 to 1 for each time; at 0 the samples are unknown.
+    `spreading` and `response` are the keys of [data] in a case file.
     """
 
     times: np.ndarray
     points: np.ndarray
     values: np.ndarray
+    _: KW_ONLY
+    sample_weights: np.ndarray | None = None
+    spreading: str = "cylindrical"
+    response: GivenResponse = None
 
     def __post_init__(self) -> None:
         times, points, values = (
@@ -40,6 +47,23 @@ class Measurements:
                 f"{len(times)} samples; give sensors x samples, or frames x sensors x samples"
             )
         checks.store(self, times=times, points=points, values=values)
+        checks.choice("spreading", self.spreading, SPREADINGS)
+        checks.store(self, response=check_response(self.response))
+        if self.sample_weights is not None:
+            checks.store(self, sample_weights=checked_weights(self.sample_weights, times))
+
+
+def checked_weights(given: object, times: np.ndarray) -> np.ndarray:
+    """Sample weights that suit the times."""
+    weights = checks.real_array("sample_weights", given)
+    if weights.shape != times.shape or weights.min() < 0 or weights.max() > 1:
+        raise InputError(f"sample_weights must be {len(times)} numbers from 0 to 1, one a sample")
+    if np.count_nonzero(weights[times >= 0]) < FEWEST_SAMPLES:
+        raise InputError(
+            f"fewer than {FEWEST_SAMPLES} samples after the pulse are known; lower mute, or raise "
+            "sample_weights"
+        )
+    return weights
 
 
 def check_times(times: np.ndarray) -> None:

@@ -1,6 +1,6 @@
 """The coefficients of the wave equation."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -8,6 +8,28 @@ import numpy as np
 from femqr.errors import InputError
 from femqr.problem import checks
 from femqr.problem.fields import Field, check_field
+from femqr.problem.keys import described
+
+_ABSORPTION = "{ coefficient = 0.0086, power = 1.5, frequency = 1 }"
+
+
+@dataclass(frozen=True)
+class Absorption:
+    """A power law: frequency f loses coefficient (f / frequency)^power nepers a length."""
+
+    coefficient: float
+    power: float
+    frequency: float
+
+    def __post_init__(self) -> None:
+        checks.store(
+            self,
+            coefficient=checks.number("coefficient", self.coefficient, minimum=0),
+            power=checks.positive("power", self.power),
+            frequency=checks.positive("frequency", self.frequency),
+        )
+        if self.power > 2:
+            raise InputError(f"power must be at most 2, that of water, not {self.power:g}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +38,7 @@ class Medium:
 
     Each coefficient, and each component of `drift`, is a number, a formula in x, y, z, a function
     of those, an array or Grid, or a mapping from the physical groups of a mesh to one of these.
+    With `absorption`, a power law for the whole medium, `sound_speed` holds at its frequency.
     """
 
     sound_speed: Field
@@ -23,6 +46,7 @@ class Medium:
     damping: Field = 0.0
     drift: Sequence[Field] = ()
     potential: Field = 0.0
+    absorption: Absorption | Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
         for name in ("sound_speed", "damping", "potential"):
@@ -36,3 +60,6 @@ class Medium:
         drift = tuple(check_field("drift", component) for component in components)
         none = len(drift) == 1 and isinstance(drift[0], float) and drift[0] == 0
         checks.store(self, drift=() if none else drift)
+        if self.absorption is not None:
+            absorption = described("absorption", Absorption, self.absorption, _ABSORPTION)
+            checks.store(self, absorption=absorption if absorption.coefficient else None)

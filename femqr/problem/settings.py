@@ -1,6 +1,6 @@
 """Settings of the reconstruction and of the simulation. None leaves the choice to femqr."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
@@ -11,12 +11,15 @@ import numpy as np
 from femqr.errors import InputError
 from femqr.problem import checks
 from femqr.problem.measurements import FEWEST_SAMPLES
+from femqr.problem.response import SPREADINGS, GivenResponse, check_response
 
 MOST_MODES = 150
 HIGHEST_DEGREE = 8
 BASES = ("klibanov", "legendre", "trigonometric")
 NOISE_MODELS = ("multiplicative", "gaussian")
 PRIORS = ("none", "tv")
+ENGINES = ("auto", "quasi-reversibility", "free-space")
+CALIBRATIONS = ("phase",)
 
 type _Check = Callable[[str, Any], object]
 
@@ -45,6 +48,8 @@ class Method:
     max_iterations: int = 1000
     max_memory_gb: float | None = None
     ranks_per_shift: int | None = None
+    engine: str = "auto"
+    calibrate: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         _check(
@@ -62,6 +67,8 @@ class Method:
             max_iterations=partial(checks.integer, lowest=1, highest=10**9),
             max_memory_gb=checks.positive,
             ranks_per_shift=partial(checks.integer, lowest=1, highest=10**6),
+            engine=partial(checks.choice, known=ENGINES),
+            calibrate=_calibrations,
         )
         if self.tolerance is not None and self.tolerance >= 1:
             raise InputError(f"tolerance is relative and must be below 1, not {self.tolerance:g}")
@@ -84,6 +91,8 @@ class Simulation:
     degree: int | None = None
     mesh_size: float | None = None
     time_step: float | None = None
+    spreading: str = "cylindrical"
+    response: GivenResponse = None
 
     def __post_init__(self) -> None:
         _check(
@@ -98,7 +107,14 @@ class Simulation:
             degree=partial(checks.integer, lowest=1, highest=HIGHEST_DEGREE),
             mesh_size=checks.positive,
             time_step=checks.positive,
+            spreading=partial(checks.choice, known=SPREADINGS),
+            response=lambda _, given: check_response(given),
         )
+
+
+def _calibrations(name: str, value: object) -> tuple[str, ...]:
+    words = value if isinstance(value, list | tuple) else [value]
+    return tuple(dict.fromkeys(checks.choice(name, word, CALIBRATIONS) for word in words))
 
 
 def _sensors(name: str, value: object) -> int | np.ndarray:

@@ -11,22 +11,13 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from femqr.errors import InputError
+from femqr.inverse.convergence import Convergence
 
 type Operator = Callable[[np.ndarray, np.ndarray], None]
 
 _SHARE_OF_MISFIT = 0.05  # what is left to gain is this small beside what cannot be fitted
 _LOOSEST, _TIGHTEST = 1e-2, 2e-4  # bounds on the relative residual that the rule above asks for
 _REASONS = PETSc.KSP.ConvergedReason
-
-
-@dataclass(frozen=True)
-class Convergence:
-    """How a solve ended. `residual` is relative, and `reason` is PETSc's name."""
-
-    iterations: int
-    residual: float
-    converged: bool
-    reason: str
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from femqr.errors import InputError
 from femqr.problem import checks
-from femqr.problem.measurements import FEWEST_SAMPLES, Measurements, check_times
+from femqr.problem.measurements import FEWEST_SAMPLES, Measurements, check_times, checked_weights
 from femqr.signals.baseline import baseline
 
 TAPER_SAMPLES = 4
@@ -35,9 +36,17 @@ class Conditioning:
             if getattr(self, name) is not None:
                 checks.positive(name, getattr(self, name))
 
-    def apply(self, times: np.ndarray, points: np.ndarray, values: np.ndarray) -> Measurements:
-        """Condition `values` (frames x sensors x samples), which may hold NaN."""
+    def apply(
+        self, times: np.ndarray, points: np.ndarray, values: np.ndarray, **acquisition: Any
+    ) -> Measurements:
+        """Condition `values` (frames x sensors x samples), which may hold NaN.
+
+        `acquisition` has keywords of Measurements.
+        """
         check_times(times)
+        weights = acquisition.pop("sample_weights", None)
+        if weights is not None:
+            weights = checked_weights(weights, times)[: self._end(times)]
         frames = self._frames(len(values))
         end = self._end(times)
         times, values = times[:end], np.asarray(values[frames, :, :end], dtype=float)
@@ -51,10 +60,14 @@ class Conditioning:
                 frame -= baseline(times[usable], frame[:, usable])[:, None]
         values[~np.isfinite(values)] = 0
         if self.mute is not None:
-            values *= _unmuting(times, self.mute)
+            taper = _unmuting(times, self.mute)
+            values *= taper
+            known = taper == 1 if np.sum(taper == 1) >= FEWEST_SAMPLES else heard
+            weights = known * (1.0 if weights is None else weights)
         if self.lowpass is not None:
             values = _lowpass(times, values, self.lowpass)
-        return Measurements(times, points[channels], values[0] if len(values) == 1 else values)
+        values = values[0] if len(values) == 1 else values
+        return Measurements(times, points[channels], values, sample_weights=weights, **acquisition)
 
     def _frames(self, count: int) -> list[int]:
         if self.frames is None:

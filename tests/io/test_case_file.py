@@ -15,13 +15,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from femqr.errors import InputError
 from femqr.io.case_file import load_case
 from femqr.io.case_keys import SECTIONS
-from femqr.io.keys import keys_of
 from femqr.io.measurements import write_measurements
 from femqr.io.template import write_template
 from femqr.meshing.msh import write_mesh
 from femqr.meshing.shapes import mesh_shape
 from femqr.problem.case import Case
 from femqr.problem.domain import SHAPES, Ball, Disk, MeshFile
+from femqr.problem.keys import keys_of
 from femqr.problem.ring import Ring
 from femqr.problem.settings import Method
 

@@ -27,3 +27,15 @@ def build[T](kind: type[T], table: Mapping[str, Any]) -> T:
         if required and field.name not in table:
             raise InputError(f"lacks the key '{field.name}'; add it")
     return kind(**table)
+
+
+def described[T](name: str, kind: type[T], value: object, example: str) -> T:
+    """A setting that is given as a table of keys, or as the dataclass that has them."""
+    if isinstance(value, kind):
+        return value
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name} must be written like {example}, not {value!r:.60}")
+    try:
+        return build(kind, value)
+    except InputError as error:
+        raise InputError(f"{name} {error}") from None
