@@ -12,10 +12,12 @@ import numpy as np
 from mpi4py import MPI
 
 import femqr
-from femqr.quasi_reversibility.inversion import discretise
+from femqr.meshing.cavity import Cavity
 from femqr.quasi_reversibility.kronecker import KroneckerSum
 from femqr.quasi_reversibility.preconditioner import SpectralPreconditioner
 from femqr.quasi_reversibility.setup import set_up
+from femqr.quasi_reversibility.system import discretise
+from femqr.signals.traces import Traces
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -25,7 +27,9 @@ def seconds(work: Callable[[], object]) -> float:
 def main(path: str) -> None:
     case, comm = femqr.load_case(path, simulation=False), MPI.COMM_SELF
     assert case.data is not None
-    functional = discretise(set_up(comm, case.domain, case.medium, case.data, case.method))
+    cavity = Cavity(comm, case.domain, case.medium)
+    traces = Traces.of(case.data, cavity.scaling, cavity.wall)
+    functional = discretise(set_up(cavity, traces, case.method))
     terms, matrices = functional.assemble()
     hessian, inverse = KroneckerSum(comm, terms), SpectralPreconditioner(functional, matrices, 1)
     block, out = np.random.default_rng(0).normal(size=(2, hessian.rows, 1, hessian.modes))

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from femqr.runtime.crowding import yield_when_crowded as _yield_when_crowded
+from femqr.runtime.version import VERSION as _VERSION
 
 if TYPE_CHECKING:
     from femqr.api.mesh_export import write_mesh
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 _yield_when_crowded()
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 __all__ = [
     "Ball", "Box", "Case", "Disk", "Ellipse", "Grid", "InputError", "Measurements", "Medium",
     "MeshFile", "Method", "Polar", "Reconstructor", "Result", "SetupError", "Simulation", "Spline",

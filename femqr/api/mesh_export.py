@@ -4,7 +4,7 @@ import os
 
 from mpi4py import MPI
 
-from femqr.api.running import require
+from femqr.api.arguments import require
 from femqr.meshing import msh_writer
 from femqr.meshing.cavity import Cavity
 from femqr.problem import checks

@@ -5,25 +5,27 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from femqr.api.arguments import require
+from femqr.api.engines import choose_engine
 from femqr.api.result import Result
-from femqr.api.running import require, running
+from femqr.calibration.calibrate import calibrate
 from femqr.errors import InputError
-from femqr.output.solution import Solution, Traces
+from femqr.inverse.engine import Estimate
+from femqr.io.acquisition import acquisition_arrays
+from femqr.meshing.cavity import Cavity
+from femqr.output.solution import Solution
 from femqr.problem import checks
+from femqr.problem.case import Case
 from femqr.problem.domain import Domain
 from femqr.problem.fields import Field, check_field
 from femqr.problem.measurements import Measurements
 from femqr.problem.medium import Medium
 from femqr.problem.settings import PRIORS, Method
-from femqr.quasi_reversibility.imaging import Imaging, relative_error
-from femqr.quasi_reversibility.inversion import Inversion, Wave
-from femqr.quasi_reversibility.setup import set_up
+from femqr.runtime.petsc import running
 from femqr.runtime.progress import Progress
 from femqr.runtime.stopwatch import Stopwatch
-from femqr.signals.fit import fit
-from femqr.signals.traces import Record
-from femqr.trust import warnings as trust
-from femqr.trust.report import report
+from femqr.trust.report import announcement, report
+from femqr.trust.warnings import setup_warnings, solve_warnings
 
 
 def reconstruct(
@@ -46,7 +48,7 @@ def reconstruct(
 
 
 class Reconstructor:
-    """Collective: the matrices and factorisations for `data`, kept for further measurements.
+    """Collective: the set-up and calibration for `data`, kept for further measurements.
 
     Those must have the same sensors and times. The choices are made from the first `data`.
     """
@@ -68,18 +70,22 @@ class Reconstructor:
         require("method", method, Method)
         self._comm = MPI.COMM_WORLD if comm is None else comm
         self._data, self._progress, self._clock = data, Progress(self._comm, progress), Stopwatch()
+        case = Case(domain, medium, data, method)
         with running(self._comm):
             with self._clock("meshing"):
-                self._setup = setup = set_up(self._comm, domain, medium, data, method)
-            self._notes = list(trust.setup_notes(setup))
-            self._warnings = list(trust.setup_warnings(setup))
-            for line in (trust.choice(setup), *self._notes):
-                self._progress.say(line)
-            for line in self._warnings:
-                self._progress.warn(line)
-            self._inversion = Inversion(setup, self._clock)
-            with self._clock("grid"):
-                self._imaging = Imaging(setup)
+                cavity = Cavity(self._comm, domain, medium)
+                kind = choose_engine(case, cavity.dimension)
+            with self._clock("calibration"):
+                self._calibration = calibration = calibrate(kind, cavity, data, method)
+            with self._clock("meshing"):
+                self._engine = engine = kind(calibration.cavity, calibration.traces(data), method)
+            self._notes = [*calibration.notes, *engine.choices.notes]
+            self._warnings = [
+                *calibration.warnings,
+                *setup_warnings(engine.choices, engine.cavity.scaling),
+            ]
+            self._progress.tell([announcement(engine), *self._notes], self._warnings)
+            engine.prepare(self._clock)
 
     def reconstruct(
         self,
@@ -91,63 +97,48 @@ class Reconstructor:
         """Collective: the source of `data`, by default the first, under `prior` if given."""
         data = self._data if data is None else data
         self._check_alike(data)
-        prior = self._setup.method.prior if prior is None else checks.choice("prior", prior, PRIORS)
+        prior = (
+            self._engine.method.prior if prior is None else checks.choice("prior", prior, PRIORS)
+        )
         truth = None if truth is None else check_field("source", truth)
         with running(self._comm):
             return Result(self._solution(data, truth, prior), self._comm)
 
     def _solution(self, data: Measurements, truth: Field | None, prior: str) -> Solution:
-        setup, clock, scaling = self._setup, Stopwatch(), self._setup.cavity.scaling
-        expected = None if truth is None else self._imaging.of_source(truth)
-        record = Record.of(data, scaling, setup.cavity.wall).until(setup.plan.duration)
-        with clock("solve"), self._progress.bar("solving") as advance:
-            wave = self._inversion.solve(record.traces, advance)
-        with clock("image"):
-            linear = self._inversion.space.gather(wave.source)
-            image = self._imaging.of_functions(linear)
-            fits = [
-                fit(setup, measured, fitted)
-                for measured, fitted in zip(record.traces, wave.fitted, strict=True)
-            ]
-        sharpened, notes = None, list(self._notes)
-        if prior == "tv":
-            with clock("prior"):
-                # Signal beyond the band inflates the first, and model error the second.
-                noise = np.array([min(f.noise_in_band, f.misfit_in_band) for f in fits])
-                sharpened = self._imaging.sharpened(image, noise)
-        elif setup.method.nonnegative:
-            notes.append('nonnegative was not applied: it needs prior = "tv".')
-            self._progress.say(notes[-1])
-
-        frames = [
-            {"noise_level": f.noise, "data_misfit": f.misfit, "equation_misfit": float(misfit)}
-            for f, misfit in zip(fits, wave.equation_misfit, strict=True)
-        ]
-        if expected is not None:
-            for frame, found in zip(frames, image if sharpened is None else sharpened, strict=True):
-                frame["relative_error"] = relative_error(found, expected)
-        warnings = list(trust.solve_warnings(fits, wave.convergence))
-        for line in warnings:
-            self._progress.warn(line)
-        content: dict[str, Any] = {
-            **report(setup, prior, self._inversion.space.size, wave.convergence, frames),
-            "warnings": self._warnings + warnings,
-            "notes": notes,
-            "timings": self._clock.seconds | clock.seconds,
-        }
+        """The stages between clean measurements and files: scale, solve, sharpen and judge."""
+        engine, clock = self._engine, Stopwatch()
+        traces = engine.traces if data is self._data else self._calibration.traces(data)
+        with self._progress.bar("solving") as advance:
+            linear = final = engine.solve(traces, clock, advance)
+        if prior != "none" or engine.method.nonnegative:
+            with clock("prior"), self._progress.bar("sharpening") as advance:
+                final = engine.sharpen(linear, prior, advance)
+        with clock("judging"):
+            content = self._judge(linear, final, truth, prior)
         return Solution(
-            scaling=scaling,
-            medium=setup.cavity.medium,
-            wall=setup.cavity.wall,
-            linear=linear,
-            axes=self._imaging.axes,
-            image=image,
-            sharpened=sharpened,
+            cavity=engine.cavity,
+            mesh=engine.choices.mesh,
+            image=final.image,
+            linear=None if final.image is linear.image else linear.image,
             truth=truth,
-            traces=_traces(record, wave, data.points, scaling.time),
-            report=content,
+            traces=final.traces,
+            fitted=final.fitted,
+            report=content | {"timings": self._clock.seconds | clock.seconds},
             has_frames=data.values.ndim == 3,
         )
+
+    def _judge(
+        self, linear: Estimate, final: Estimate, truth: Field | None, prior: str
+    ) -> dict[str, Any]:
+        cavity, axes = self._engine.cavity, final.image.axes
+        expected = None if truth is None else cavity.sample_on_grid("source", truth, axes)
+        warnings = list(solve_warnings(final))
+        self._progress.tell(final.notes, warnings)
+        return report(self._engine, final, prior, expected) | {
+            "calibration": self._calibration.report,
+            "warnings": self._warnings + warnings,
+            "notes": [*self._notes, *final.notes],
+        }
 
     def _check_alike(self, data: Measurements) -> None:
         require("data", data, Measurements)
@@ -158,8 +149,14 @@ class Reconstructor:
                     f"these data have other {name} than those that the Reconstructor was made "
                     "for; make a new one for them"
                 )
+        if not _have_one_model(self._data, data):
+            raise InputError(
+                "these data have another response, spreading or mute than those that the "
+                "Reconstructor was made for; make a new one for them"
+            )
 
 
-def _traces(record: Record, wave: Wave, points: np.ndarray, time: float) -> Traces:
-    measured, fitted = (v[..., record.filled :] * record.unit for v in (record.traces, wave.fitted))
-    return Traces(record.times[record.filled :] * time, points, measured, fitted)
+def _have_one_model(first: Measurements, second: Measurements) -> bool:
+    """Data that state nothing of how they came about take that from the first."""
+    ours, theirs = acquisition_arrays(first), acquisition_arrays(second)
+    return all(key in ours and np.array_equal(ours[key], value) for key, value in theirs.items())

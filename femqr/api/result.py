@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from femqr.geometry.probe import scaled_points, values_at
 from femqr.output.grid import images
-from femqr.output.sampling import sharpened_at
 from femqr.output.save import save
 from femqr.output.solution import Solution
 
@@ -48,15 +47,11 @@ class Result:
     def at(self, points: ArrayLike) -> np.ndarray:
         """The source at points (... x dimension; in 1D also plain numbers), NaN outside.
 
-        These are the finite element's own values, or after a prior its image interpolated.
+        These are the finite element's own values if it has them, or else the grid's interpolated.
         """
         solution = self._solution
-        scaled = scaled_points(solution.scaling, points)
-        values = values_at(solution.linear, scaled)
-        if solution.sharpened is not None:
-            inside = ~np.isnan(values[0])
-            frames = range(len(values))
-            values[:, inside] = [sharpened_at(solution, frame, scaled[inside]) for frame in frames]
+        scaled = scaled_points(solution.cavity.scaling, points)
+        values = values_at(solution.mesh, solution.image.at, scaled)
         return values if solution.has_frames else values[0]
 
     def save(self, folder: str | os.PathLike[str], plots: bool = True) -> Path:

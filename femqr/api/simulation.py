@@ -3,23 +3,36 @@
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from femqr.api.running import require, running
+from femqr.api.arguments import require
+from femqr.errors import InputError
+from femqr.free_space.simulate import simulate as by_greens_function
+from femqr.free_space.water import unmodelled
 from femqr.geometry.piecewise import Piecewise
 from femqr.geometry.probe import scaled_points, values_at
+from femqr.geometry.sensor_layout import spread_sensors
+from femqr.meshing.cavity import Cavity
 from femqr.output.wave import WaveSeries
 from femqr.problem.domain import Domain
-from femqr.problem.fields import Field
+from femqr.problem.fields import Field, check_field
 from femqr.problem.measurements import Measurements
 from femqr.problem.medium import Medium
 from femqr.problem.scaling import Scaling
 from femqr.problem.settings import Simulation
+from femqr.runtime.memory import available_bytes
+from femqr.runtime.parallel import on_root
+from femqr.runtime.petsc import running
 from femqr.runtime.progress import Progress
-from femqr.stepping.simulate import simulate as run_simulation
+from femqr.signals.noise import add_noise
+from femqr.signals.traces import Traces
+from femqr.stepping.simulate import simulate as by_steps
+
+_SAMPLE_BYTES = 64  # in all the copies that are made of a sample
 
 
 def simulate(
@@ -43,27 +56,82 @@ def simulate(
     require("domain", domain, Domain)
     require("medium", medium, Medium)
     require("simulation", simulation, Simulation)
-    comm = MPI.COMM_WORLD if comm is None else comm
+    source, comm = check_field("source", source), MPI.COMM_WORLD if comm is None else comm
     shown = Progress(comm, progress)
-
-    def call_back(time: float, pressure: Piecewise, scaling: Scaling) -> None:
-        assert callable(wave)
-        wave(time, lambda points: values_at(pressure, scaled_points(scaling, points))[0])
-
     with running(comm), ExitStack() as stack:
-        on_wave: Callable[[float, Piecewise, Scaling], None] | None = None
-        if wave is not None:
-            on_wave = (
-                call_back if callable(wave) else stack.enter_context(WaveSeries(wave, comm)).add
-            )
-        advance = stack.enter_context(shown.bar("simulating"))
-        return run_simulation(
-            comm,
-            domain,
-            medium,
-            source,
-            simulation,
-            on_wave=on_wave,
-            on_progress=lambda done, total: advance(done / total),
-            on_note=shown.say,
+        on_wave = (
+            _calling(wave)
+            if callable(wave)
+            else wave and stack.enter_context(WaveSeries(wave, comm)).add
         )
+        cavity = Cavity(comm, domain, medium)
+        blank = _blank(cavity, simulation)
+        traces = Traces.of(blank, cavity.scaling, cavity.wall)
+        if _is_free_space(cavity, simulation, wave is not None):
+            values = by_greens_function(cavity, source, traces, shown.say)
+        else:
+            advance = stack.enter_context(shown.bar("simulating"))
+            values = by_steps(
+                cavity, source, simulation, blank.points, on_wave or None, advance, shown.say
+            )
+    clean = replace(blank, values=traces.unit * values)
+    return add_noise(clean, simulation.noise, model=simulation.noise_model, seed=simulation.seed)
+
+
+def _calling(
+    wave: Callable[[float, Callable[[ArrayLike], np.ndarray]], None],
+) -> Callable[[float, Piecewise, Scaling], None]:
+    def call(time: float, pressure: Piecewise, scaling: Scaling) -> None:
+        def evaluate(points: ArrayLike) -> np.ndarray:
+            scaled = scaled_points(scaling, points)
+            return np.asarray(
+                values_at(pressure.mesh, lambda _, where: pressure.at(where), scaled)[0]
+            )
+
+        wave(time, evaluate)
+
+    return call
+
+
+def _blank(cavity: Cavity, simulation: Simulation) -> Measurements:
+    """The measurements to make, with zeros for their values."""
+    points = simulation.sensors
+    if isinstance(count := points, int):
+        points = cavity.scaling.unscale(
+            on_root(cavity.comm, lambda: spread_sensors(cavity.survey, count))
+        )
+    assert isinstance(points, np.ndarray)
+    if _SAMPLE_BYTES * len(points) * simulation.samples * cavity.comm.size > available_bytes(
+        cavity.comm
+    ):
+        raise InputError(
+            f"{len(points)} traces of {simulation.samples} samples would take about "
+            f"{_SAMPLE_BYTES * len(points) * simulation.samples / 1e9:.3g} GB a rank, more than is "
+            "free; lower sensors or samples"
+        )
+    times, values = (
+        np.linspace(0, simulation.duration, simulation.samples),
+        np.zeros((len(points), simulation.samples)),
+    )
+    return Measurements(
+        times, points, values, spreading=simulation.spreading, response=simulation.response
+    )
+
+
+def _is_free_space(cavity: Cavity, simulation: Simulation, shows_wave: bool) -> bool:
+    """Green's function serves where it can, unless the settings ask for time steps on a mesh."""
+    keys = ("scheme", "degree", "mesh_size", "time_step")
+    asked = [key for key in keys if getattr(simulation, key) != getattr(Simulation, key)]
+    obstacle = unmodelled(cavity.domain, cavity.medium, cavity.dimension)
+    obstacle = obstacle or next(iter(asked + ["the whole wave"] * shows_wave), None)
+    needs = {
+        "absorption": cavity.medium.absorption is not None,
+        "response": simulation.response is not None,
+        'spreading = "spherical"': simulation.spreading == "spherical" and cavity.dimension < 3,
+    }
+    if obstacle and (need := next((name for name, is_there in needs.items() if is_there), None)):
+        raise InputError(
+            f"{need} can be simulated only in uniform open water, and so not with {obstacle}; "
+            "leave one of them out"
+        )
+    return obstacle is None

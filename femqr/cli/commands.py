@@ -103,8 +103,8 @@ def _summary(report: dict[str, Any]) -> Iterator[str]:
         f"{state} {report['iterations']} iterations"
     )
     yield (
-        f"misfit of the data {report['data_misfit']:.1%} (noise {report['noise_level']:.1%}), "
-        f"of the wave equation {report['equation_misfit']:.2%}"
+        f"misfit of the data {report['data_misfit']:.1%} (noise {report['noise_level']:.1%})"
+        + f", of the wave equation {report['equation_misfit']:.2%}" * bool(report["modes"])
     )
     if "relative_error" in report:
         yield f"relative L2 error against [source]: {report['relative_error']:.4f}"

@@ -1,11 +1,13 @@
 """Values at points that a user gives."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from femqr.errors import InputError
-from femqr.geometry.locate import locate
-from femqr.geometry.piecewise import Piecewise
+from femqr.geometry.locate import Located, locate
+from femqr.geometry.mesh import SimplexMesh
 from femqr.problem import checks
 from femqr.problem.scaling import Scaling
 
@@ -23,9 +25,16 @@ def scaled_points(scaling: Scaling, points: ArrayLike) -> np.ndarray:
     return scaling.scale(given)
 
 
-def values_at(functions: Piecewise, scaled: np.ndarray) -> np.ndarray:
-    """The values (functions x ...) at scaled points (... x dimension), NaN outside the mesh."""
-    inside, where = locate(functions.mesh, scaled.reshape(-1, scaled.shape[-1]))
-    values = np.full((len(functions.coefficients), len(inside)), np.nan)
-    values[:, inside] = functions.at(where)
+def values_at(
+    mesh: SimplexMesh, evaluate: Callable[[np.ndarray, Located], np.ndarray], scaled: np.ndarray
+) -> np.ndarray:
+    """The values (functions x ...) at scaled points (... x dimension), NaN outside the mesh.
+
+    `evaluate` gets the points that are inside, and where they lie.
+    """
+    points = scaled.reshape(-1, scaled.shape[-1])
+    inside, where = locate(mesh, points)
+    found = evaluate(points[inside], where)
+    values = np.full((len(found), len(inside)), np.nan)
+    values[:, inside] = found
     return values.reshape(len(values), *scaled.shape[:-1])

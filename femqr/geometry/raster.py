@@ -1,5 +1,8 @@
 """A regular grid over a mesh, whose points the ranks share."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 from mpi4py import MPI
 
@@ -10,16 +13,13 @@ from femqr.runtime.parallel import share
 
 
 class Raster:
-    """`count` points an axis over a box. `points` are this rank's that lie in the mesh."""
+    """The grid with the given axes. `points` are this rank's that lie in the mesh."""
 
-    def __init__(
-        self, comm: MPI.Intracomm, mesh: SimplexMesh, bounds: np.ndarray, count: int
-    ) -> None:
-        self._comm, self.shape = comm, (count,) * mesh.dimension
-        self.spacing = np.ptp(bounds, axis=0) / (count - 1)
-        mine = share(count**mesh.dimension, comm.size, comm.rank)
+    def __init__(self, comm: MPI.Intracomm, mesh: SimplexMesh, axes: Sequence[np.ndarray]) -> None:
+        self._comm, self.shape = comm, tuple(map(len, axes))
+        mine = share(math.prod(self.shape), comm.size, comm.rank)
         indices = np.unravel_index(np.arange(mine.start, mine.stop), self.shape)
-        points = bounds[0] + np.stack(indices, axis=1) * self.spacing
+        points = np.column_stack([x[i] for x, i in zip(axes, indices, strict=True)])
         self._inside, self._where = locate(mesh, points)
         self.points, self.groups = points[self._inside], mesh.groups[self._where.cells]
 

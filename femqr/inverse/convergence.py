@@ -1,5 +1,6 @@
 """How an iterative solve ended."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 
@@ -11,3 +12,8 @@ class Convergence:
     residual: float
     converged: bool
     reason: str
+
+
+def worst(endings: Iterable[Convergence]) -> Convergence:
+    """Of several solves, one that failed, or else the longest."""
+    return max(endings, key=lambda ending: (not ending.converged, ending.iterations))

@@ -1,6 +1,8 @@
 """A domain and its medium in scaled units, ready to be meshed at any size."""
 
+import copy
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,23 +12,29 @@ from mpi4py import MPI
 from femqr.errors import InputError
 from femqr.geometry.locate import locate
 from femqr.geometry.mesh import SimplexMesh, quadrature
+from femqr.geometry.raster import Raster
 from femqr.geometry.subdivide import subdivide
 from femqr.geometry.wall import WallPoints, nearest_on_wall, wall_quadrature
 from femqr.meshing.msh import read_mesh
 from femqr.meshing.shapes import mesh_shape
-from femqr.problem.domain import Domain, MeshFile
+from femqr.problem.domain import Ball, Box, Disk, Domain, Ellipse, MeshFile
+from femqr.problem.fields import Field
 from femqr.problem.medium import Medium
 from femqr.problem.scaling import Coefficients, Scaling
 from femqr.runtime.parallel import on_root, shared_errors
 
-_OFF_THE_WALL = 0.05  # the farthest that a sensor may be from the wall, in half-widths
+OFF_THE_WALL = 0.05  # the farthest that a sensor may be from the wall, in half-widths
 _EDGE_OVER_SIZE = (1.0, 1.0, 1.45)  # Gmsh's tetrahedra are larger than it is asked for
 _FASTEST_RATE = 1000  # of damping, drift and potential, in scaled units
+_POINTS_AT_ONCE = 50_000
 _OVERSIZE = 1.15  # a given mesh may be this much coarser than asked before it is refined
 
 
 class Cavity:
-    """Collective. `survey` is a coarse scaled mesh, or the user's own; all ranks hold it."""
+    """The scaled domain and medium, from which every engine starts. Making one is collective.
+
+    `survey` is a coarse scaled mesh, or the user's own; all ranks hold it.
+    """
 
     def __init__(self, comm: MPI.Intracomm, domain: Domain, medium: Medium) -> None:
         self.comm, self.domain, self.medium, self.wall = comm, domain, medium, domain.wall
@@ -54,6 +62,12 @@ class Cavity:
         self.greatest_slowness = float(slowness.max() / mean)
         with shared_errors(comm):
             _check_magnitudes(self.coefficients(points, groups))
+
+    def alone(self) -> "Cavity":
+        """A copy whose collective methods one rank can call by itself."""
+        serial = copy.copy(self)
+        serial.comm = MPI.COMM_SELF
+        return serial
 
     def coefficients(self, points: np.ndarray, groups: np.ndarray) -> Coefficients:
         """The scaled medium at scaled points."""
@@ -90,20 +104,46 @@ class Cavity:
         length = size * self.scaling.length
         return self._scaled(on_root(self.comm, lambda: mesh_shape(self.domain, length)))
 
+    def on_grid(self, axes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Collective: which points of a scaled grid lie in the domain, and the group of each."""
+        shape = tuple(map(len, axes))
+        if isinstance(self.domain, Box):
+            return np.ones(shape, bool), np.zeros(1, int)
+        if isinstance(self.domain, Disk | Ball | Ellipse):
+            semi_axes = (
+                self.domain.semi_axes if isinstance(self.domain, Ellipse) else self.domain.radius
+            )
+            centre = self.scaling.scale(np.array(self.domain.center))
+            halves = np.broadcast_to(semi_axes, centre.shape) / self.scaling.length
+            squares = [((x - c) / h) ** 2 for x, c, h in zip(axes, centre, halves, strict=True)]
+            return np.asarray(sum(np.ix_(*squares))) <= 1 + 1e-9, np.zeros(1, int)
+        raster = Raster(self.comm, self.survey, axes)
+        groups = raster.images(raster.groups[None])[0]
+        inside = ~np.isnan(groups)
+        return inside, groups[inside].astype(int)
+
+    def sample_on_grid(self, name: str, field: Field, axes: Sequence[np.ndarray]) -> np.ndarray:
+        """Collective: a source on a scaled grid, with NaN outside the domain."""
+        inside, groups = self.on_grid(axes)
+        image, flat = np.full(inside.shape, np.nan), np.flatnonzero(inside)
+        groups = np.broadcast_to(groups, flat.shape)
+        with shared_errors(self.comm):
+            for start in range(0, len(flat), _POINTS_AT_ONCE):
+                run = slice(start, start + _POINTS_AT_ONCE)
+                indices = np.unravel_index(flat[run], inside.shape)
+                points = np.column_stack([x[i] for x, i in zip(axes, indices, strict=True)])
+                image[indices] = self.scaling.sample(name, field, points, groups[run], beyond=0.0)
+        return image
+
     def place_sensors(self, mesh: SimplexMesh, points: np.ndarray) -> WallPoints:
         """Sensors given in the user's units, moved to the nearest points of a scaled mesh's wall.
 
         A pressure sensor that lies just inside the wall stays where it is.
         """
-        if points.shape[1] != self.dimension:
-            raise InputError(
-                f"the sensors have {points.shape[1]} coordinate(s) each, but the domain is "
-                f"{self.dimension}D; give {self.dimension} for each sensor"
-            )
-        scaled = self.scaling.scale(points)
+        scaled = self.scaling.scale_sensors(points)
         wall = nearest_on_wall(mesh, np.clip(scaled, -1e6, 1e6))
         gaps = np.linalg.norm(wall.points - scaled, axis=1)
-        if gaps.max() > _OFF_THE_WALL:
+        if gaps.max() > OFF_THE_WALL:
             raise InputError(self._off_the_wall(points, gaps))
         if self.wall != "dirichlet":
             inside, where = locate(mesh, scaled)
@@ -113,20 +153,23 @@ class Cavity:
 
     def _off_the_wall(self, points: np.ndarray, gaps: np.ndarray) -> str:
         worst, length = int(gaps.argmax()), self.scaling.length
-        cure = "check the sensors' coordinates and units against the domain's size and centre"
+        cure = (
+            "sensors may be off the wall only in uniform open water; if these are meant to be on "
+            "it, check their coordinates against the domain's size and centre"
+        )
         for factor in (1e-6, 1e-3, 1e-2, 1e-1, 1e1, 1e2, 1e3, 1e6):
             scaled = np.clip(self.scaling.scale(points * factor), -1e6, 1e6)
             misses = nearest_on_wall(self.survey, scaled).points - scaled
-            if np.linalg.norm(misses, axis=1).max() <= _OFF_THE_WALL:
+            if np.linalg.norm(misses, axis=1).max() <= OFF_THE_WALL:
                 cure = (
                     f"they fit when multiplied by {factor:g}, so the units disagree: "
                     f"correct the domain, or set length_scale = {factor:g} in [data]"
                 )
         where = ", ".join(f"{x:.4g}" for x in points[worst])
         return (
-            f"{np.sum(gaps > _OFF_THE_WALL)} of {len(gaps)} sensors are far from the wall: sensor "
+            f"{np.sum(gaps > OFF_THE_WALL)} of {len(gaps)} sensors are far from the wall: sensor "
             f"{worst} at ({where}) is {gaps[worst] * length:.3g} away, and at most "
-            f"{_OFF_THE_WALL * length:.3g} is allowed; {cure}"
+            f"{OFF_THE_WALL * length:.3g} is allowed; {cure}"
         )
 
     def _scaled(self, mesh: SimplexMesh) -> SimplexMesh:

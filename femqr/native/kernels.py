@@ -15,7 +15,7 @@ from femqr.errors import SetupError
 from femqr.native.cache import cache_folder, reserved
 
 _SOURCES = sorted(Path(__file__).parent.glob("*.c"))
-_FLAGS = ["-O2", "-ffp-contract=fast", "-fno-math-errno", "-shared", "-fPIC"]
+_FLAGS = ["-O2", "-ffp-contract=fast", "-fno-math-errno", "-ftree-vectorize", "-shared", "-fPIC"]
 
 
 def call(name: str, *arguments: int | np.ndarray) -> None:

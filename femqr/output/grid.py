@@ -10,11 +10,8 @@ from femqr.output.solution import Solution
 
 def images(solution: Solution) -> dict[str, np.ndarray]:
     """`source`, and `linear` if a prior ran: NaN outside, with a frame axis if the data had one."""
-    found = {"source": solution.image}
-    if solution.sharpened is not None:
-        masked = np.where(np.isnan(solution.image), np.nan, solution.sharpened)
-        found = {"source": masked, "linear": solution.image}
-    return {name: image if solution.has_frames else image[0] for name, image in found.items()}
+    frames = slice(None) if solution.has_frames else 0
+    return {name: image.masked[frames] for name, image in solution.images.items()}
 
 
 def write_grid(path: Path, solution: Solution) -> None:

@@ -5,26 +5,25 @@ from pathlib import Path
 
 import numpy as np
 
-from femqr.output.sampling import known_fields, sharpened_at
+from femqr.inverse.image import Image
+from femqr.output.sampling import known_fields
 from femqr.output.solution import Solution
 from femqr.output.subcells import Subcells
 from femqr.output.vtk import write_piece, write_pvd, write_vtu
 
 SCRIPT = "open_in_paraview.py"
 _MOST_SUBCELLS = 1_000_000  # in all frames, unless the degree alone needs more
+_MOST_PIXEL_SUBCELLS = 2_000_000  # in each frame of an image that has no elements
 
 
 def write_source(series: Path, solution: Solution) -> None:
     """A step for each frame, whose time is the frame's number."""
-    subcells = Subcells(solution.linear.mesh, _factor(solution))
-    points = solution.scaling.unscale(subcells.points)
+    subcells = Subcells(solution.mesh, _factor(solution))
+    points = solution.cavity.scaling.unscale(subcells.points)
     known = known_fields(solution, subcells.points, subcells.parents)
-    frames = range(len(solution.image))
+    frames = range(len(solution.image.values))
     for frame in frames:
-        arrays = {"source": subcells.values(solution.linear, frame)}
-        if solution.sharpened is not None:
-            sharpened = sharpened_at(solution, frame, subcells.points)
-            arrays = {"source": sharpened, "linear": arrays["source"]}
+        arrays = {name: _on(subcells, image, frame) for name, image in solution.images.items()}
         if "truth" in known:
             arrays["error"] = arrays["source"] - known["truth"]
         write_piece(series, frame, points, subcells.cells, arrays | known)
@@ -33,12 +32,13 @@ def write_source(series: Path, solution: Solution) -> None:
 
 def write_sensors(path: Path, solution: Solution) -> None:
     """A vertex for each sensor, with the root mean square of its trace and of its residual."""
-    traces = solution.traces
-    arrays = {
-        "signal": np.sqrt(np.mean(traces.measured**2, axis=(0, 2))),
-        "residual": np.sqrt(np.mean((traces.measured - traces.fitted) ** 2, axis=(0, 2))),
-    }
-    write_vtu(path, traces.points, np.arange(len(traces.points))[:, None], arrays)
+    frames, sensors = len(solution.fitted), solution.sensors
+    squares = np.zeros((2, len(sensors)))
+    for frame in range(frames):
+        _, measured, fitted = solution.recorded(frame)
+        squares += [np.mean(v**2, axis=1) / frames for v in (measured, measured - fitted)]
+    arrays = dict(zip(("signal", "residual"), np.sqrt(squares), strict=True))
+    write_vtu(path, sensors, np.arange(len(sensors))[:, None], arrays)
 
 
 def write_script(path: Path, folder: Path) -> None:
@@ -47,12 +47,20 @@ def write_script(path: Path, folder: Path) -> None:
     path.write_text(text.replace('SAVED_IN = ""', f"SAVED_IN = {str(folder.absolute())!a}"))
 
 
+def _on(subcells: Subcells, image: Image, frame: int) -> np.ndarray:
+    if image.elements is not None:
+        return subcells.values(image.elements, frame)
+    return np.asarray(image.frames([frame]).interpolated(subcells.points)[0])
+
+
 def _factor(solution: Solution) -> int:
-    """Twice as many steps as the degree, or as many as the pixels of a prior, if there is room."""
-    mesh, degree = solution.linear.mesh, solution.linear.degree
-    wanted = 2 * max(degree, mesh.order)
-    if solution.sharpened is not None or mesh.dimension == 1:
-        pixel = min(axis[1] - axis[0] for axis in solution.axes) / solution.scaling.length
-        wanted = max(wanted, math.ceil(mesh.sizes.mean() / pixel))
-    room = (_MOST_SUBCELLS / len(mesh.cells) / len(solution.image)) ** (1 / mesh.dimension)
-    return max(degree, min(wanted, int(room)))
+    """Twice as many steps as the degree, or as many as an image's pixels, if there is room."""
+    mesh, image, linear = solution.mesh, solution.image, solution.linear or solution.image
+    cells, dimension = len(mesh.cells), mesh.dimension
+    pixel = np.diff(image.axes[0][:2]).item() if dimension == 1 else image.pixel
+    steps = math.ceil(mesh.sizes.mean() / pixel) if pixel else 1
+    if linear.elements is None:
+        return max(1, min(steps, int((_MOST_PIXEL_SUBCELLS / cells) ** (1 / dimension))))
+    degree = linear.elements.degree
+    room = (_MOST_SUBCELLS / cells / len(image.values)) ** (1 / dimension)
+    return max(degree, min(max(2 * max(degree, mesh.order), steps), int(room)))

@@ -4,19 +4,10 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.output.solution import Solution
-from femqr.problem.fields import Field, interpolate
+from femqr.problem.fields import Field
 
 # Formulas are evaluated this far towards the cell's centre: sin(r)/r has no value at a node r = 0.
 _INWARDS = 1e-7
-
-
-def sharpened_at(solution: Solution, frame: int, scaled: np.ndarray) -> np.ndarray:
-    """The prior's image, interpolated at scaled points."""
-    assert solution.sharpened is not None
-    lower, upper = np.array([axis[[0, -1]] for axis in solution.axes]).T
-    fraction = (solution.scaling.unscale(scaled) - lower) / (upper - lower)
-    image = solution.sharpened[frame]
-    return interpolate(image, fraction * (np.array(image.shape) - 1))
 
 
 def known_fields(
@@ -26,7 +17,7 @@ def known_fields(
 
     A field that has no value at one of the points is left out: that must not cost the result.
     """
-    mesh, medium = solution.linear.mesh, solution.medium
+    mesh, medium = solution.mesh, solution.cavity.medium
     centres = mesh.nodes[mesh.vertices].mean(axis=1)
     points, groups = scaled + _INWARDS * (centres[cells] - scaled), mesh.groups[cells]
     wanted: dict[str, list[Field]] = {
@@ -40,7 +31,9 @@ def known_fields(
     for name, parts in wanted.items():
         beyond = 0.0 if name == "truth" else None
         try:
-            values = [solution.scaling.sample(name, p, points, groups, beyond) for p in parts]
+            values = [
+                solution.cavity.scaling.sample(name, p, points, groups, beyond) for p in parts
+            ]
         except InputError:
             continue
         if values and (name in ("truth", "damping") or np.any(values)):

@@ -5,39 +5,59 @@ from typing import Any
 
 import numpy as np
 
-from femqr.geometry.piecewise import Piecewise
+from femqr.geometry.mesh import SimplexMesh
+from femqr.inverse.image import Image
+from femqr.meshing.cavity import Cavity
 from femqr.problem.fields import Field
-from femqr.problem.medium import Medium
-from femqr.problem.scaling import Scaling
-
-
-@dataclass(frozen=True, eq=False)
-class Traces:
-    """The samples that were used, in the user's units. Values are frames x sensors x samples."""
-
-    times: np.ndarray
-    points: np.ndarray
-    measured: np.ndarray
-    fitted: np.ndarray
+from femqr.signals.traces import Traces
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Everything that is saved. Only `linear`'s mesh is in scaled units.
+    """Everything that is saved. The `mesh`, the images' axes and the traces are in scaled units.
 
-    `linear` has a function for each frame. `image` is those on the grid of `axes`, as frames x
-    grid, with NaN outside the domain. If a prior ran, `sharpened` is its result on the same grid,
-    continued with finite values outside. `has_frames` says whether the data had a frame axis.
+    `image` is the result, and `linear` the one before the prior if a prior ran. `fitted` are the
+    result's values for the `traces`. `has_frames` says whether the data had a frame axis.
     """
 
-    scaling: Scaling
-    medium: Medium
-    wall: str
-    linear: Piecewise
-    axes: tuple[np.ndarray, ...]
-    image: np.ndarray
-    sharpened: np.ndarray | None
+    cavity: Cavity
+    mesh: SimplexMesh
+    image: Image
+    linear: Image | None
     truth: Field | None
     traces: Traces
+    fitted: np.ndarray
     report: dict[str, Any]
     has_frames: bool
+
+    @property
+    def axes(self) -> tuple[np.ndarray, ...]:
+        """The images' axes in the user's units."""
+        corners = self.cavity.scaling.bounds.T
+        return tuple(
+            np.linspace(ends[0], ends[1], len(x))
+            for ends, x in zip(corners, self.image.axes, strict=True)
+        )
+
+    @property
+    def images(self) -> dict[str, Image]:
+        """By their names in the files."""
+        return {"source": self.image} | ({} if self.linear is None else {"linear": self.linear})
+
+    @property
+    def sensors(self) -> np.ndarray:
+        """In the user's units."""
+        return self.cavity.scaling.unscale(self.traces.points)
+
+    def recorded(self, frame: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A frame's times, measured and fitted values, in the user's units."""
+        traces = self.traces
+        measured, fitted = (
+            v[frame, :, traces.filled :] * traces.unit for v in (traces.values, self.fitted)
+        )
+        known = traces.weights[traces.filled :] > 0
+        return (
+            traces.times[traces.filled :] * self.cavity.scaling.time,
+            measured,
+            np.where(known, fitted, measured),
+        )

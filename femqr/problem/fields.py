@@ -1,6 +1,7 @@
 """Functions of position, in each of the forms that users give them."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from numbers import Integral, Real
@@ -68,6 +69,21 @@ def check_field(name: str, field: object) -> Field:
     if isinstance(field, Real):
         return checks.number(name, field)
     raise InputError(f"{name} must be a number, a formula in x, y, z or an array, not {field!r}")
+
+
+def constant_value(field: Field) -> float | None:
+    """A checked field's value if it is plainly the same everywhere. A function is never that."""
+    values: set[float | None] = {None}
+    if isinstance(field, float):
+        return field
+    if isinstance(field, Grid):
+        values = set(np.unique(field.values)[[0, -1]].tolist())
+    elif isinstance(field, Mapping):
+        values = set(map(constant_value, field.values()))
+    elif isinstance(field, str):
+        with suppress(InputError):  # which says that the formula has a variable
+            values = {float(Expression("", field, ["unused"])(np.zeros(1))[0])}
+    return values.pop() if len(values) == 1 else None
 
 
 def evaluate(name: str, field: Field, places: Places, *, beyond: float | None = None) -> np.ndarray:

@@ -48,6 +48,16 @@ class Scaling:
     def scale(self, points: np.ndarray) -> np.ndarray:
         return np.asarray((points - self.bounds.mean(axis=0)) / self.length)
 
+    def scale_sensors(self, points: np.ndarray) -> np.ndarray:
+        """Sensors x dimension, which must be the domain's."""
+        dimension = self.bounds.shape[1]
+        if points.shape[1] != dimension:
+            raise InputError(
+                f"the sensors have {points.shape[1]} coordinate(s) each, but the domain is "
+                f"{dimension}D; give {dimension} for each sensor"
+            )
+        return self.scale(points)
+
     def unscale(self, points: np.ndarray) -> np.ndarray:
         return np.asarray(points * self.length + self.bounds.mean(axis=0))
 

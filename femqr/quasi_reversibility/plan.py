@@ -8,11 +8,13 @@ from femqr.meshing.cavity import Cavity
 from femqr.problem.settings import MOST_MODES, Method
 from femqr.quasi_reversibility.cost import Cost
 from femqr.quasi_reversibility.coverage import Coverage
-from femqr.signals.traces import Content, Record
+from femqr.signals.band import Band
+from femqr.signals.traces import Traces
 
 # For each degree p, the largest k h / p at which least squares does not lock.
 COARSEST = {2: 0.1, 3: 0.45, 4: 0.9, 5: 1.2, 6: 1.35, 7: 1.45, 8: 1.5}
 _DEGREE = 5  # the same for every N, so that a new N compiles nothing
+TRUSTED = 0.55  # the share of the band 2 N / T that is recovered at full contrast
 _FEWEST_MODES = 10
 _MARGIN = {1: (1.5, 6), 2: (1.2, 4), 3: (1.1, 3)}  # N = factor * (band T / 2) + extra
 _ROUTINE = {1: math.inf, 2: 1.2e6, 3: 1.0e6}  # unknowns; more only if the settings ask for it
@@ -49,8 +51,8 @@ class Planner:
 
     cavity: Cavity
     method: Method
-    record: Record
-    content: Content
+    traces: Traces
+    signal: Band
     coverage: Coverage
     budget: float
     crowding: float = 1.0
@@ -58,7 +60,7 @@ class Planner:
     def plan(self) -> Plan:
         """The plan nearest to what the data and the settings ask for, or InputError."""
         if self.method.modes is not None:
-            duration = self.record.duration
+            duration = self.traces.duration
             plan = self._laid_out(self.method.modes, duration, 2 * self.method.modes / duration)
         else:
             plan = self._largest_that_fits()
@@ -69,7 +71,7 @@ class Planner:
 
     def _largest_that_fits(self) -> Plan:
         """Give up the end of a long record first, and then the top of the band."""
-        duration, limit = self.record.duration, ""
+        duration, limit = self.traces.duration, ""
         shortest, modes = min(duration, self._needed_duration()), self._modes_for(duration)
         wanted = 2 * modes / duration
         while True:
@@ -88,8 +90,8 @@ class Planner:
     def _modes_for(self, duration: float) -> int:
         """As many as the data's band asks for, if the sampling carries them."""
         factor, extra = _MARGIN[self.cavity.dimension]
-        modes = math.ceil(factor * self.content.band * duration / 2 + extra - 1e-6)
-        carried = math.floor(0.45 * math.pi * duration / self.record.step + 1e-6)
+        modes = math.ceil(factor * self.signal.top * duration / 2 + extra - 1e-6)
+        carried = math.floor(0.45 * math.pi * duration / self.traces.step + 1e-6)
         return max(2, min(max(modes, _FEWEST_MODES), carried))
 
     def _needed_duration(self) -> float:

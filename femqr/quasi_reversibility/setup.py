@@ -3,36 +3,28 @@
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-from mpi4py import MPI
-
 from femqr.errors import InputError
 from femqr.geometry.mesh import SimplexMesh
 from femqr.geometry.wall import WallPoints
 from femqr.meshing.cavity import Cavity
-from femqr.problem.domain import Domain
-from femqr.problem.measurements import Measurements
-from femqr.problem.medium import Medium
 from femqr.problem.settings import Method
 from femqr.quasi_reversibility.coverage import Coverage, coverage
 from femqr.quasi_reversibility.plan import Plan, Planner
 from femqr.quasi_reversibility.weights import Weights, choose_weights
 from femqr.runtime.memory import available_bytes
 from femqr.runtime.parallel import on_root
-from femqr.signals.traces import Content, Record, content
-
-_PLAUSIBLE = (0.02, 2000)  # durations, in the time that sound takes to cross half the cavity
+from femqr.signals.band import strong_band
+from femqr.signals.traces import Traces, check_duration
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """In scaled units. `record` ends where the plan does; `recorded` is its whole duration."""
+    """In scaled units. `traces` end where the plan does; `recorded` is their whole duration."""
 
     cavity: Cavity
     method: Method
-    record: Record
+    traces: Traces
     recorded: float
-    content: Content
     coverage: Coverage
     plan: Plan
     weights: Weights
@@ -40,17 +32,14 @@ class Setup:
     sensors: WallPoints
 
 
-def set_up(
-    comm: MPI.Intracomm, domain: Domain, medium: Medium, data: Measurements, method: Method
-) -> Setup:
+def set_up(cavity: Cavity, traces: Traces, method: Method) -> Setup:
     """Collective."""
-    cavity = Cavity(comm, domain, medium)
-    seen = coverage(cavity.survey, cavity.place_sensors(cavity.survey, data.points).points)
-    _check_units(cavity, data.times, method)
-    record = Record.of(data, cavity.scaling, cavity.wall)
-    held = on_root(comm, lambda: content(record))
+    comm, points = cavity.comm, cavity.scaling.unscale(traces.points)
+    covered = coverage(cavity.survey, cavity.place_sensors(cavity.survey, points).points)
+    _check_units(cavity, traces, method)
+    signal = on_root(comm, lambda: strong_band(traces))
     budget = min(available_bytes(comm), 1e9 * (method.max_memory_gb or math.inf))
-    planner = Planner(cavity, method, record, held, seen, budget)
+    planner = Planner(cavity, method, traces, signal, covered, budget)
     while True:
         plan = on_root(comm, planner.plan)
         mesh = cavity.mesh(plan.size)
@@ -58,26 +47,20 @@ def set_up(
         if cost.bytes <= budget:
             break
         planner = replace(planner, crowding=planner.crowding * cost.cells / plan.cost.cells)
-    plan, sensors = replace(plan, cost=cost), cavity.place_sensors(mesh, data.points)
-    weights = choose_weights(cavity, method, plan, held.noise)
-    used = record.until(plan.duration)
-    return Setup(cavity, method, used, record.duration, held, seen, plan, weights, mesh, sensors)
+    plan, sensors = replace(plan, cost=cost), cavity.place_sensors(mesh, points)
+    weights = choose_weights(cavity, method, plan, signal.noise)
+    used = traces.until(plan.duration)
+    return Setup(cavity, method, used, traces.duration, covered, plan, weights, mesh, sensors)
 
 
-def _check_units(cavity: Cavity, times: np.ndarray, method: Method) -> None:
+def _check_units(cavity: Cavity, traces: Traces, method: Method) -> None:
     time, length = cavity.scaling.time, cavity.scaling.length
-    crossing = f"sound crosses the cavity in {2 * time:.4g}"
-    duration = times[-1] - max(times[0], 0)
-    if not _PLAUSIBLE[0] <= duration / time <= _PLAUSIBLE[1]:
+    check_duration(traces, cavity.scaling)
+    if (start := traces.times[traces.filled]) > 2:
         raise InputError(
-            f"the record lasts {duration:.4g}, but {crossing}; the units of the times, the "
-            "sound_speed and the domain must agree: check sample_rate, or set time_scale in "
-            "[data] (or end_time, if the record is really this long)"
-        )
-    if times[0] > 2 * time:
-        raise InputError(
-            f"the record starts {times[0]:.4g} after the pulse, but {crossing}, so the first waves "
-            "are missing; times count from the pulse: check start_time in [data]"
+            f"the record starts {start * time:.4g} after the pulse, but sound crosses the cavity "
+            f"in {2 * time:.4g}, so the first waves are missing; times count from the pulse: "
+            "check start_time in [data]"
         )
     if (method.mesh_size or 0) > 4 * length:
         raise InputError(

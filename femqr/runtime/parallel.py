@@ -1,8 +1,9 @@
-"""Work that may fail on one rank alone, done so that no other rank is left waiting."""
+"""Work shared among ranks, done so that a failure on one leaves no other waiting."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import numpy as np
 from mpi4py import MPI
 
 from femqr.errors import InputError, SetupError
@@ -37,3 +38,13 @@ def on_root[T](comm: MPI.Intracomm, work: Callable[[], T]) -> T:
 def share(count: int, parts: int, part: int) -> slice:
     """The part-th of `parts` nearly equal, consecutive runs of range(count)."""
     return slice(count * part // parts, count * (part + 1) // parts)
+
+
+def by_rows(comm: MPI.Intracomm, count: int, make: Callable[[slice], np.ndarray]) -> np.ndarray:
+    """Collective: an array of `count` rows, of which each rank makes its share."""
+    mine = np.ascontiguousarray(make(share(count, comm.size, comm.rank)))
+    if comm.size == 1:
+        return mine
+    whole = np.empty((count, *mine.shape[1:]), mine.dtype)
+    comm.Allgatherv(mine, (whole, comm.allgather(mine.size)))
+    return whole

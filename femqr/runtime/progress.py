@@ -3,7 +3,7 @@
 import logging
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -22,8 +22,10 @@ class Progress:
         if self._shown:
             print(line, flush=True)
 
-    def warn(self, line: str) -> None:
-        if self._root:
+    def tell(self, notes: Iterable[str], warnings: Iterable[str]) -> None:
+        for line in notes:
+            self.say(line)
+        for line in warnings if self._root else ():
             logging.getLogger("femqr").warning("warning: %s", line)
 
     @contextmanager

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femqr.quasi_reversibility.functional import window
-from femqr.quasi_reversibility.setup import Setup
-from femqr.signals.traces import noise_spectrum, power_spectrum
+from femqr.signals.spectrum import fade_out, noise_spectrum, power_spectrum, tapered
+from femqr.signals.traces import Traces
 
-TRUSTED = 0.55  # the share of the band 2 N / T that is recovered at full contrast
-_LEFT_BY_FIT = 0.7  # the usual share of the noise's energy in that band that the wave cannot absorb
+_FADE = 40  # periods of the band's top, over which the record's end fades for its spectrum
+_TAPER = 3  # such periods, over which the traces fade towards unknown samples
+_LEFT_BY_FIT = 0.7  # the usual share of the noise's energy in the band that a fit cannot absorb
+_FITTED_AWAY = 6  # "noise" that a fit lowers by more than this factor was signal
+_DERIVATIVE_KNEE = 0.2  # of the band: above it, a normal derivative's spectrum is weighted down
 
 
 @dataclass(frozen=True)
 class Fit:
-    """Shares of the measured traces' norm.
+    """One frame's misfit and noise, as shares of the measured traces' norm.
 
     The last three are shares of the norm within the trusted band: the misfit and the noise there,
     and the signal that lies beyond the whole band.
@@ -28,31 +30,31 @@ class Fit:
     beyond: float = 0.0
 
 
-def fit(setup: Setup, measured: np.ndarray, fitted: np.ndarray) -> Fit:
-    """For one frame's scaled traces (sensors x samples)."""
-    times, band, peak = setup.record.times, setup.plan.band, abs(measured).max()
+def fit(traces: Traces, frame: int, fitted: np.ndarray, top: float, trusted: float) -> Fit:
+    """For fitted values (sensors x samples) whose band ends at `top`, and is whole to `trusted`."""
+    times, period, peak = traces.times, 2 * math.pi / top, abs(traces.values[frame]).max()
     if peak == 0:
         return Fit()
-    measured, residual = measured / peak, (measured - fitted) / peak
-    faded = window(times, times[-1], setup.weights.fade)
-    frequencies, power = power_spectrum(times, measured)
-    noise, left = noise_spectrum(power), power_spectrum(times, residual)[1]
+    measured = traces.values[frame] / peak
+    residual = measured - fitted / peak
+    window = tapered(times, 1.0 * (traces.weights > 0), _TAPER * period)
+    window *= fade_out(times, min(traces.duration / 2, _FADE * period))
+    frequencies, power = power_spectrum(times, measured, window)
+    noise, left = noise_spectrum(power), power_spectrum(times, residual, window)[1]
     # Weighted like this, the spectrum of a normal derivative is about that of a pressure.
-    weights = 1 / (1 + setup.record.derivative * (5 * frequencies / band) ** 2)
-    trusted, outside = weights * (frequencies <= TRUSTED * band), weights * (frequencies > band)
+    emphasis = 1 / (1 + traces.derivative * (frequencies / top / _DERIVATIVE_KNEE) ** 2)
+    inside, outside = emphasis * (frequencies <= trusted), emphasis * (frequencies > top)
     # The normal derivative of a wave with jumps fills the spectrum as noise does; but it is fitted.
-    if (
-        setup.record.derivative
-        and setup.mesh.dimension > 1
-        and left @ trusted < noise @ trusted / 6
-    ):
-        noise = noise * (left @ trusted) / (noise @ trusted) / _LEFT_BY_FIT
+    has_jumps = traces.derivative and traces.points.shape[1] > 1
+    if has_jumps and left @ inside < noise @ inside / _FITTED_AWAY:
+        noise = noise * (left @ inside) / (noise @ inside) / _LEFT_BY_FIT
+    unfitted, whole = ((v**2).sum(axis=0) @ traces.weights**2 for v in (residual, measured))
     return Fit(
-        misfit=_share(np.sum((residual * faded) ** 2), np.sum((measured * faded) ** 2)),
+        misfit=_share(unfitted, whole),
         noise=min(_share(noise.sum(), power.sum()), 1),
-        misfit_in_band=_share(left @ trusted, power @ trusted),
-        noise_in_band=min(_share(noise @ trusted, power @ trusted), 1),
-        beyond=_share((power - noise) @ outside, power @ trusted),
+        misfit_in_band=_share(left @ inside, power @ inside),
+        noise_in_band=min(_share(noise @ inside, power @ inside), 1),
+        beyond=_share((power - noise) @ outside, power @ inside),
     )
 
 

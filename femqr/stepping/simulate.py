@@ -6,23 +6,16 @@ from functools import partial
 
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
 
 from femqr.errors import InputError
 from femqr.fem.coefficients import DiscreteMedium
 from femqr.fem.space import Space
 from femqr.geometry.locate import Located, locate
 from femqr.geometry.piecewise import Piecewise
-from femqr.geometry.sensor_layout import spread_sensors
 from femqr.meshing.cavity import Cavity
-from femqr.problem.domain import Domain
-from femqr.problem.fields import Field, check_field
-from femqr.problem.measurements import Measurements
-from femqr.problem.medium import Medium
+from femqr.problem.fields import Field
 from femqr.problem.scaling import Scaling
 from femqr.problem.settings import Simulation
-from femqr.runtime.parallel import on_root
-from femqr.signals.noise import add_noise
 from femqr.stepping.absorbing_layer import AbsorbingLayer
 from femqr.stepping.equation import Equation
 from femqr.stepping.recorder import Recorder
@@ -34,42 +27,26 @@ _LARGEST_GROWTH = 1e100
 
 
 def simulate(
-    comm: MPI.Intracomm,
-    domain: Domain,
-    medium: Medium,
-    source: Field,
-    simulation: Simulation,
-    *,
-    on_wave: Callable[[float, Piecewise, Scaling], None] | None = None,
-    on_progress: Callable[[int, int], None] | None = None,
-    on_note: Callable[[str], None] | None = None,
-) -> Measurements:
-    """Collective: the traces with their noise, in the user's units and the same on every rank.
-
-    All ranks call `on_wave(time, wave, scaling)` at each sample time. The wave's mesh is scaled;
-    with an open wall it covers the domain's bounding box and the absorbing layer around that.
-    `on_progress(done, total)` counts time steps, and `on_note` gets a line on the resolution.
-    """
-    clean = _traces(Cavity(comm, domain, medium), source, simulation, on_wave, on_progress, on_note)
-    PETSc.garbage_cleanup(comm)  # in parallel, the factors are freed only on request
-    return add_noise(clean, simulation.noise, model=simulation.noise_model, seed=simulation.seed)
-
-
-def _traces(
     cavity: Cavity,
     source: Field,
     simulation: Simulation,
+    points: np.ndarray,
     on_wave: Callable[[float, Piecewise, Scaling], None] | None,
-    on_progress: Callable[[int, int], None] | None,
-    on_note: Callable[[str], None] | None,
-) -> Measurements:
+    advance: Callable[[float], None],
+    on_note: Callable[[str], None],
+) -> np.ndarray:
+    """Collective: the scaled values (sensors x samples) at the user's `points`.
+
+    All ranks call `on_wave(time, wave, scaling)` at each sample time. The wave's mesh is scaled;
+    with an open wall it covers the domain's bounding box and the absorbing layer around that.
+    `advance` gets the share of the steps that is done, and `on_note` a line on the resolution.
+    """
+    cavity.place_sensors(cavity.survey, points)  # refuses them before any long work
     comm, scaling = cavity.comm, cavity.scaling
-    sample = partial(scaling.sample, "source", check_field("source", source), beyond=0.0)
-    points = _sensor_points(cavity, simulation.sensors)
+    sample = partial(scaling.sample, "source", source, beyond=0.0)
     resolution = choose(cavity, sample, simulation, len(points))
     equation, sensors, initial = _discretise(cavity, resolution, sample, points)
-    if on_note:
-        on_note(_describe(resolution, equation.space, scaling))
+    on_note(_describe(resolution, equation.space, scaling))
     stepper = Stepper(equation, simulation.scheme, resolution.step)
     recorder = Recorder(equation, sensors, flux=cavity.wall == "dirichlet")
 
@@ -82,22 +59,9 @@ def _traces(
             whole[equation.free] = stepper.between(before, after, in_steps[shown] - done + 1)
             on_wave(float(times[shown]), equation.space.gather(whole[None]), scaling)
             shown += 1
-        if on_progress:
-            on_progress(done, resolution.steps)
+        advance(done / resolution.steps)
 
-    values = recorder.traces(resolution.step, times / scaling.time, resolution.cutoff)
-    if cavity.wall == "dirichlet":
-        values /= scaling.length
-    return Measurements(times, points, values)
-
-
-def _sensor_points(cavity: Cavity, sensors: int | np.ndarray) -> np.ndarray:
-    """In the user's units. Given ones are checked against the wall before any long work."""
-    if isinstance(sensors, int):
-        spread = on_root(cavity.comm, lambda: spread_sensors(cavity.survey, sensors))
-        return cavity.scaling.unscale(spread)
-    cavity.place_sensors(cavity.survey, sensors)
-    return sensors
+    return recorder.traces(resolution.step, times / scaling.time, resolution.cutoff)
 
 
 def _discretise(

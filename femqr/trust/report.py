@@ -1,66 +1,104 @@
 """The content of report.json; docs/trust.md describes it."""
 
+import math
 import platform
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, fields, is_dataclass
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
 
-from femqr import __version__
-from femqr.quasi_reversibility.conjugate_gradients import Convergence
-from femqr.quasi_reversibility.setup import Setup
+from femqr.inverse.engine import Choices, Engine, Estimate
+from femqr.inverse.image import Image
+from femqr.problem.scaling import Scaling
 from femqr.runtime.memory import peak_bytes
-from femqr.trust.warnings import resolution
+from femqr.runtime.petsc import petsc_options, petsc_version
+from femqr.runtime.version import VERSION
 
 _FORMAT_VERSION = 1
+# Format 1 has these settings whatever the engine; one that lacks them leaves them at nothing.
+_UNUSED_SETTINGS = {
+    "modes": 0,
+    "degree": 0,
+    "mesh_size": 0.0,
+    "regularization": 0.0,
+    "solver": "iterative",
+    "ranks_per_shift": 1,
+    "weights": dict.fromkeys(("residual", "rest", "outflow", "fade"), 0.0),
+}
+
+
+def announcement(engine: Engine) -> str:
+    """The line that is printed before the work starts."""
+    choices, scaling = engine.choices, engine.cavity.scaling
+    return (
+        f"{engine.name}, {choices.summary}: resolution {_resolution(choices, scaling):.3g}, "
+        f"frequencies up to {scaling.frequency(choices.top):.3g}, about "
+        f"{choices.bytes / 1e9:.2g} GB"
+    )
 
 
 def report(
-    setup: Setup, prior: str, nodes: int, convergence: Convergence, frames: Sequence[dict[str, Any]]
+    engine: Engine, estimate: Estimate, prior: str, truth: np.ndarray | None
 ) -> dict[str, Any]:
-    """Collective. `frames` has each frame's figures; the largest of each stands at the top."""
-    cost = setup.plan.cost
+    """Collective. `truth` is on the image's grid. The frames' largest figures stand first."""
+    choices, cavity = engine.choices, engine.cavity
+    frames = [
+        {"noise_level": fit.noise, "data_misfit": fit.misfit, "equation_misfit": float(misfit)}
+        for fit, misfit in zip(estimate.fits, estimate.equation_misfit, strict=True)
+    ]
+    if truth is not None:
+        for frame, error in zip(frames, _relative_errors(estimate.image, truth), strict=True):
+            frame["relative_error"] = error
+    settings = _settings(engine, prior)
     return {
         "format_version": _FORMAT_VERSION,
-        "modes": cost.modes,
-        "unknowns": nodes * cost.modes,
-        "cells": len(setup.mesh.cells),
-        "ranks": cost.ranks,
-        **asdict(convergence),
-        "resolution": resolution(setup),
-        "max_frequency": setup.cavity.scaling.frequency(setup.plan.band),
-        "estimated_memory_gb": cost.bytes / 1e9,
-        "peak_memory_gb": peak_bytes(setup.cavity.comm) / 1e9,
+        "engine": engine.name,
+        "modes": settings["modes"],
+        "unknowns": estimate.unknowns,
+        "cells": choices.cells,
+        "ranks": cavity.comm.size,
+        **asdict(estimate.convergence),
+        "resolution": _resolution(choices, cavity.scaling),
+        "max_frequency": cavity.scaling.frequency(choices.top),
+        "estimated_memory_gb": choices.bytes / 1e9,
+        "peak_memory_gb": peak_bytes(cavity.comm) / 1e9,
         **{key: max(frame[key] for frame in frames) for key in frames[0]},
-        "frames": list(frames),
-        "settings": _settings(setup, prior),
+        "frames": frames,
+        "settings": settings,
         "versions": _versions(),
     }
 
 
-def _settings(setup: Setup, prior: str) -> dict[str, Any]:
-    cavity, plan, weights = setup.cavity, setup.plan, setup.weights
-    return asdict(setup.method) | {
-        "modes": plan.cost.modes,
-        "degree": plan.cost.degree,
-        "mesh_size": plan.size * cavity.scaling.length,
-        "regularization": weights.regularization,
+def _resolution(choices: Choices, scaling: Scaling) -> float:
+    """Half the shortest wavelength that is recovered at full contrast."""
+    return math.pi / choices.trusted * scaling.length
+
+
+def _relative_errors(image: Image, truth: np.ndarray) -> list[float]:
+    """In L2, over the domain."""
+    inside = image.inside & ~np.isnan(truth)
+    size = np.linalg.norm(truth[inside])
+    gaps = (np.linalg.norm(frame[inside] - truth[inside]) for frame in image.values)
+    return [float(gap / size) if size else math.inf for gap in gaps]
+
+
+def _settings(engine: Engine, prior: str) -> dict[str, Any]:
+    cavity = engine.cavity
+    return {
+        **_described(engine.method),
+        **_described(_UNUSED_SETTINGS),
+        **engine.choices.settings,
+        "engine": engine.name,
         "prior": prior,
-        "solver": "direct" if plan.cost.direct else "iterative",
-        "ranks_per_shift": plan.cost.team,
-        "duration": plan.duration * cavity.scaling.time,
-        "weights": {
-            name: getattr(weights, name) for name in ("residual", "rest", "outflow", "fade")
-        },
+        "duration": engine.choices.duration * cavity.scaling.time,
         "length_unit": cavity.scaling.length,
         "time_unit": cavity.scaling.time,
         "domain": {"shape": type(cavity.domain).__name__, **_described(cavity.domain)},
         "medium": _described(cavity.medium),
-        "petsc_options": PETSc.Options().getAll(),
+        "petsc_options": petsc_options(),
     }
 
 
@@ -68,7 +106,7 @@ def _described(value: Any) -> Any:
     """Plain values as they are, and arrays and functions in a few words."""
     if is_dataclass(value):
         return {field.name: _described(getattr(value, field.name)) for field in fields(value)}
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         return {str(key): _described(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_described(item) for item in value]
@@ -82,9 +120,9 @@ def _described(value: Any) -> Any:
 def _versions() -> dict[str, str]:
     loaded = (name for name in ("dolfinx", "numpy", "gmsh") if name in sys.modules)
     return {
-        "femqr": __version__,
+        "femqr": VERSION,
         "python": platform.python_version(),
         **{name: sys.modules[name].__version__ for name in loaded},
-        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "petsc": petsc_version(),
         "mpi": " ".join(MPI.Get_library_version().splitlines()[0].strip("\0").split()),
     }

@@ -7,9 +7,11 @@ from mpi4py import MPI
 from femqr.geometry.locate import locate
 from femqr.geometry.piecewise import Piecewise, lagrange_element
 from femqr.geometry.wall import wall_quadrature
+from femqr.inverse.image import Image
 from femqr.meshing.cavity import Cavity
-from femqr.output.solution import Solution, Traces
+from femqr.output.solution import Solution
 from femqr.problem.medium import Medium
+from femqr.signals.traces import Traces
 
 
 def make_solution(
@@ -31,16 +33,18 @@ def make_solution(
     arrivals = np.linalg.norm(sensors - 0.3, axis=1)[:, None]
     fitted = np.array([np.sinc(6 * (times - arrivals))] * len(frames))
     measured = fitted + 0.05 * random.normal(size=fitted.shape)
+    scaled = tuple(np.linspace(*ends, pixels) for ends in scaling.scale(scaling.bounds).T)
+    inside = inside.reshape(grid[0].shape)
+    image = Image(scaled, np.where(inside, values, np.nan), inside, linear)
+    pixel = min(axis[1] - axis[0] for axis in scaled)
     return Solution(
-        scaling=scaling,
-        medium=medium,
-        wall=domain.wall,
-        linear=linear,
-        axes=axes,
-        image=np.where(inside.reshape(grid[0].shape), values, np.nan),
-        sharpened=sharpen(values) if sharpen else None,
+        cavity=cavity,
+        mesh=mesh,
+        image=Image(scaled, sharpen(values), inside, pixel=pixel) if sharpen else image,
+        linear=image if sharpen else None,
         truth=truth,
-        traces=Traces(times * scaling.time, scaling.unscale(sensors), measured, fitted),
+        traces=Traces(times, sensors, measured, np.ones(len(times))),
+        fitted=fitted,
         report={"converged": True, "warnings": [], "timings": {"solving": 1.0}} | report,
         has_frames=len(frames) > 1,
     )

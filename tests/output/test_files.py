@@ -46,11 +46,11 @@ def test_the_cells_cover_the_domain_once(solution_of, tmp_path, domain, measure,
     assert field.active_scalars_name == "source"
     np.testing.assert_allclose(field["source"], plane(*field.points.T[:dimension]), atol=1e-10)
     sensors = pyvista.read(tmp_path / "sensors.vtu")
-    np.testing.assert_array_equal(sensors.points[:, :dimension], solution.traces.points)
+    np.testing.assert_array_equal(sensors.points[:, :dimension], solution.sensors)
     assert sensors["residual"].mean() == pytest.approx(0.05, rel=0.2)
     with np.load(tmp_path / "source.npz") as grid:
         assert set(grid) == {*"xyz"[:dimension], "source"}
-        np.testing.assert_array_equal(grid["source"], solution.image[0])
+        np.testing.assert_array_equal(grid["source"], solution.image.masked[0])
 
 
 def test_high_degree_is_smooth_between_the_points(solution_of, tmp_path):
@@ -113,8 +113,11 @@ def test_a_wave_series(solution_of, common_folder):
     def write(*times):
         with WaveSeries(path, MPI.COMM_WORLD) as series:
             for time in times:
-                wave = replace(solution.linear, coefficients=solution.linear.coefficients / time)
-                series.add(time, wave, solution.scaling)
+                wave = replace(
+                    solution.image.elements,
+                    coefficients=solution.image.elements.coefficients / time,
+                )
+                series.add(time, wave, solution.cavity.scaling)
 
     write(1, 2, 3)
     write(1e-6, 2.5e-6)

@@ -3,8 +3,10 @@ import sys
 import numpy as np
 import pytest
 from mpi4py import MPI
+from open_water import SPOTS, SQUARE, WATER, noisy
 from PIL import Image
 
+import femqr
 from femqr.api.result import Result
 from femqr.output import scene
 from femqr.output.pictures import png
@@ -64,14 +66,14 @@ def test_an_arc_of_a_hollow_wall_is_ordered_from_end_to_end(solution_of):
     solution = solution_of(Polar("1 + 0.5 * cos(3 * theta)", wall="neumann"), bump, size=0.3)
     angles = np.random.default_rng(0).permutation(np.linspace(2, 7, 80))
     points = (1 + 0.5 * np.cos(3 * angles))[:, None] * np.c_[np.cos(angles), np.sin(angles)]
-    order = order_along_wall(solution.linear.mesh, solution.scaling.scale(points))
+    order = order_along_wall(solution.mesh, solution.cavity.scaling.scale(points))
     np.testing.assert_array_equal(order, np.argsort(angles))
 
 
 def test_a_planar_array_is_ordered_to_and_fro(solution_of):
     grid = np.meshgrid(np.linspace(-0.9, 0.9, 7), 1.0, np.linspace(-0.6, 0.6, 5))
     points = np.random.default_rng(0).permutation(np.reshape(grid, (3, -1)).T)
-    order = order_along_wall(solution_of(CUBE, bump, pixels=3).linear.mesh, points)
+    order = order_along_wall(solution_of(CUBE, bump, pixels=3).mesh, points)
     np.testing.assert_allclose(np.linalg.norm(np.diff(points[order], axis=0), axis=1), 0.3)
 
 
@@ -116,3 +118,15 @@ def test_a_crash_of_vtk_leaves_results_and_a_note(cube, tmp_path, monkeypatch):
     assert "libosmesa6" in cube.report["notes"][0]
     assert "libosmesa6" in (folder / "report.json").read_text()
     assert {path.name for path in folder.glob("*.png")} == {"source.png", "traces.png"}
+
+
+def test_a_line_scan_is_grey_and_shows_its_envelope_and_its_sensors():
+    points = np.c_[np.linspace(-1.5, 1.5, 48), np.full(48, -1.4)]
+    data = noisy(SPOTS.data(points, np.linspace(0, 4, 201)))
+    figure = source_figure(femqr.reconstruct(SQUARE, WATER, data)._solution)
+    images = images_of(figure)
+    assert images["reconstruction"].get_cmap().name == "gray"
+    assert images["reconstruction"].get_clim()[1] < images["reconstruction"].get_array().max()
+    assert brightest(images["envelope"]) == pytest.approx([0.3, 0.1], abs=0.03)
+    (layout,) = (axes for axes in figure.axes if axes.get_title() == "sensors")
+    np.testing.assert_allclose(layout.lines[-1].get_xydata(), points)

@@ -8,15 +8,19 @@ from mpi4py import MPI
 from standing_waves import StandingWaves, square
 
 import femqr
+from femqr.meshing.cavity import Cavity
+from femqr.quasi_reversibility import advice
 from femqr.quasi_reversibility.setup import set_up
-from femqr.trust import warnings as trust
+from femqr.signals.band import strong_band
+from femqr.signals.traces import Traces
 
 pytestmark = pytest.mark.mpi
 
 
 def setup_for(waves, data=None, **method):
     data = waves.data() if data is None else data
-    return set_up(MPI.COMM_WORLD, waves.domain, waves.medium, data, femqr.Method(**method))
+    cavity = Cavity(MPI.COMM_WORLD, waves.domain, waves.medium)
+    return set_up(cavity, Traces.of(data, cavity.scaling, cavity.wall), femqr.Method(**method))
 
 
 def only(lines):
@@ -33,8 +37,8 @@ def test_the_band_covers_the_highest_frequency_and_the_noise_is_measured(wall, i
     setup, highest = setup_for(waves, noisy), np.pi / 2 * index * np.sqrt(2)
     assert highest + 3 < setup.plan.band < 1.3 * highest + 12
     noise = np.linalg.norm(noisy.values - clean.values) / np.linalg.norm(noisy.values)
-    assert 0.65 * noise < setup.content.noise < 1.3 * noise
-    assert not [*trust.setup_warnings(setup), *trust.setup_notes(setup)]
+    assert 0.65 * noise < strong_band(setup.traces).noise < 1.3 * noise
+    assert not [*advice.setup_warnings(setup), *advice.setup_notes(setup)]
 
 
 def test_a_band_that_does_not_fit_is_cut_with_a_warning():
@@ -42,24 +46,24 @@ def test_a_band_that_does_not_fit_is_cut_with_a_warning():
     budget = 0.25 * MPI.COMM_WORLD.size + 0.15
     setup = setup_for(waves, waves.data(samples=301, each_side=80), max_memory_gb=budget)
     assert 0.1 < setup.plan.cost.bytes / 1e9 - 0.25 * MPI.COMM_WORLD.size <= 0.15
-    assert "does not fit in memory" in only(trust.setup_warnings(setup))
+    assert "does not fit in memory" in only(advice.setup_warnings(setup))
 
 
 def test_a_long_record_is_cropped_before_the_band_is_cut():
     waves = StandingWaves("neumann", {(8, 8): 1.0})
     setup = setup_for(waves, waves.data(duration=60, samples=3001))
     assert setup.plan.band > np.pi / 2 * 8 * np.sqrt(2)
-    assert setup.record.duration == pytest.approx(setup.plan.duration, abs=0.021)
-    assert "Only the first" in only(trust.setup_notes(setup))
+    assert setup.traces.duration == pytest.approx(setup.plan.duration, abs=0.021)
+    assert "Only the first" in only(advice.setup_notes(setup))
 
 
 def test_a_late_start_is_filled_with_zeros_and_an_early_one_dropped():
     data = square().data()
     late = setup_for(square(), replace(data, times=data.times + 0.25))
-    assert late.record.times[0] == 0
-    assert not late.record.traces[..., late.record.times < 0.24].any()
-    assert "zero until then" in next(trust.setup_notes(late))
-    assert setup_for(square(), replace(data, times=data.times - 0.25)).record.times[0] == 0
+    assert late.traces.times[0] == 0
+    assert not late.traces.values[..., late.traces.times < 0.24].any()
+    assert "zero until then" in next(advice.setup_notes(late))
+    assert setup_for(square(), replace(data, times=data.times - 0.25)).traces.times[0] == 0
 
 
 @pytest.mark.parametrize(
@@ -85,7 +89,6 @@ def test_times_in_other_units_are_refused(factor):
 @pytest.mark.parametrize(
     ("recording", "method", "words"),
     [
-        ({"duration": 0.8}, {"modes": 6}, "record is too short"),
         ({"each_side": 3}, {"modes": 25}, "too sparse"),
         ({"samples": 17}, {"modes": 25}, "sampling is too slow"),
         ({}, {"modes": 25, "mesh_size": 0.7}, "mesh is too coarse"),
@@ -94,7 +97,7 @@ def test_times_in_other_units_are_refused(factor):
 )
 def test_each_shortfall_has_its_warning(recording, method, words):
     setup = setup_for(square(), square().data(**recording), **method)
-    assert words in only(trust.setup_warnings(setup))
+    assert words in only(advice.setup_warnings(setup))
 
 
 @pytest.mark.parametrize(
@@ -119,7 +122,9 @@ def test_filtered_noise_is_not_taken_for_signal():
     noise = np.fft.irfft(np.fft.rfft(white) * (np.arange(401) < 60), 801)
     setup = setup_for(square(), replace(clean, values=clean.values + noise))
     assert setup.plan.band < 25
-    assert setup.content.noise == pytest.approx(noise.std() / clean.values.std(), rel=0.3)
+    assert strong_band(setup.traces).noise == pytest.approx(
+        noise.std() / clean.values.std(), rel=0.3
+    )
 
 
 def test_slips_of_origin_and_units_are_refused():
@@ -130,8 +135,20 @@ def test_slips_of_origin_and_units_are_refused():
         setup_for(waves, mesh_size=170)
     with pytest.raises(femqr.InputError, match=r"damping is so large.*units"):
         setup_for(replace(waves, damping=1e6), data)
-    with pytest.raises(femqr.InputError, match=r"length_scale = 0\.5"):
-        setup_for(waves, replace(data, points=2 * data.points))
+    with pytest.raises(femqr.InputError, match=r"length_scale = 0\.001"):
+        setup_for(waves, replace(data, points=1000 * data.points))
+
+
+def test_sensors_that_are_merely_off_the_wall_get_no_advice_on_units():
+    data = square().data()
+    with pytest.raises(femqr.InputError, match="far from the wall") as refusal:
+        setup_for(square(), replace(data, points=2 * data.points))
+    assert "length_scale" not in str(refusal.value)
+
+
+def test_a_short_record_has_its_warning():
+    report = square().reconstruct(square().data(duration=0.8), modes=6).report
+    assert "record is too short" in report["warnings"][0]
 
 
 def test_a_very_short_record_stays_cheap():

@@ -86,7 +86,8 @@ def test_a_ring_in_free_space():
     hankel = special.j0(np.outer(np.linalg.norm(points - center, axis=1), k)) * spectrum
     data = femqr.Measurements(times, points, hankel @ np.cos(np.outer(k, times)))
     truth = f"exp(-((x - {center[0]})**2 + (y - {center[1]})**2) / {width**2})"
-    result = femqr.reconstruct(femqr.Disk(1, wall="open"), femqr.Medium(1), data, truth=truth)
+    domain, method = femqr.Disk(1, wall="open"), femqr.Method(engine="quasi-reversibility")
+    result = femqr.reconstruct(domain, femqr.Medium(1), data, method, truth=truth)
     assert result.report["relative_error"] < 0.04
     assert result.report["iterations"] < 80
     assert result.report["warnings"] == []

@@ -7,7 +7,9 @@ import pytest
 from mpi4py import MPI
 from scipy import special
 
+import femqr
 from femqr.geometry.mesh import quadrature
+from femqr.meshing.cavity import Cavity
 from femqr.problem.domain import Box, Disk
 from femqr.problem.medium import Medium
 from femqr.problem.settings import Simulation
@@ -18,7 +20,16 @@ pytestmark = pytest.mark.mpi
 
 def run(domain, medium, source, on_wave=None, **settings):
     simulation = Simulation(**{"duration": 2, "samples": 41, "sensors": 12} | settings)
-    return simulate(MPI.COMM_WORLD, domain, medium, source, simulation, on_wave=on_wave)
+    if on_wave is None:
+        return femqr.simulate(domain, medium, source, simulation)
+    cavity, times = (
+        Cavity(MPI.COMM_WORLD, domain, medium),
+        np.linspace(0, simulation.duration, simulation.samples),
+    )
+    points = cavity.scaling.bounds
+    return femqr.Measurements(
+        times, points, simulate(cavity, source, simulation, points, on_wave, id, id)
+    )
 
 
 def cube(dimension, wall):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
+from femqr import simulate
 from femqr.errors import InputError
 from femqr.geometry.sensor_layout import spread_sensors
 from femqr.meshing.shapes import mesh_shape
@@ -12,14 +13,13 @@ from femqr.problem.measurements import Measurements
 from femqr.problem.medium import Medium
 from femqr.problem.settings import Simulation
 from femqr.signals.noise import add_noise
-from femqr.stepping.simulate import simulate
 
 SQUARE, LINE = Box([-1, -1], [1, 1], wall="neumann"), Box([-1], [1], wall="neumann")
 
 
 def run(domain, source="exp(-20 * x**2)", medium=None, comm=MPI.COMM_WORLD, **settings):
     simulation = Simulation(**{"duration": 2, "samples": 81, "sensors": 2} | settings)
-    return simulate(comm, domain, medium or Medium(1), source, simulation)
+    return simulate(domain, medium or Medium(1), source, simulation, comm=comm)
 
 
 def test_sensors_on_a_square_are_the_middles_of_equal_arcs():

@@ -1,16 +1,18 @@
 """The images that source.png shows: on the whole domain, or in 3D on three planes."""
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from femqr.errors import InputError
 from femqr.geometry.locate import Located, locate
-from femqr.output.sampling import known_fields, sharpened_at
+from femqr.output.sampling import known_fields
 from femqr.output.solution import Solution
 
 _MOST_FRAMES = {1: 8, 2: 8, 3: 4}
-_POINTS_ALONG = 161
+_POINTS_ALONG = 241
 _PEAK = 0.8  # of the largest value
 
 
@@ -25,7 +27,7 @@ class Section:
 
 def sections(solution: Solution) -> list[Section]:
     """One section in 1D and 2D; in 3D three, which meet in the source's peak."""
-    dimension, count = len(solution.axes), len(solution.image)
+    dimension, count = len(solution.axes), len(solution.image.values)
     frames = np.linspace(0, count - 1, min(count, _MOST_FRAMES[dimension])).round().astype(int)
     if dimension < 3:
         return [_whole(solution, frames.tolist())]
@@ -35,7 +37,7 @@ def sections(solution: Solution) -> list[Section]:
 
 def peak(solution: Solution) -> list[float]:
     """Of the grid points where the first frame is near its largest, the nearest to their mean."""
-    strength = abs(solution.image[0])
+    strength = abs(solution.image.frames([0]).masked[0])
     if np.isnan(strength).all():
         return [float(axis.mean()) for axis in solution.axes]
     high = np.argwhere(strength >= _PEAK * np.nanmax(strength))
@@ -46,13 +48,13 @@ def peak(solution: Solution) -> list[float]:
 def _whole(solution: Solution, frames: list[int]) -> Section:
     """The result's own grid."""
     axes = dict(zip("xyz", solution.axes, strict=False))
-    linear = solution.image[frames]
-    sharpened = None if solution.sharpened is None else solution.sharpened[frames]
+    images = {name: image.frames(frames).masked for name, image in solution.images.items()}
     truth = None
     if solution.truth is not None:
-        inside, points, where = _located(solution, list(axes.values()))
-        truth = _spread(inside, known_fields(solution, points, where.cells).get("truth"))
-    return Section(axes, {}, _titled(frames, linear, sharpened, truth))
+        serial = solution.cavity.alone()
+        with suppress(InputError):  # a truth without a value somewhere must not cost the picture
+            truth = serial.sample_on_grid("source", solution.truth, solution.image.axes)
+    return Section(axes, {}, _titled(frames, images, truth))
 
 
 def _plane(solution: Solution, frames: list[int], fixed: dict[str, float]) -> Section:
@@ -63,20 +65,20 @@ def _plane(solution: Solution, frames: list[int], fixed: dict[str, float]) -> Se
     }
     inside, points, where = _located(solution, list((axes | fixed).values()))
     inside = inside.squeeze()
-    chosen = replace(solution.linear, coefficients=solution.linear.coefficients[frames])
-    sharpened = None
-    if solution.sharpened is not None:
-        sharpened = np.array([sharpened_at(solution, frame, points) for frame in frames])
+    found = {
+        name: _spread(inside, image.frames(frames).at(points, where))
+        for name, image in solution.images.items()
+    }
     truth = known_fields(solution, points, where.cells).get("truth")
-    images = _titled(frames, *(_spread(inside, v) for v in (chosen.at(where), sharpened, truth)))
+    images = _titled(frames, found, _spread(inside, truth))
     return Section({name: x for name, x in axes.items() if name not in fixed}, fixed, images)
 
 
 def _located(solution: Solution, axes: list[Any]) -> tuple[np.ndarray, np.ndarray, Located]:
     """A mask of the grid's points in the domain, those points scaled, and where they lie."""
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    points = solution.scaling.scale(grid.reshape(-1, len(axes)))
-    inside, where = locate(solution.linear.mesh, points)
+    points = solution.cavity.scaling.scale(grid.reshape(-1, len(axes)))
+    inside, where = locate(solution.mesh, points)
     return inside.reshape(grid.shape[:-1]), points[inside], where
 
 
@@ -90,11 +92,11 @@ def _spread(inside: np.ndarray, values: np.ndarray | None) -> Any:
 
 
 def _titled(
-    frames: list[int], linear: np.ndarray, sharpened: np.ndarray | None, truth: np.ndarray | None
+    frames: list[int], found: dict[str, np.ndarray], truth: np.ndarray | None
 ) -> dict[str, np.ndarray]:
-    sources = linear if sharpened is None else np.where(np.isnan(linear), np.nan, sharpened)
+    sources = found["source"]
     if len(frames) > 1:
         images = {f"frame {frame}": image for frame, image in zip(frames, sources, strict=True)}
         return images if truth is None else images | {"truth": truth}
-    images = {"source": sources[0]} | ({} if sharpened is None else {"linear": linear[0]})
+    images = {name: image[0] for name, image in found.items()}
     return images if truth is None else images | {"truth": truth, "error": sources[0] - truth}

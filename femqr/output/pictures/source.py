@@ -1,6 +1,7 @@
 """source.png: the source, beside the truth and the error if those are known."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,19 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from femqr.output.pictures.envelope import envelope, line_normal
 from femqr.output.pictures.outline import wall_loops
 from femqr.output.pictures.sections import Section, sections
 from femqr.output.solution import Solution
 
 _TITLES = {"source": "reconstruction", "linear": "before the prior"}
-_PANEL_INCHES = 2.7
+_LABELS = {"error": "source \N{MINUS SIGN} truth", "envelope": "dB"}  # of their own colour bars
+_PANEL_INCHES, _SCAN_INCHES = 2.7, 4.5
+_IN_VIEW = 0.025  # in half-widths beyond the domain: sensors farther out get a panel of their own
+_WIDE = 0.7  # height over width, below which a scan's panels stand two in a row
+_CLIPPED = 0.001  # the share of a scan's points that may be too dark, and too bright, for its scale
+_LEAST_WHITE = 0.2  # of the peak
+_DECIBELS = ScalarMappable(Normalize(-40, 0), "gray")
 _SIGNED = 0.35  # a source whose weaker sign reaches this share gets a diverging colour map
 _SENSOR_COLOUR = "#00a087"
 
@@ -33,7 +41,7 @@ def _curves(solution: Solution, parts: list[Section]) -> Figure:
     for title, values in curves.items():
         style = {"color": "black", "linestyle": "--", "linewidth": 0.9} if title == "truth" else {}
         row[0].plot(x, values, label=_TITLES.get(title, title), **style)
-    sensors = solution.traces.points[:, 0]
+    sensors = solution.sensors[:, 0]
     row[0].plot(sensors, 0 * sensors, "o", color=_SENSOR_COLOUR, markersize=4, label="sensors")
     row[0].set(xlabel="x", ylabel="source")
     figure.legend(loc="outside upper center", ncols=2 * len(row), frameon=False)
@@ -44,55 +52,69 @@ def _curves(solution: Solution, parts: list[Section]) -> Figure:
 
 
 def _maps(solution: Solution, parts: list[Section]) -> Figure:
-    """A panel for each image, in rows of up to four."""
-    (section,), colours = parts, _colours(parts)
-    count = len(section.images)
-    rows = math.ceil(count / 4)
-    figure, grid = _panels(rows, math.ceil(count / rows), parts)
-    panels = dict(zip(section.images, grid.flat, strict=False))
-    loops = [solution.scaling.unscale(loop) for loop in wall_loops(solution.linear.mesh)]
-    sensors = solution.traces.points
-    size = np.clip(250 / len(sensors), 1.3, 3.5)
+    """A panel for each image, in rows of up to four; then the envelope and the sensors' layout."""
+    (section,), colours = parts, _colours(solution, parts)
+    source, sensors = next(iter(section.images)), solution.sensors
+    if (normal := line_normal(sensors)) is not None and solution.cavity.wall == "open":
+        images = section.images | {"envelope": envelope(section, source, normal)}
+        section, colours["envelope"] = replace(section, images=images), _DECIBELS
+    titles = [
+        *section.images,
+        *["sensors"]
+        * bool((abs(solution.traces.points) > solution.mesh.bounds[1] + _IN_VIEW).any()),
+    ]
+    is_wide = _is_scan(solution) and np.ptp(section.axes["y"]) < _WIDE * np.ptp(section.axes["x"])
+    rows = math.ceil(len(titles) / (2 if is_wide else 4))
+    figure, grid = _panels(solution, rows, math.ceil(len(titles) / rows), parts)
+    panels = dict(zip(titles, grid.flat, strict=False))
+    loops = [solution.cavity.scaling.unscale(loop) for loop in wall_loops(solution.mesh)]
     for title, axes in panels.items():
-        _show(axes, section, title, colours[title])
         axes.set_title(_title(solution, title))
         for loop in loops:
             axes.plot(*loop.T, color="black", linewidth=0.6)
-    for index, axes in enumerate(panels.values()):
+    for axes in grid.flat[len(titles) :]:
+        axes.remove()
+    layout = panels.pop("sensors", None)
+    size = np.clip(250 / len(sensors), 1.3, 3.5)
+    (layout or grid[0, 0]).plot(
+        *sensors.T, "o", color=_SENSOR_COLOUR, markersize=size, markeredgewidth=0
+    )
+    if layout:
+        layout.set(aspect="equal", adjustable="datalim", xlabel="x", ylabel="y")
+        layout.set_box_aspect(np.ptp(section.axes["y"]) / np.ptp(section.axes["x"]))
+    for index, (title, axes) in enumerate(panels.items()):
+        _show(axes, section, title, colours[title])
         if index % grid.shape[1]:
             axes.set(ylabel="", yticklabels=[])
-        if index + grid.shape[1] < count:
+        if index + grid.shape[1] < len(panels):
             axes.set(xlabel="", xticklabels=[])
-    grid[0, 0].plot(*sensors.T, "o", color=_SENSOR_COLOUR, markersize=size, markeredgewidth=0)
-    for axes in grid.flat[count:]:
-        axes.remove()
-    if "error" in panels:
-        figure.colorbar(
-            colours["error"], ax=panels.pop("error"), label="source \N{MINUS SIGN} truth"
-        )
+    for title in _LABELS.keys() & panels.keys():
+        figure.colorbar(colours[title], ax=panels.pop(title), label=_LABELS[title])
     pad = 0.05 / min(len(panels), grid.shape[1])
-    figure.colorbar(colours[next(iter(panels))], ax=[*panels.values()], label="source", pad=pad)
+    figure.colorbar(colours[source], ax=[*panels.values()], label="source", pad=pad)
     return figure
 
 
 def _slices(solution: Solution, parts: list[Section]) -> Figure:
     """A row for each image, and a column for each plane."""
-    colours = _colours(parts)
-    figure, grid = _panels(len(colours), len(parts), parts)
+    colours = _colours(solution, parts)
+    figure, grid = _panels(solution, len(colours), len(parts), parts)
     for title, row in zip(colours, grid, strict=True):
         for axes, section in zip(row, parts, strict=True):
             _show(axes, section, title, colours[title])
             ((name, x),) = section.fixed.items()
-            x = 0.0 if abs(x) < 1e-9 * solution.scaling.length else x
+            x = 0.0 if abs(x) < 1e-9 * solution.cavity.scaling.length else x
             axes.set_title(f"{_title(solution, title)}, {name} = {x:.3g}")
-        label = "source \N{MINUS SIGN} truth" if title == "error" else "source"
-        figure.colorbar(colours[title], ax=row, label=label, pad=0.02)
+        figure.colorbar(colours[title], ax=row, label=_LABELS.get(title, "source"), pad=0.02)
     return figure
 
 
-def _panels(rows: int, columns: int, parts: list[Section]) -> tuple[Figure, Any]:
+def _panels(
+    solution: Solution, rows: int, columns: int, parts: list[Section]
+) -> tuple[Figure, Any]:
     shape = max(np.divide(*map(np.ptp, reversed(part.axes.values()))) for part in parts)
-    width, height = _PANEL_INCHES * np.clip([shape**-0.5, shape**0.5], 0.5, 1.6)
+    inches = _SCAN_INCHES if _is_scan(solution) and rows * columns <= 4 else _PANEL_INCHES
+    width, height = inches * np.clip([shape**-0.5, shape**0.5], 0.5, 1.6)
     figure = Figure(
         figsize=(columns * width + 1.6, rows * (height + 0.1) + 0.5), layout="compressed"
     )
@@ -114,13 +136,23 @@ def _widened(axis: np.ndarray, share: float) -> tuple[float, float]:
     return axis[0] - share * np.ptp(axis), axis[-1] + share * np.ptp(axis)
 
 
-def _colours(parts: list[Section]) -> dict[str, ScalarMappable]:
+def _is_scan(solution: Solution) -> bool:
+    """Whether the image was solved for as pixels, at the data's full band."""
+    return (solution.linear or solution.image).elements is None
+
+
+def _colours(solution: Solution, parts: list[Section]) -> dict[str, ScalarMappable]:
     """For each title its scale: one for all sources, and one for the error."""
     titles = list(parts[0].images)
 
     def scale(chosen: list[str], diverging: bool) -> ScalarMappable:
-        values = np.nan_to_num([part.images[title] for part in parts for title in chosen])
+        values = np.nan_to_num(np.concatenate([p.images[t].ravel() for p in parts for t in chosen]))
         low, high = min(values.min(), 0), max(values.max(), 0)
+        if _is_scan(solution) and not diverging:
+            # A few bright points must not darken the rest, nor a nearly empty image turn to noise.
+            darkest, brightest = np.quantile(values, [_CLIPPED, 1 - _CLIPPED])
+            limits = min(darkest, 0), max(brightest, _LEAST_WHITE * high) or 1.0
+            return ScalarMappable(Normalize(*limits), "gray")
         if diverging or -low >= _SIGNED * high:
             limit = max(-low, high) or 1.0
             return ScalarMappable(Normalize(-limit, limit), "RdBu_r")

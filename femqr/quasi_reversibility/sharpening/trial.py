@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from femqr.inverse.primal_dual import PrimalDual, steps_for
 from femqr.quasi_reversibility.sharpening.bands import Bands, low_pass, transfer
 from femqr.quasi_reversibility.sharpening.lattice import Lattice
-from femqr.quasi_reversibility.sharpening.primal_dual import PrimalDual
 
 _HELD = (0.65, 0.7)  # kappa up to which the image is held, before the test and after it
 _PASSES = (4, 2)  # choices of the weights, before the test and after it
@@ -37,22 +37,25 @@ class Trial:
         self._lattice, self._linear, self._weight = lattice, linear, weight
         self._bands = bands = Bands(lattice, slowness)
         target = linear + bands.filtered(linear, _lost_contrast)
-        self._solver = PrimalDual(lattice, target, weight, nonnegative)
+        steps = steps_for(weight, lattice.spacing)
+        self._solver = PrimalDual(lattice.inside, lattice.spacing, target, steps, nonnegative)
         self._fit = np.zeros(linear.shape)  # flat, so that the first pass is the convex problem
         self._hold(_HELD[0], _PASSES[0])
 
         seen = bands.filtered(lattice.laplacian(linear), _tested)
         predicted = bands.filtered(lattice.laplacian(self._fit), lambda k: _tested(k) * transfer(k))
         energies = [lattice.mean(e, _WINDOW) for e in (seen**2, seen * predicted, predicted**2)]
-        there, shared, claimed = energies
-        # Where only noise or ringing is seen and nothing is claimed, the fit stands.
-        doubt = there / 2 + _TINY
-        self._agreement = (shared + doubt) / (claimed + doubt)
+        seen_energy, overlap, predicted_energy = energies
+        # Where only noise or ringing is seen and nothing is predicted, the fit stands.
+        doubt = seen_energy / 2 + _TINY
+        self._agreement = (overlap + doubt) / (predicted_energy + doubt)
 
-        there, shared, claimed = (energy[lattice.inside] for energy in energies)
-        agreed = np.maximum(shared, 0)
-        self.correlation = float(shared.sum() / math.sqrt(there.sum() * claimed.sum() + _TINY**2))
-        self.contrast = float(agreed @ shared / (agreed @ claimed + _TINY**2))
+        seen_energy, overlap, predicted_energy = (energy[lattice.inside] for energy in energies)
+        agreed = np.maximum(overlap, 0)
+        self.correlation = float(
+            overlap.sum() / math.sqrt(seen_energy.sum() * predicted_energy.sum() + _TINY**2)
+        )
+        self.contrast = float(agreed @ overlap / (agreed @ predicted_energy + _TINY**2))
 
     def blended(self) -> np.ndarray:
         """The fit where the test bears it out, and the linear image elsewhere."""

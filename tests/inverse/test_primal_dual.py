@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 
-from femqr.quasi_reversibility.sharpening.lattice import Lattice
-from femqr.quasi_reversibility.sharpening.primal_dual import PrimalDual
+from femqr.inverse.primal_dual import PrimalDual, steps_for
 
 WEIGHT = 0.1
 
 
 def denoised(target, inside, spacing, nonnegative=False):
-    solver = PrimalDual(Lattice(inside, spacing), target, WEIGHT, nonnegative)
+    solver = PrimalDual(inside, spacing, target, steps_for(WEIGHT, spacing), nonnegative)
     return solver.advance(np.full(target.shape, WEIGHT), lambda residual: residual * inside, 300)
 
 

@@ -10,21 +10,34 @@ from collections.abc import Callable
 import numpy as np
 
 from femqr.native.kernels import aligned_empty, call
-from femqr.quasi_reversibility.sharpening.lattice import Lattice
 
 _LANES = 16
 _PACE = 0.04  # how far the total variation may move a value in a step, for an image of height 1
 _STRIDE = 2.0  # the primal steps of a round, summed
+_STABLE = 0.3  # keeps the dual step just within its stable range, which ends at 1/4
 _STEPS = (4, 64)  # the fewest and the most in a round
 
 
+def steps_for(weight: float, spacing: np.ndarray) -> int:
+    """How many steps a round needs, if no weight is larger than this."""
+    return int(np.clip(math.ceil(_STRIDE * weight / (_PACE * spacing.min())), *_STEPS))
+
+
 class PrimalDual:
-    """Starts from `target`. `weight` is the largest that `advance` will be given."""
+    """Total-variation steps on the points `inside` a grid, for an image of height about 1.
+
+    They start from `target`. A round has so many `steps`.
+    """
 
     def __init__(
-        self, lattice: Lattice, target: np.ndarray, weight: float, nonnegative: bool
+        self,
+        inside: np.ndarray,
+        spacing: np.ndarray,
+        target: np.ndarray,
+        steps: int,
+        nonnegative: bool,
     ) -> None:
-        self._inside, self._target = lattice.inside, target.astype(np.float32)
+        self._inside, self._target = inside, target.astype(np.float32)
         padded, axes = [count + 1 for count in target.shape], target.ndim
         self._strides = np.array([math.prod(padded[a + 1 :]) for a in range(axes)], np.int64)
         points = math.prod(padded)
@@ -37,12 +50,11 @@ class PrimalDual:
         )
         self._u[:] = ahead[:] = self._target
 
-        wanted = _PACE * lattice.spacing.min() / weight
-        self._steps = int(np.clip(math.ceil(_STRIDE / wanted), *_STEPS))
+        self._steps = steps
         primal = _STRIDE / self._steps
-        dual = (1 / primal - 0.3) / np.sum(4 / lattice.spacing**2)  # just within the stable range
+        dual = (1 / primal - _STABLE) / np.sum(4 / spacing**2)
         lowest = 0 if nonnegative else -math.inf
-        self._numbers = np.array([primal, dual, lowest, *1 / lattice.spacing], np.float32)
+        self._numbers = np.array([primal, dual, lowest, *1 / spacing], np.float32)
 
     def advance(
         self, weight: np.ndarray, metric: Callable[[np.ndarray], np.ndarray], rounds: int
@@ -50,15 +62,23 @@ class PrimalDual:
         """Go on from the last iterate, and return the new one, which is meaningless outside."""
         self._weight[:] = weight * self._inside
         for _ in range(rounds):
-            self._force[:] = metric(self._u - self._target) - self._u / 2
-            call(
-                "total_variation_steps",
-                self._steps,
-                len(self._strides),
-                self._size,
-                self._strides,
-                self._numbers,
-                *self._rows[:5],
-                self._row_stride,
-            )
+            self._round(metric(self._u - self._target) - self._u / 2)
         return self._u.astype(float)
+
+    def denoise(self, weight: np.ndarray | float, image: np.ndarray, rounds: int) -> np.ndarray:
+        """Go on towards the minimiser of  sum weight |grad u| + |u - image|^2 / 4."""
+        self._weight[:] = weight * self._inside
+        self._round(-image / 2, rounds)
+        return self._u.copy()
+
+    def _round(self, force: np.ndarray, count: int = 1) -> None:
+        self._force[:] = force
+        sizes = count * self._steps, len(self._strides), self._size
+        call(
+            "total_variation_steps",
+            *sizes,
+            self._strides,
+            self._numbers,
+            *self._rows[:5],
+            self._row_stride,
+        )

@@ -10,12 +10,9 @@ from femqr.fem.coefficients import DiscreteMedium
 from femqr.fem.forms import Forms
 from femqr.fem.sensors import Sensors
 from femqr.fem.space import Space
+from femqr.inverse.convergence import Convergence, worst
 from femqr.quasi_reversibility.basis import TimeBasis
-from femqr.quasi_reversibility.conjugate_gradients import (
-    ConjugateGradients,
-    Convergence,
-    frame_products,
-)
+from femqr.quasi_reversibility.conjugate_gradients import ConjugateGradients, frame_products
 from femqr.quasi_reversibility.direct import DirectSolver
 from femqr.quasi_reversibility.functional import Functional
 from femqr.quasi_reversibility.kronecker import KroneckerSum, Term
@@ -39,17 +36,17 @@ class Wave:
 
 
 def discretise(setup: Setup) -> Functional:
-    """Collective."""
+    """Collective: the functional on the chosen mesh and basis."""
     cavity, plan = setup.cavity, setup.plan
     space = Space(cavity.comm, setup.mesh, plan.cost.degree, cavity.wall)
     forms = Forms(space, DiscreteMedium(space, cavity.coefficients))
     basis = TimeBasis(setup.method.basis, plan.cost.modes, plan.duration)
     sensors = Sensors(space, setup.sensors, setup.coverage.areas)
-    return Functional(forms, basis, sensors, setup.record.times, setup.weights)
+    return Functional(forms, basis, sensors, setup.traces.times, setup.weights)
 
 
-class Inversion:
-    """Collective."""
+class ModeSystem:
+    """The functional's Hessian and its preconditioner, built collectively, and solves with them."""
 
     def __init__(self, setup: Setup, clock: Stopwatch) -> None:
         cavity, method, cost = setup.cavity, setup.method, setup.plan.cost
@@ -68,7 +65,7 @@ class Inversion:
             inverse = direct or SpectralPreconditioner(self._functional, matrices, cost.team)
             del terms, matrices
             PETSc.garbage_cleanup(cavity.comm)
-        self._sampled, self._batch = basis.values(setup.record.times).T, setup.plan.batch
+        self._sampled, self._batch = basis.values(setup.traces.times).T, setup.plan.batch
         self._solver = ConjugateGradients(
             cavity.comm, self._hessian.apply, inverse.apply, method.tolerance, method.max_iterations
         )
@@ -79,12 +76,11 @@ class Inversion:
         waves: list[Wave] = []
         for batch in batches:
             waves.append(self._together(batch, lambda s: advance((len(waves) + s) / len(batches))))
-        endings = [wave.convergence for wave in waves]
         return Wave(
             np.concatenate([wave.source for wave in waves]),
             np.concatenate([wave.fitted for wave in waves]),
             np.concatenate([wave.equation_misfit for wave in waves]),
-            max(endings, key=lambda ending: (not ending.converged, ending.iterations)),
+            worst(wave.convergence for wave in waves),
         )
 
     def _together(self, traces: np.ndarray, on_step: Callable[[float], None]) -> Wave:

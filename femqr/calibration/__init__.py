@@ -1,0 +1,1 @@
+"""What the data say about the set-up that made them."""

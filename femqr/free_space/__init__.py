@@ -1,0 +1,1 @@
+"""The engine for uniform open water: Green's function on pixels, with sensors anywhere."""

@@ -1,0 +1,102 @@
+"""A uniform medium without bounds, and the wave of a point source in it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from femqr.errors import InputError
+from femqr.meshing.cavity import Cavity
+from femqr.problem.domain import Domain
+from femqr.problem.fields import constant_value
+from femqr.problem.medium import Absorption, Medium
+
+_FAR = 12.0  # k r, from which three terms of Hankel's expansion are exact to 5e-5
+_OPAQUE = 10.0  # nepers that the longest wave in the domain may lose across it
+
+
+def unmodelled(domain: Domain, medium: Medium, dimension: int) -> str | None:
+    """The setting that keeps a case from being uniform open water, if there is one."""
+    damping = constant_value(medium.damping)
+    obstacles = {
+        f'wall = "{domain.wall}"': domain.wall != "open",
+        "a 1D domain": dimension == 1,
+        "a sound_speed that varies": constant_value(medium.sound_speed) is None,
+        "a damping that varies or is negative": damping is None or damping < 0,
+        "drift": any(constant_value(component) != 0 for component in medium.drift),
+        "potential": constant_value(medium.potential) != 0,
+    }
+    return next((name for name, is_there in obstacles.items() if is_there), None)
+
+
+@dataclass(frozen=True)
+class Water:
+    """In scaled units, where the speed is 1. `absorption` has an angular frequency."""
+
+    spherical: bool
+    damping: float = 0.0
+    absorption: Absorption | None = None
+
+    @classmethod
+    def of(cls, cavity: Cavity, spherical: bool) -> "Water":
+        scaling, given = cavity.scaling, cavity.medium.absorption
+        damping = (constant_value(cavity.medium.damping) or 0) * scaling.speed * scaling.length
+        if not isinstance(given, Absorption):
+            return cls(spherical, damping)
+        frequency = 2 * math.pi * given.frequency * scaling.time
+        absorption = Absorption(given.coefficient * scaling.length, given.power, frequency)
+        water = cls(spherical, damping, absorption)
+        longest = water.wave_numbers(np.array([math.pi]))[0]
+        if -2 * longest.imag > _OPAQUE + damping or abs(longest.real / math.pi - 1) > 0.5 + damping:
+            raise InputError(
+                "the absorption is so strong that no wave would cross the domain; its coefficient "
+                "is in nepers per unit of length, and its frequency in cycles per unit of time"
+            )
+        return water
+
+    def wave_numbers(self, frequencies: np.ndarray) -> np.ndarray:
+        """Complex, for waves exp(i (w t - k r)) of positive angular frequencies w."""
+        w, numbers = frequencies, frequencies + 0j
+        if law := self.absorption:
+            loss, log = (
+                law.coefficient * (w / law.frequency) ** law.power,
+                np.log(w / law.frequency),
+            )
+            # Kramers and Kronig's dispersion, in a form that holds at the power 1 too.
+            excess = law.power - 1 or 1e-9
+            numbers += loss * (np.expm1(-excess * log) / math.tan(math.pi / 2 * excess) - 1j)
+        return np.sqrt(numbers**2 - 1j * w * self.damping) if self.damping else numbers
+
+    def spectra(self, frequencies: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """Distances x frequencies: the spectrum u of the wave from a point of mass 1.
+
+        It solves -(laplace + k^2) u = (i k^2 / w) delta.
+        """
+        numbers = self.wave_numbers(frequencies)
+        r, source = distances[:, None].astype(np.float32), 1j * numbers**2 / frequencies
+        waves = phasors(distances, numbers.real)
+        if numbers.imag.any():
+            waves *= np.exp(np.maximum(r * numbers.imag.astype(np.float32), -40))
+        if self.spherical:
+            return np.asarray(waves * (source / (4 * math.pi)).astype(np.complex64) * (1 / r))
+
+        from scipy.special import hankel2
+
+        inverse = (1 / numbers).astype(np.complex64) * (1 / r)
+        waves *= 1 + inverse * (0.125j - 9 / 128 * inverse)
+        waves *= (source / np.sqrt(8j * math.pi * numbers)).astype(np.complex64) * r**-0.5
+        rows, columns = np.nonzero(r * abs(numbers).astype(np.float32) < _FAR)
+        waves[rows, columns] = (
+            -0.25j * source[columns] * hankel2(0, distances[rows] * numbers[columns])
+        )
+        return waves
+
+
+def phasors(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The table of exp(-i a b) in single precision, exact to that also for large angles."""
+    turns = np.outer(first / (2 * math.pi), second)
+    turns -= np.rint(turns)
+    angles = turns.astype(np.float32) * np.float32(-2 * math.pi)
+    table = np.empty(angles.shape, np.complex64)
+    table.real, table.imag = np.cos(angles), np.sin(angles)
+    return table

@@ -1,0 +1,98 @@
+"""Images as pixels, and as the cosine series that interpolates them."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+_INTERPOLATION_ERROR = 0.008  # that linear interpolation between the points of a saved grid adds
+_GRID = {2: (257, 4097), 3: (65, 321)}  # the fewest and the most points on a saved grid's long axis
+
+
+class Pixels:
+    """Equal boxes of at most `size`, which fill the scaled `bounds`. `axes` are their centres."""
+
+    def __init__(self, bounds: np.ndarray, size: float) -> None:
+        from scipy.fft import next_fast_len
+
+        self.bounds, widths = bounds, np.ptp(bounds, axis=0)
+        counts = np.ceil((widths / size).round(6)).clip(2, 2**40)
+        self.shape = tuple(next_fast_len(int(count)) for count in counts)
+        self.spacing, self.count = widths / self.shape, math.prod(self.shape)
+
+    @property
+    def axes(self) -> list[np.ndarray]:
+        steps = zip(self.bounds[0], self.spacing, self.shape, strict=True)
+        return [lower + step * (np.arange(count) + 0.5) for lower, step, count in steps]
+
+    @cached_property
+    def wave_numbers(self) -> np.ndarray:
+        """Of each coefficient of the cosine series."""
+        return np.asarray(np.sqrt(sum(k**2 for k in np.ix_(*self._axis_numbers()))))
+
+    @staticmethod
+    def to_cosines(image: np.ndarray) -> np.ndarray:
+        """An orthogonal transform."""
+        from scipy.fft import dctn
+
+        return np.asarray(dctn(image, norm="ortho"))
+
+    @staticmethod
+    def from_cosines(coefficients: np.ndarray) -> np.ndarray:
+        from scipy.fft import idctn
+
+        return np.asarray(idctn(coefficients, norm="ortho"))
+
+    def fine_axes(self, images: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
+        """Axes from wall to wall, between whose points all `images` are nearly linear."""
+        # Linear interpolation at steps h misses a wave by (k h)^2 / sqrt(120), in the mean square.
+        bend = 0.0
+        for image in images:
+            power = self.to_cosines(image) ** 2
+            bend = max(bend, np.vdot(power, self.wave_numbers**4) / (power.sum() or 1))
+        per_length = (bend / 120) ** (1 / 4) / math.sqrt(_INTERPOLATION_ERROR)
+        widths, (fewest, most) = np.ptp(self.bounds, axis=0), _GRID[len(self.shape)]
+        longest = np.clip(16 * math.ceil(per_length * widths.max() / 16), fewest - 1, most - 1)
+        steps = np.maximum(np.ceil((longest * widths / widths.max()).round(6)), self.shape)
+        return tuple(
+            np.linspace(ends[0], ends[1], int(n) + 1)
+            for ends, n in zip(self.bounds.T, steps, strict=True)
+        )
+
+    def resampled(self, image: np.ndarray, axes: tuple[np.ndarray, ...]) -> np.ndarray:
+        """The cosine series of an image on `fine_axes`."""
+        from scipy.fft import dct
+
+        values = self.to_cosines(image)
+        for axis, (x, count) in enumerate(zip(axes, self.shape, strict=True)):
+            values = values / np.float32(math.sqrt(2 * count))
+            values[(slice(None),) * axis + (0,)] *= math.sqrt(2)
+            values = dct(values, type=1, n=len(x), axis=axis, overwrite_x=True)
+        return values
+
+    def converted(self, image: np.ndarray) -> np.ndarray:
+        """An image with finer or coarser pixels over the same box, on these ones."""
+        if image.shape == self.shape:
+            return image
+        cosines = self.to_cosines(image)
+        kept, common = (
+            np.zeros(self.shape, np.float32),
+            tuple(map(slice, np.minimum(self.shape, cosines.shape))),
+        )
+        kept[common] = cosines[common] * math.sqrt(self.count / cosines.size)
+        return self.from_cosines(kept)
+
+    def _axis_numbers(self) -> list[np.ndarray]:
+        sides = zip(np.ptp(self.bounds, axis=0), self.shape, strict=True)
+        return [(math.pi / width * np.arange(count)).astype(np.float32) for width, count in sides]
+
+
+def interpolated(image: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """Pixels, interpolated linearly to a grid from wall to wall. This cannot ring."""
+    for axis, (count, points) in enumerate(zip(image.shape, shape, strict=True)):
+        places = np.linspace(-0.5, count - 0.5, points).clip(0, count - 1)
+        below = np.minimum(places.astype(int), count - 2)
+        part = (places - below).astype(image.dtype).reshape(-1, *[1] * (image.ndim - axis - 1))
+        image = image.take(below, axis) * (1 - part) + image.take(below + 1, axis) * part
+    return image

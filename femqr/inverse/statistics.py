@@ -1,0 +1,97 @@
+"""What the traces say about the strength of the noise and of the source, at each frequency."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from femqr.inverse.operator import Operator
+
+_MODEL_ERROR = 0.004  # no frequency is taken to be known to better than this share of its signal
+_DYNAMIC_RANGE = 1e-7  # nor to better than this share of the greatest power
+_DEAF = 0.02  # a response below this share of its peak is too uncertain to be undone
+_SMOOTHING = 0.06  # of a frequency: the deviation of the Gaussian over which power is averaged
+_FEWEST_AVERAGED = 1.5  # coefficients, for that deviation
+_OCTAVES = (0.15, 0.35, 0.425)  # shares of the band, from which the spectrum's fall is taken
+_AROUND = (0.89, 1.11)  # times a frequency, over which its level is averaged
+_STEEPER = (0.8, 1.5)  # than an edge's, that a fall may be in the middle and at the top of the band
+_SIGNIFICANT = 2.0  # deviations by which power must exceed the noise to count as signal
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """A Gaussian model of the problem, whose most likely image is the Wiener estimate.
+
+    `noise` is the variance of each coefficient of a trace. For each coefficient of the image's
+    cosine series, `source` is its variance, and `information` about the diagonal of A^T A / noise.
+    `freedom` is about how many numbers the Wiener estimate takes from the traces.
+    `has_jumps` says that the source's spectrum falls no faster than that of sharp edges.
+    """
+
+    noise: np.ndarray
+    source: np.ndarray
+    information: np.ndarray
+    freedom: float
+    has_jumps: bool
+
+
+def estimate_statistics(
+    operator: Operator, power: np.ndarray, noise: np.ndarray, response: np.ndarray, sensors: int
+) -> Statistics:
+    """Collective: from a trace's mean `power` and `noise`, and the size of the sensors' `response`.
+
+    A wave of frequency w comes from the image's wave numbers k = w. So the source's spectrum is
+    that of the signal, over that which an image of white noise would give.
+    """
+    frequencies, pixels = operator.transform.frequencies, operator.pixels
+    gain = operator.gain
+    mean = averaging(len(power))
+    noise = noise + _MODEL_ERROR**2 * (mean @ power) + _DYNAMIC_RANGE * power.max() + 1e-30
+    scatter = np.sqrt(2 / sensors * (mean**2).sum(axis=1))
+    signal = np.maximum(mean @ power - noise * (1 + _SIGNIFICANT * scatter), 0)
+    heard = response**2 / (response**2 + (_DEAF * response.max()) ** 2)
+    source = heard**2 * sensors * signal / np.maximum(mean @ gain, 1e-30)
+
+    # The gain at a frequency is shared by the image's cosines in a shell of wave numbers.
+    dimension, step = len(pixels.shape), frequencies[1]
+    ball = math.pi ** (dimension / 2) / math.gamma(dimension / 2 + 1)
+    shells = np.diff(ball * np.r_[0, frequencies + step / 2] ** dimension)
+    volume = operator.inside.sum() * pixels.spacing.prod()
+    cosines = mean @ shells * volume / (2 * math.pi) ** dimension
+    information = mean @ (gain / noise) / cosines
+    seen = np.minimum(cosines, sensors)
+    freedom = float(seen @ (sensors * signal / (sensors * signal + seen * noise)))
+
+    def on_image(values: np.ndarray) -> np.ndarray:
+        return np.interp(pixels.wave_numbers, frequencies, values, right=0).astype(np.float32)
+
+    return Statistics(
+        noise.astype(np.float32),
+        on_image(source),
+        on_image(information),
+        freedom,
+        _has_jumps(source, dimension),
+    )
+
+
+def averaging(count: int) -> np.ndarray:
+    """The matrix that averages a spectrum over neighbours, more of them at higher frequencies."""
+    index = np.arange(count)
+    widths = np.maximum(_SMOOTHING * index / 2, _FEWEST_AVERAGED)[:, None]
+    weights = np.exp(-0.5 * np.minimum(((index - index[:, None]) / widths) ** 2, 200))
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def _has_jumps(source: np.ndarray, dimension: int) -> bool:
+    """An edge's power falls like k^-(dimension + 1) all along, and a blurred one's ever faster.
+
+    The top of the band tells them apart best, unless a filter has cut it.
+    """
+
+    def level(share: float) -> float:
+        first, last = (int(side * share * len(source)) for side in _AROUND)
+        return float(source[first : last + 1].mean()) + 1e-100
+
+    low, middle, high = (math.log2(level(at) / level(2 * at)) for at in _OCTAVES)
+    is_straight = middle < min(dimension + 1 + _STEEPER[0], low + 1)
+    return is_straight or high < dimension + 1 + _STEEPER[1]

@@ -1,0 +1,157 @@
+"""Total variation and non-negativity, fitted to the traces. docs/priors.md has the reasons.
+
+It minimises  sum |A x - y|^2 / (2 noise) + weight sum |grad x| + penalty(x)  by FISTA with
+restarts, from the linear image. The penalty is quadratic in the image's cosines.
+"""
+
+import math
+
+import numpy as np
+
+from femqr.inverse.convergence import Convergence
+from femqr.inverse.engine import Advance
+from femqr.inverse.least_squares import PixelFit, dot
+from femqr.inverse.operator import Operator
+from femqr.inverse.pixels import Pixels, interpolated
+from femqr.inverse.primal_dual import PrimalDual, steps_for
+from femqr.inverse.statistics import Statistics
+from femqr.problem.settings import Method
+
+# The weight's range, in deviations of the back-projected noise: if smooth, and with jumps.
+_WEIGHTS = ((0.5, 4.0), (2.0, 4.0))
+_DISCREPANCY = 1.1  # the misfit to allow above the linear fit's, for each degree of its freedom
+_FIRST_REVIEW, _REVIEW_EVERY, _LAST_REVIEW = 20, 10, 80  # iterations at which the weight is chosen
+_BEYOND_BAND = 0.5  # the penalty on wave numbers past the band, beside the best-known ones' misfit
+_FINER = {2: 2.0, 3: 1.5}  # times as many pixels along an axis, for a source with jumps
+_UNFILTERED = (0.65, 0.85)  # of the band: above, a filter may have rounded the jumps, so fade out
+_SETTLED = 1e-3  # the image is done when it changes by less than this share between reviews
+_SAME_WEIGHT = 0.1  # and its weight by less than this
+_ENOUGH = 800  # iterations; later ones change only what the sensors cannot see
+_INNER_ROUNDS, _FEWEST_STEPS = 3, 10  # of the denoising in each iteration, and of each round
+_CARE = 40  # momentum amplifies the denoising's error, so it is as thorough as for a larger weight
+_MOST_SHRUNK = 0.4  # by the penalty in one step; more would make the step unstable
+_POWER_STEPS, _SAFETY = 8, 1.15  # for the Hessian's norm, which so few steps underestimate
+
+
+class PriorFitter:
+    """Fits images with total variation if `has_tv`, and the method's `nonnegative`. Collective.
+
+    A source with jumps is fitted on finer pixels than the operator's, so that they can be sharp.
+    """
+
+    def __init__(
+        self, operator: Operator, statistics: Statistics, method: Method, has_tv: bool
+    ) -> None:
+        self._operator, self._statistics, self._method = operator, statistics, method
+        self._has_tv, self._is_sharp = has_tv, has_tv and statistics.has_jumps
+        self._pixels = coarse = operator.pixels
+        self._inside = operator.inside
+        self._weights = 1 / statistics.noise
+        if self._is_sharp:
+            shares = np.linspace(0, 1, len(self._weights))
+            self._weights *= np.interp(shares, _UNFILTERED, (1, 0))
+            self._pixels = Pixels(coarse.bounds, coarse.spacing.max() / _FINER[len(coarse.shape)])
+            self._inside = interpolated(1.0 * operator.inside, self._pixels.shape) > 0
+        self._curvature = self._hessian_norm()
+        # Weights are in deviations of the back-projected noise; finer pixels have more differences.
+        finer = (coarse.spacing / self._pixels.spacing).mean()
+        self._weight_unit = (
+            has_tv * finer * math.sqrt(statistics.information.mean()) / self._curvature
+        )
+        self._shrinking = np.minimum(self._penalty() / self._curvature, _MOST_SHRUNK)
+
+    def fit(self, linear: PixelFit, data: np.ndarray, advance: Advance) -> PixelFit:
+        """From the linear fit of the same data."""
+        operator, method, height = self._operator, self._method, float(abs(linear.image).max())
+        if height == 0:
+            return linear
+        given = data
+        data, image = data / height, self._pixels.converted(linear.image / height)
+        spacing = self._pixels.spacing / self._pixels.spacing.min()
+        steps = max(steps_for(_CARE * self._weight_unit / height, spacing), _FEWEST_STEPS)
+        denoiser = PrimalDual(self._inside, spacing, image, steps, method.nonnegative)
+
+        ahead, reviewed, momentum, weight, changed = image, image, 1.0, 1.0, 1.0
+        change = np.zeros_like(image)
+        goal, ending = method.tolerance or _SETTLED, (False, "DIVERGED_MAX_IT")
+        for iteration in range(1, method.max_iterations + 1):
+            residual = data - operator.forward(operator.pixels.converted(ahead))
+            stepped = self._stepped(ahead, residual)
+            new = denoiser.denoise(weight * self._weight_unit / height / 2, stepped, _INNER_ROUNDS)
+            if dot(ahead - new, new - image) > 0:  # the momentum points uphill
+                momentum = 1.0
+            following = (1 + math.sqrt(1 + 4 * momentum**2)) / 2
+            image, ahead, momentum = (
+                new,
+                new + (momentum - 1) / following * (new - image),
+                following,
+            )
+            if iteration % _REVIEW_EVERY:
+                continue
+
+            last_change, change = change, new - reviewed
+            changed = math.sqrt(dot(change, change) / (dot(new, new) or 1))
+            reviewed, last_weight = new, weight
+            if self._has_tv and _FIRST_REVIEW <= iteration <= _LAST_REVIEW:
+                weight = self._reviewed(weight, height * residual, linear)
+            advance(max(iteration / _ENOUGH, min(goal / (changed or goal), 1) ** 0.5))
+            # An image that turns back is moved only by the error of the denoising steps.
+            turned_back = method.tolerance is None and dot(change, last_change) < 0
+            if (changed < goal or turned_back) and abs(weight / last_weight - 1) < _SAME_WEIGHT:
+                ending = True, "CONVERGED_RTOL"
+                break
+            if iteration == _ENOUGH and method.tolerance is None:
+                ending = True, "CONVERGED_ITS"
+                break
+        coarse, convergence = (
+            operator.pixels.converted(image),
+            Convergence(iteration, changed, *ending),
+        )
+        fitted, weights = operator.forward(coarse), self._weights
+        # Total variation lowers all contrast a little; the traces say by how much.
+        overlap = operator.comm.allreduce(dot(weights * fitted, data))
+        height *= overlap / (float(operator.power(fitted) @ weights) or 1)
+        misfit = operator.power(given - height * fitted)
+        return PixelFit(
+            height * coarse, misfit, convergence, height * image if self._is_sharp else None
+        )
+
+    def _stepped(self, image: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """A step down the gradient of the misfit and of the penalty."""
+        slope = self._operator.adjoint(self._weights * residual) / self._curvature
+        if self._is_sharp:
+            return np.asarray((image + self._pixels.converted(slope)) * self._inside)
+        shrunk = self._pixels.from_cosines(self._shrinking * self._pixels.to_cosines(image))
+        return np.asarray(image + slope - shrunk)
+
+    def _hessian_norm(self) -> float:
+        operator = self._operator
+        image = np.random.default_rng(0).normal(size=operator.pixels.shape).astype(np.float32)
+        for _ in range(_POWER_STEPS):
+            image /= math.sqrt(dot(image, image)) or 1
+            image = operator.adjoint(self._weights * operator.forward(image))
+        return _SAFETY * math.sqrt(dot(image, image)) or 1.0
+
+    def _penalty(self) -> np.ndarray:
+        """A smooth source has nothing past the band, so total variation must not put stairs there.
+
+        Without total variation, the linear image's penalty stays.
+        """
+        statistics, operator = self._statistics, self._operator
+        if not self._has_tv:
+            return np.asarray(1 / np.maximum(statistics.source, 1 / self._curvature))
+        beyond = operator.pixels.wave_numbers > operator.transform.frequencies[-1]
+        return np.asarray(beyond * (np.float32(_BEYOND_BAND) * statistics.information.max()))
+
+    def _reviewed(self, weight: float, residual: np.ndarray, linear: PixelFit) -> float:
+        """Towards the weight at which the misfit is what the true image would leave.
+
+        The linear fit absorbs one unit of noise for each degree of freedom; so that much is added.
+        """
+        excess = (self._operator.power(residual) - linear.misfit) @ self._weights
+        wanted = _DISCREPANCY * self._statistics.freedom
+        return float(
+            np.clip(
+                weight * np.clip(wanted / max(excess, 1e-30), 1 / 2, 2), *_WEIGHTS[self._is_sharp]
+            )
+        )

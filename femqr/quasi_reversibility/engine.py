@@ -1,0 +1,130 @@
+"""Quasi-reversibility behind the engines' interface."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from femqr.geometry.raster import Raster
+from femqr.inverse.engine import Advance, Choices, Engine, Estimate
+from femqr.inverse.image import Image
+from femqr.meshing.cavity import Cavity
+from femqr.problem.case import Case
+from femqr.problem.settings import Method
+from femqr.quasi_reversibility.advice import setup_notes, setup_warnings
+from femqr.quasi_reversibility.functional import window
+from femqr.quasi_reversibility.plan import TRUSTED
+from femqr.quasi_reversibility.setup import Setup, set_up
+from femqr.quasi_reversibility.sharpening.total_variation import sharpen
+from femqr.quasi_reversibility.system import ModeSystem
+from femqr.runtime.parallel import shared_errors
+from femqr.runtime.stopwatch import Stopwatch
+from femqr.signals.traces import Traces
+
+_GRID = {1: (1025, 4097), 2: (257, 1025), 3: (65, 193)}  # the fewest and the most points an axis
+_POINTS_A_WAVELENGTH = 8
+
+
+class QuasiReversibility(Engine):
+    """Least squares for the whole wave, in N modes of time; see docs/method.md."""
+
+    name = "quasi-reversibility"
+    own_keys = (
+        "modes", "degree", "mesh_size", "regularization", "formulation", "basis", "solver",
+        "ranks_per_shift",
+    )  # fmt: skip
+
+    @classmethod
+    def refusal(cls, case: Case, dimension: int) -> str | None:
+        assert case.data is not None
+        obstacles = {
+            "absorption": case.medium.absorption is not None,
+            "response": case.data.response is not None,
+            'spreading = "spherical"': case.data.spreading == "spherical" and dimension < 3,
+            'calibrate = ["phase"]': "phase" in case.method.calibrate,
+        }
+        return next((name for name, is_there in obstacles.items() if is_there), None)
+
+    def __init__(self, cavity: Cavity, traces: Traces, method: Method) -> None:
+        super().__init__(cavity, traces, method)
+        self._setup = set_up(cavity, traces, method)
+        self.choices = _choices(self._setup)
+
+    def prepare(self, clock: Stopwatch) -> None:
+        self._system = ModeSystem(self._setup, clock)
+        with clock("grid"):
+            fewest, most = _GRID[self.cavity.dimension]
+            wanted = 32 * math.ceil(_POINTS_A_WAVELENGTH * self.choices.top / math.pi / 32) + 1
+            count, scaling = min(max(wanted, fewest), most), self.cavity.scaling
+            self._axes = tuple(
+                np.linspace(ends[0], ends[1], count) for ends in scaling.scale(scaling.bounds).T
+            )
+            self._raster = Raster(self.cavity.comm, self._setup.mesh, self._axes)
+
+    def solve(self, traces: Traces, clock: Stopwatch, advance: Advance) -> Estimate:
+        traces = traces.until(self.choices.duration)
+        with clock("solve"):
+            wave = self._system.solve(traces.values, advance)
+        with clock("image"):
+            elements = self._system.space.gather(wave.source)
+            values = self._raster.sample(elements)
+        # Unknown samples were fitted as zeros, so all count.
+        faded = window(traces.times, traces.duration, self._setup.weights.fade)
+        return Estimate(
+            image=Image(self._axes, values, ~np.isnan(values[0]), elements),
+            traces=replace(traces, weights=faded),
+            fitted=wave.fitted,
+            choices=self.choices,
+            convergence=wave.convergence,
+            unknowns=self._system.space.size * self._setup.plan.cost.modes,
+            equation_misfit=wave.equation_misfit,
+        )
+
+    def sharpen(self, linear: Estimate, prior: str, advance: Advance) -> Estimate:
+        if prior != "tv":
+            return replace(linear, notes=['nonnegative was not applied: it needs prior = "tv".'])
+        comm, raster = self.cavity.comm, self._raster
+        with shared_errors(comm):
+            inertia = self.cavity.coefficients(raster.points, raster.groups).inertia
+        spacing = np.array([axis[1] - axis[0] for axis in self._axes])
+        # Signal beyond the band inflates the first, and model error the second.
+        noise = np.array([min(fit.noise_in_band, fit.misfit_in_band) for fit in linear.fits])
+        values = sharpen(
+            comm,
+            linear.image.values,
+            spacing,
+            self.choices.top,
+            noise,
+            slowness=raster.images(np.sqrt(inertia)[None])[0],
+            nonnegative=self.method.nonnegative,
+        )
+        image = replace(linear.image, values=values, elements=None, pixel=spacing.min())
+        return replace(linear, image=image)
+
+
+def _choices(setup: Setup) -> Choices:
+    plan, cost, weights = setup.plan, setup.plan.cost, setup.weights
+    mesh_size = plan.size * setup.cavity.scaling.length
+    return Choices(
+        summary=f"{cost.modes} modes, degree {cost.degree}, mesh_size {mesh_size:.3g}",
+        duration=plan.duration,
+        top=plan.band,
+        trusted=TRUSTED * plan.band,
+        reach=setup.coverage.reach,
+        bytes=cost.bytes,
+        mesh=setup.mesh,
+        cells=len(setup.mesh.cells),
+        settings={
+            "modes": cost.modes,
+            "degree": cost.degree,
+            "mesh_size": mesh_size,
+            "regularization": weights.regularization,
+            "solver": "direct" if cost.direct else "iterative",
+            "ranks_per_shift": cost.team,
+            "weights": {
+                name: getattr(weights, name) for name in ("residual", "rest", "outflow", "fade")
+            },
+        },
+        notes=list(setup_notes(setup)),
+        warnings=list(setup_warnings(setup)),
+    )

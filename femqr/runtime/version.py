@@ -1,0 +1,3 @@
+"""femqr's version."""
+
+VERSION = "0.1.0"

@@ -1,0 +1,110 @@
+"""Up to which frequency traces hold signal, and how strong their noise is."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from femqr.errors import InputError
+from femqr.problem.scaling import Scaling
+from femqr.signals.response import SensorResponse
+from femqr.signals.spectrum import fade_out, noise_spectrum, power_spectrum, smoothed, white_noise
+from femqr.signals.traces import Traces
+
+_NEGLIGIBLE = 1e-4  # the share of the energy that may lie beyond the band: 1% in amplitude
+_MOST_FRAMES = 8  # that the spectrum is averaged over
+_STEADY = 40  # traces, or neighbouring frequencies, over which the power hardly scatters
+_FAINT = 0.25  # signal over noise in one trace, down to which many sensors still recover it
+_FAINTEST_GAIN = 0.03  # of a response's peak; where it passes less, the band has ended
+_BLOCKED, _MOST_BLOCKED = 0.01, 0.5  # of a response's peak; of the signal, that may lie below that
+
+
+@dataclass(frozen=True)
+class Band:
+    """The angular frequency up to which there is signal, and the noise's share of the norm."""
+
+    top: float
+    noise: float
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The mean `power` of a trace at angular `frequencies`, and the white `noise` in it.
+
+    Each frame is scaled to the peak 1. `steady` is the power, smoothed if the traces are few.
+    """
+
+    frequencies: np.ndarray
+    power: np.ndarray
+    steady: np.ndarray
+    noise: float
+
+    @classmethod
+    def of(cls, traces: Traces, window: np.ndarray) -> "Spectrum":
+        """Within a window in time."""
+        used = slice(max(int(np.argmax(window > 0)) - 1, 0), len(np.trim_zeros(window, "b")) + 1)
+        some = some_frames(traces.values)[..., used]
+        frequencies, power = power_spectrum(traces.times[used], some, window[used])
+        count = some.size // len(power)
+        power /= count
+        steady = smoothed(power, min(_STEADY // count, len(power) // 16))
+        return cls(frequencies, power, steady, white_noise(power))
+
+
+def some_frames(values: np.ndarray) -> np.ndarray:
+    """A few frames from all over the series, each scaled to the peak 1."""
+    some = values[:: math.ceil(len(values) / _MOST_FRAMES)]
+    peaks = abs(some).max(axis=(1, 2), keepdims=True)
+    return np.asarray(some / np.where(peaks > 0, peaks, 1))
+
+
+def strong_band(traces: Traces) -> Band:
+    """For an engine whose cost grows steeply with the band: where signal outweighs noise."""
+    spectrum = Spectrum.of(traces, fade_out(traces.times, traces.duration / 2))
+    frequencies, power, noise = spectrum.frequencies, spectrum.power, noise_spectrum(spectrum.power)
+    if not power.any():
+        return Band(0.0, 0.0)
+    signal = np.maximum(power - noise, 0) / (1 + traces.derivative * frequencies**2)
+    top = _top(frequencies, signal, spectrum.steady - 2 * noise[0])
+    return Band(top, math.sqrt(min(noise.sum() / power.sum(), 1)))
+
+
+def full_band(
+    spectrum: Spectrum, response: SensorResponse, negligible: float = _NEGLIGIBLE
+) -> float:
+    """The angular frequency up to which there is signal worth having, with the response undone."""
+    # Weighted by frequency, since a slow drift can outweigh all the detail of a measured scan.
+    signal = np.maximum(spectrum.power - spectrum.noise, 0) * spectrum.frequencies
+    gains = abs(response.at(spectrum.frequencies))
+    faintest = _FAINTEST_GAIN * gains.max()
+    signal /= np.maximum(gains, faintest) ** 2
+    signal[np.flatnonzero(gains >= faintest)[-1] + 1 :] = 0
+    return _top(
+        spectrum.frequencies, signal, spectrum.steady - (1 + _FAINT) * spectrum.noise, negligible
+    )
+
+
+def _top(
+    frequencies: np.ndarray, signal: np.ndarray, gain: np.ndarray, negligible: float = _NEGLIGIBLE
+) -> float:
+    """Where the summed `gain` is greatest, or earlier if the signal is negligible by then."""
+    signal = signal[: int(np.argmax(np.cumsum(gain))) + 1]
+    enough = int(np.searchsorted(signal.cumsum(), (1 - negligible) * signal.sum()))
+    return float(frequencies[min(enough + 1, len(frequencies) - 1)])
+
+
+def check_response(traces: Traces, spectrum: Spectrum, scaling: Scaling) -> None:
+    """Refuse a response that passes next to nothing where the traces have their signal."""
+    gains = abs(traces.response.at(spectrum.frequencies))
+    signal = np.maximum(spectrum.steady - 2 * spectrum.noise, 0) * spectrum.frequencies
+    blocked = gains < _BLOCKED * gains.max()
+    if signal[blocked].sum() > _MOST_BLOCKED * signal.sum() > 0:
+        middle = np.quantile(spectrum.frequencies, 0.5, weights=signal, method="inverted_cdf")
+        raise InputError(
+            f"the response is at odds with the data: it peaks at the frequency "
+            f"{scaling.frequency(spectrum.frequencies[gains.argmax()]):.3g}, but the traces' "
+            f"signal lies around {scaling.frequency(middle):.3g}, and "
+            f"{signal[blocked].sum() / signal.sum():.0%} of it where the response passes under "
+            f"{_BLOCKED:.0%}; check its center and bandwidth, or that its taps are at the data's "
+            "sample rate"
+        )
