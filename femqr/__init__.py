@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from femqr.api.result import Result
     from femqr.api.simulation import simulate
     from femqr.errors import InputError, SetupError
-    from femqr.io.case_file import load_case
-    from femqr.io.grid_file import read_grid
-    from femqr.io.measurements import read_measurements, write_measurements
-    from femqr.io.template import write_template
+    from femqr.io.cases.case_file import load_case
+    from femqr.io.cases.template import write_template
+    from femqr.io.fields.grid_file import read_grid
+    from femqr.io.traces.measurements import read_measurements, write_measurements
     from femqr.problem.case import Case
     from femqr.problem.domain import Ball, Box, Disk, Ellipse, MeshFile, Polar, Spline
     from femqr.problem.fields import Grid
@@ -42,10 +42,10 @@ _PLAIN = {
     "quasi_reversibility.basis": ["time_basis"],
     "errors": ["InputError", "SetupError"],
     "signals.noise": ["add_noise"],
-    "io.case_file": ["load_case"],
-    "io.grid_file": ["read_grid"],
-    "io.measurements": ["read_measurements", "write_measurements"],
-    "io.template": ["write_template"],
+    "io.cases.case_file": ["load_case"],
+    "io.fields.grid_file": ["read_grid"],
+    "io.traces.measurements": ["read_measurements", "write_measurements"],
+    "io.cases.template": ["write_template"],
     "problem.case": ["Case"],
     "problem.domain": ["Ball", "Box", "Disk", "Ellipse", "MeshFile", "Polar", "Spline"],
     "problem.fields": ["Grid"],

@@ -22,7 +22,7 @@ from PIL import Image
 from scipy.io import savemat
 
 import femqr
-from femqr.meshing.msh import write_mesh
+from femqr.meshing.msh.writer import write_mesh
 from femqr.meshing.shapes import mesh_shape
 
 ROOT = Path(__file__).parents[1]

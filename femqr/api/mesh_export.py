@@ -5,8 +5,8 @@ import os
 from mpi4py import MPI
 
 from femqr.api.running import require
-from femqr.meshing import msh_writer
 from femqr.meshing.cavity import Cavity
+from femqr.meshing.msh import writer
 from femqr.problem import checks
 from femqr.problem.domain import Domain
 from femqr.problem.medium import Medium
@@ -36,4 +36,4 @@ def write_mesh(
             cavity.survey if cavity.has_own_mesh else cavity.mesh(_DEFAULT_SIZE[cavity.dimension])
         )
     unscaled = mesh.with_nodes(cavity.scaling.unscale(mesh.nodes))
-    on_root(comm, lambda: msh_writer.write_mesh(os.fspath(path), unscaled))
+    on_root(comm, lambda: writer.write_mesh(os.fspath(path), unscaled))

@@ -10,7 +10,7 @@ from typing import Any
 from mpi4py import MPI
 
 import femqr
-from femqr.io.case_file import named_files
+from femqr.io.cases.case_file import named_files
 from femqr.io.reading import naming
 from femqr.output.folder import check_writable
 from femqr.output.save import NAMES

@@ -1,1 +1,1 @@
-"""Readers and writers, one format a module."""
+"""Reading users' files: case files, traces, sensors and fields, from arrays and tables."""

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.io.arrays import TABLE_SUFFIXES, find, numeric, read_arrays
+from femqr.io.arrays.named import TABLE_SUFFIXES, find, numeric, read_arrays
 from femqr.io.reading import naming, opening
-from femqr.io.table import Table, is_index, read_table
+from femqr.io.tables.table import Table, is_index, read_table
 from femqr.problem import checks
 from femqr.problem.keys import build
 from femqr.problem.ring import Ring

@@ -12,7 +12,7 @@ from femqr.geometry.locate import locate
 from femqr.geometry.mesh import SimplexMesh, quadrature
 from femqr.geometry.subdivide import subdivide
 from femqr.geometry.wall import WallPoints, nearest_on_wall, wall_quadrature
-from femqr.meshing.msh import read_mesh
+from femqr.meshing.msh.reader import read_mesh
 from femqr.meshing.shapes import mesh_shape
 from femqr.problem.domain import Domain, MeshFile
 from femqr.problem.medium import Medium

@@ -4,9 +4,9 @@ from scipy.interpolate import CubicSpline
 
 from femqr.errors import InputError
 from femqr.geometry.wall import on_facets
+from femqr.meshing.msh.soundness import check_soundness
 from femqr.meshing.quality import determinant_range
 from femqr.meshing.shapes import mesh_shape
-from femqr.meshing.soundness import check_soundness
 from femqr.problem.domain import Ball, Box, Disk, Ellipse, Polar, Spline
 
 WALL = {"wall": "neumann"}

@@ -8,7 +8,7 @@ from standing_waves import StandingWaves, square
 
 import femqr
 from femqr.meshing.generate import fill_polygon
-from femqr.meshing.msh_writer import write_mesh
+from femqr.meshing.msh.writer import write_mesh
 from femqr.runtime.parallel import on_root
 
 WALLS = ["dirichlet", "neumann"]

@@ -5,7 +5,8 @@ import pytest
 from mpi4py import MPI
 
 from femqr.errors import InputError
-from femqr.meshing.msh import read_mesh, write_mesh
+from femqr.meshing.msh.reader import read_mesh
+from femqr.meshing.msh.writer import write_mesh
 from femqr.meshing.session import gmsh_session
 from femqr.meshing.shapes import mesh_shape
 from femqr.problem.domain import Ball, Box, Disk

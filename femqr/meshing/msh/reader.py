@@ -1,4 +1,4 @@
-"""Reading and writing cavities as Gmsh .msh files."""
+"""Reading cavities from Gmsh .msh files."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -9,14 +9,11 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.geometry.mesh import SimplexMesh
-from femqr.meshing.msh_parser import Block, Content, parse
-from femqr.meshing.msh_stream import damaged
-from femqr.meshing.msh_writer import write_mesh
+from femqr.meshing.msh.parser import Block, MshSections, parse
+from femqr.meshing.msh.soundness import check_soundness
+from femqr.meshing.msh.splitting import Cells, to_simplices
+from femqr.meshing.msh.stream import damaged
 from femqr.meshing.session import gmsh_session
-from femqr.meshing.soundness import check_soundness
-from femqr.meshing.splitting import Cells, to_simplices
-
-__all__ = ["mesh_dimension", "read_mesh", "write_mesh"]
 
 _PLANE = 1e-6  # the thickness of a plane or straight mesh, over its width
 _ENTITIES = ("point", "curve", "surface", "volume")
@@ -32,7 +29,7 @@ def mesh_dimension(path: str | Path) -> int:
     return _read(Path(path), lambda content: _cells(content)[0].shape[1])
 
 
-def _read[T](path: Path, use: Callable[[Content], T]) -> T:
+def _read[T](path: Path, use: Callable[[MshSections], T]) -> T:
     try:
         data = _load(path)
         with gmsh_session():  # One for all the look-ups of element types.
@@ -51,7 +48,7 @@ def _load(path: Path) -> bytes:
     raise InputError(f"{problem}; check the path, which in a case file starts from that file")
 
 
-def _cavity(content: Content) -> SimplexMesh:
+def _cavity(content: MshSections) -> SimplexMesh:
     points, blocks = _cells(content)
     mesh = to_simplices(points, _distinct_cells(blocks))
     check_soundness(mesh)
@@ -62,7 +59,7 @@ def _cavity(content: Content) -> SimplexMesh:
     return replace(mesh, group_names=names)
 
 
-def _cells(content: Content) -> tuple[np.ndarray, list[Block]]:
+def _cells(content: MshSections) -> tuple[np.ndarray, list[Block]]:
     """The nodes (count x dimension) and the blocks of the cells of highest dimension."""
     dimension = max((block.element.dimension for block in content.blocks), default=0)
     if dimension == 0:
@@ -76,7 +73,7 @@ def _cells(content: Content) -> tuple[np.ndarray, list[Block]]:
     return _flattened(points, dimension, drawn), blocks
 
 
-def _used_nodes(content: Content, blocks: list[Block]) -> tuple[np.ndarray, list[Block]]:
+def _used_nodes(content: MshSections, blocks: list[Block]) -> tuple[np.ndarray, list[Block]]:
     """The coordinates of the nodes that the blocks use, and the blocks with indices for tags."""
     if not content.node_tags:
         raise damaged("it has no $Nodes")

@@ -9,7 +9,7 @@ import numpy as np
 from femqr.geometry.mesh import SimplexMesh, geometry_element
 from femqr.meshing.curves import cross
 from femqr.meshing.elements import Element, barycentric
-from femqr.meshing.soundness import NOT_CONFORMING, refuse_at
+from femqr.meshing.msh.soundness import NOT_CONFORMING, refuse_at
 
 # The corners around each face, in Gmsh's numbering.
 _FACES = {

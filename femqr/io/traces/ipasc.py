@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.io.arrays import find
+from femqr.io.arrays.named import find
 from femqr.io.sensors import flat_axes
 from femqr.problem import checks
 

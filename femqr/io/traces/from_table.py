@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.io.recording import Recording, ask_for_layout, parse_layout
-from femqr.io.table import Table, is_index
+from femqr.io.tables.table import Table, is_index
+from femqr.io.traces.stored import StoredTraces, ask_for_layout, parse_layout
 from femqr.problem.measurements import FEWEST_SAMPLES
 
 _TIME = r"(t|time|times|zeit|temps|tiempo|tempo)( \D*)?"
@@ -15,7 +15,7 @@ _DOWN, _ACROSS = "samples x sensors", "sensors x samples"
 _FEWEST_LABELS = 4  # so many evenly spaced numbers are not taken for a chance in the signal
 
 
-def table_recording(table: Table, sensors: int, layout: str | None, has_rate: bool) -> Recording:
+def traces_in_table(table: Table, sensors: int, layout: str | None, has_rate: bool) -> StoredTraces:
     """The traces of so many sensors. `has_rate` says that the table need not give the times."""
     readings = {_DOWN: _down(table, sensors), _ACROSS: _across(table, sensors)}
     if layout:
@@ -57,7 +57,7 @@ def _refuse_shuffled_names(table: Table, sensors: int) -> None:
             )
 
 
-def _down(table: Table, sensors: int) -> Recording | None:
+def _down(table: Table, sensors: int) -> StoredTraces | None:
     """With a row for each sample."""
     named = table.columns(_TIME)
     if len(named) == 1:
@@ -68,7 +68,7 @@ def _down(table: Table, sensors: int) -> Recording | None:
     return _split(table.values[:, 1:] if counted else table.values, sensors)
 
 
-def _across(table: Table, sensors: int) -> Recording | None:
+def _across(table: Table, sensors: int) -> StoredTraces | None:
     """With a row for each sensor, and perhaps the times as the names of the columns."""
     values = table.values.T
     for header in table.headers:
@@ -78,7 +78,7 @@ def _across(table: Table, sensors: int) -> Recording | None:
     return _split(values, sensors)
 
 
-def _split(values: np.ndarray, sensors: int) -> Recording | None:
+def _split(values: np.ndarray, sensors: int) -> StoredTraces | None:
     """Take the times, if they are there, off an array with a row for each sample."""
     if values.shape[1] == sensors + 2 and is_index(values[:, 0]):
         values = values[:, 1:]
@@ -89,12 +89,12 @@ def _split(values: np.ndarray, sensors: int) -> Recording | None:
     return None
 
 
-def _recording(values: np.ndarray, times: np.ndarray | None, sensors: int) -> Recording | None:
+def _recording(values: np.ndarray, times: np.ndarray | None, sensors: int) -> StoredTraces | None:
     if values.shape[1] != sensors or len(values) < FEWEST_SAMPLES:
         return None
     if _is_labels(values[0]) and not _is_labels(values[1]):
         values, times = values[1:], None if times is None else times[1:]
-    return Recording(values.T[None], times)
+    return StoredTraces(values.T[None], times)
 
 
 def _rises(column: np.ndarray) -> bool:

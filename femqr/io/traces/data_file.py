@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femqr.errors import InputError
-from femqr.io.acquisition import read_response
-from femqr.io.arrays import TABLE_SUFFIXES, read_arrays, refuse_variable
+from femqr.io.arrays.named import TABLE_SUFFIXES, read_arrays, refuse_variable
 from femqr.io.reading import opening
-from femqr.io.recording import NO_SENSORS, Recording, parse_layout
 from femqr.io.sensors import in_dimension, sensor_points
-from femqr.io.table import is_index, read_table
-from femqr.io.trace_arrays import array_recording
-from femqr.io.trace_table import table_recording
+from femqr.io.tables.table import is_index, read_table
+from femqr.io.traces.acquisition import read_response
+from femqr.io.traces.from_arrays import traces_in_arrays
+from femqr.io.traces.from_table import traces_in_table
+from femqr.io.traces.stored import NO_SENSORS, StoredTraces, parse_layout
 from femqr.problem import checks
 from femqr.problem.measurements import Measurements
 from femqr.problem.response import SPREADINGS, GivenResponse
@@ -86,9 +86,9 @@ class DataFile:
         speed = recording.sound_speed
         return data, None if speed is None else speed * self.length_scale / self.time_scale
 
-    def _recording(self, path: Path, sensors: int | None) -> Recording:
+    def _recording(self, path: Path, sensors: int | None) -> StoredTraces:
         if path.suffix.lower() not in TABLE_SUFFIXES:
-            return array_recording(
+            return traces_in_arrays(
                 read_arrays(path),
                 variable=self.variable,
                 layout=self.layout,
@@ -100,9 +100,9 @@ class DataFile:
         if sensors is None:
             raise InputError(NO_SENSORS)
         table = read_table(path, self.decimal)
-        return table_recording(table, sensors, self.layout, self.sample_rate is not None)
+        return traces_in_table(table, sensors, self.layout, self.sample_rate is not None)
 
-    def _times(self, recording: Recording) -> np.ndarray:
+    def _times(self, recording: StoredTraces) -> np.ndarray:
         counts = np.arange(recording.values.shape[-1])
         if recording.times is None:
             if self.sample_rate is None:

@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
 from femqr.errors import InputError
-from femqr.io.case_keys import SECTIONS
-from femqr.io.measurements import read_measurements, write_measurements
+from femqr.io.cases.case_keys import SECTIONS
+from femqr.io.traces.measurements import read_measurements, write_measurements
 
 RING = {"radius": 0.04, "count": 12}
 BARE = {"ring": RING, "sample_rate": 2e6}
@@ -205,7 +205,7 @@ def test_writing(data, here):
 def test_npz_needs_no_slow_import(data, here):
     write_measurements("a.npz", data)
     script = (
-        "import sys, femqr.io.case_file, femqr.io.measurements as m; m.read_measurements('a.npz');"
+        "import sys, femqr; femqr.load_case; femqr.read_measurements('a.npz');"
         "print(sorted({'h5py', 'scipy', 'PIL'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.io.arrays import TABLE_SUFFIXES, choose, numeric, read_arrays, refuse_variable
-from femqr.io.image import IMAGE_SUFFIXES, read_image
+from femqr.io.arrays.named import TABLE_SUFFIXES, choose, numeric, read_arrays, refuse_variable
+from femqr.io.fields.image import IMAGE_SUFFIXES, read_image
 from femqr.io.reading import opening
-from femqr.io.table import Table, read_table
+from femqr.io.tables.table import Table, read_table
 from femqr.problem import checks
 from femqr.problem.fields import Grid
 

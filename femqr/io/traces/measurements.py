@@ -7,10 +7,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from femqr.errors import InputError
-from femqr.io.acquisition import acquisition_arrays
-from femqr.io.data_file import DataFile
-from femqr.io.numpy_files import write_numpy
+from femqr.io.arrays.numpy_files import write_numpy
 from femqr.io.reading import as_path
+from femqr.io.traces.acquisition import acquisition_arrays
+from femqr.io.traces.data_file import DataFile
 from femqr.problem.measurements import Measurements
 from femqr.problem.response import GivenResponse
 from femqr.problem.ring import Ring

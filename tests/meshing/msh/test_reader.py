@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from femqr.meshing.msh import read_mesh
+from femqr.meshing.msh.reader import read_mesh
 from femqr.meshing.quality import determinant_range
 
 OCC = 'SetFactory("OpenCASCADE"); Mesh.MeshSizeMax = 0.4; '
@@ -140,6 +140,6 @@ def test_files_from_windows(from_gmsh, encoding):
     ],
 )
 def test_the_shipped_sources(from_gmsh, name, group, volume):
-    mesh = read_mesh(from_gmsh((Path(__file__).parents[2] / f"meshes/{name}.geo").read_text()))
+    mesh = read_mesh(from_gmsh((Path(__file__).parents[3] / f"meshes/{name}.geo").read_text()))
     inside = mesh.groups == mesh.group_names[group]
     assert mesh.volumes[inside].sum() == pytest.approx(volume, rel=2e-4)

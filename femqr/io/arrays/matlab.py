@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from femqr.io.hdf5 import is_hdf5, read_hdf5
+from femqr.io.arrays.hdf5 import is_hdf5, read_hdf5
 from femqr.io.reading import decoding
 
 

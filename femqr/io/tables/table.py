@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.io.cells import Cell, find_decimal, find_separator, parse, split
+from femqr.io.tables.cells import Cell, find_decimal, find_separator, parse, split
 from femqr.io.text import read_text
 
 _COMMENT = re.compile(r"\s*(#(?!(N/A|NUM!|VALUE!|DIV/0!|NV)(?!\w))|%|//)+\s*")

@@ -18,7 +18,7 @@ NO_SENSORS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
+class StoredTraces:
     """`values` (frames x sensors x samples), and whatever else the file says, in its units.
 
     `acquisition` has keywords of Measurements.

@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from femqr.errors import InputError
-from femqr.io.case_file import load_case
-from femqr.io.case_keys import SECTIONS
-from femqr.io.measurements import write_measurements
-from femqr.io.template import write_template
-from femqr.meshing.msh import write_mesh
+from femqr.io.cases.case_file import load_case
+from femqr.io.cases.case_keys import SECTIONS
+from femqr.io.cases.template import write_template
+from femqr.io.traces.measurements import write_measurements
+from femqr.meshing.msh.writer import write_mesh
 from femqr.meshing.shapes import mesh_shape
 from femqr.problem.case import Case
 from femqr.problem.domain import SHAPES, Ball, Disk, MeshFile
@@ -25,7 +25,7 @@ from femqr.problem.keys import keys_of
 from femqr.problem.ring import Ring
 from femqr.problem.settings import Method
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[3] / "docs"
 DOMAIN = '[domain]\nshape = "disk"\nradius = 0.04\nwall = "open"\n'
 BASE = DOMAIN + "[medium]\nsound_speed = 1500\n"
 SIMULATION = "[simulation]\nduration = 1\nsamples = 10\n"

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from femqr.meshing.elements import Element, element
-from femqr.meshing.msh_stream import (
+from femqr.meshing.msh.stream import (
     BinaryNumbers,
     Format,
     Numbers,
@@ -34,7 +34,7 @@ class Block:
 
 
 @dataclass
-class Content:
+class MshSections:
     """`names` and `entity_groups` are keyed by dimension and tag."""
 
     node_tags: list[np.ndarray] = field(default_factory=list)
@@ -44,9 +44,9 @@ class Content:
     entity_groups: dict[tuple[int, int], tuple[int, ...]] = field(default_factory=dict)
 
 
-def parse(data: bytes) -> Content:
+def parse(data: bytes) -> MshSections:
     form, sections = open_sections(data)
-    content = Content()
+    content = MshSections()
     for name, body in sections:
         if name == "PhysicalNames":
             _names(content, body)
@@ -64,7 +64,7 @@ def parse(data: bytes) -> Content:
     return content
 
 
-def _names(content: Content, body: bytes) -> None:
+def _names(content: MshSections, body: bytes) -> None:
     for line in filter(bytes.strip, body.strip().splitlines()[1:]):
         entry = _NAME.fullmatch(line)
         if entry is None:
@@ -76,7 +76,7 @@ def _names(content: Content, body: bytes) -> None:
         content.names[int(entry[1]), int(entry[2])] = name
 
 
-def _section_2(content: Content, form: Format, name: str, body: bytes) -> None:
+def _section_2(content: MshSections, form: Format, name: str, body: bytes) -> None:
     first_line, _, rest = body.lstrip().partition(b"\n")
     count = _size(TextNumbers(name, first_line))
     numbers = form.numbers(name, rest)
@@ -100,7 +100,7 @@ def _section_2(content: Content, form: Format, name: str, body: bytes) -> None:
     numbers.finish()
 
 
-def _elements_2(content: Content, numbers: Numbers, count: int) -> None:
+def _elements_2(content: MshSections, numbers: Numbers, count: int) -> None:
     """Text gives each element its own header, and binary one for each run of a type."""
     binary = isinstance(numbers, BinaryNumbers)
     values, position = numbers.ints(numbers.remaining).tolist(), 0
@@ -123,7 +123,7 @@ def _elements_2(content: Content, numbers: Numbers, count: int) -> None:
         content.blocks.append(Block(element(code), np.array(listed), (group,) if group else ()))
 
 
-def _entities_4(content: Content, numbers: Numbers, partitioned: bool) -> None:
+def _entities_4(content: MshSections, numbers: Numbers, partitioned: bool) -> None:
     if partitioned:
         _size(numbers)
         numbers.ints(2 * _size(numbers))  # ghost entities
@@ -140,7 +140,7 @@ def _entities_4(content: Content, numbers: Numbers, partitioned: bool) -> None:
                 numbers.ints(_size(numbers))  # boundary
 
 
-def _nodes_4(content: Content, numbers: Numbers) -> None:
+def _nodes_4(content: MshSections, numbers: Numbers) -> None:
     for _ in range(_checked(int(numbers.sizes(4)[0]))):
         dimension, _, parametric = numbers.ints(3).tolist()
         if dimension not in range(4):
@@ -150,7 +150,7 @@ def _nodes_4(content: Content, numbers: Numbers) -> None:
         content.coordinates.append(numbers.doubles(count * width).reshape(count, width)[:, :3])
 
 
-def _elements_4(content: Content, numbers: Numbers) -> None:
+def _elements_4(content: MshSections, numbers: Numbers) -> None:
     for _ in range(_checked(int(numbers.sizes(4)[0]))):
         dimension, entity, code = numbers.ints(3).tolist()
         count, width = _size(numbers), 1 + element(code).node_count

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from femqr.errors import InputError, suggestion
-from femqr.io.data_file import DataFile
 from femqr.io.reading import naming
+from femqr.io.traces.data_file import DataFile
 from femqr.problem.domain import SHAPES, MeshFile
 from femqr.problem.keys import check_keys, keys_of
 from femqr.problem.medium import Medium

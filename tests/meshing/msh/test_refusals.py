@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from femqr.errors import InputError
-from femqr.meshing.msh import read_mesh
+from femqr.meshing.msh.reader import read_mesh
 from femqr.meshing.session import gmsh_session
 
 OCC = 'SetFactory("OpenCASCADE"); Mesh.MeshSizeMax = 0.7; '

@@ -5,16 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from femqr.errors import InputError
-from femqr.io.acquisition import read_response
-from femqr.io.arrays import ARRAY_READERS, TABLE_SUFFIXES
-from femqr.io.case_keys import GRID_KEYS, check_sections
-from femqr.io.data_file import DataFile
-from femqr.io.grid_file import read_grid
-from femqr.io.image import IMAGE_SUFFIXES
+from femqr.io.arrays.named import ARRAY_READERS, TABLE_SUFFIXES
+from femqr.io.cases.case_keys import GRID_KEYS, check_sections
+from femqr.io.cases.toml_file import read_toml
+from femqr.io.fields.grid_file import read_grid
+from femqr.io.fields.image import IMAGE_SUFFIXES
 from femqr.io.reading import as_path, naming, opening
 from femqr.io.sensors import sensor_points
-from femqr.io.toml_file import read_toml
-from femqr.meshing.msh import mesh_dimension
+from femqr.io.traces.acquisition import read_response
+from femqr.io.traces.data_file import DataFile
+from femqr.meshing.msh.reader import mesh_dimension
 from femqr.problem import checks
 from femqr.problem.case import Case
 from femqr.problem.domain import SHAPES, Box, Domain, MeshFile, Spline

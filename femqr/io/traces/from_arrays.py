@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.io import ipasc
-from femqr.io.acquisition import stored_acquisition
-from femqr.io.arrays import choose, find, numeric
-from femqr.io.recording import NO_SENSORS, Recording, orient
+from femqr.io.arrays.named import choose, find, numeric
 from femqr.io.sensors import POINT_NAMES, arrange_points
+from femqr.io.traces import ipasc
+from femqr.io.traces.acquisition import stored_acquisition
+from femqr.io.traces.stored import NO_SENSORS, StoredTraces, orient
 from femqr.problem import checks
 
 _VALUE_NAMES = ("values", ipasc.VALUES, "sensor_data", "sensor_data.p", "sinogram", "p")
@@ -17,7 +17,7 @@ _TIME_NAMES = ("times", "time", "t_array", "t")
 _RATE_NAMES = ("sample_rate", "sampling_rate", ipasc.SAMPLE_RATE, "fs")
 
 
-def array_recording(
+def traces_in_arrays(
     arrays: Mapping[str, np.ndarray],
     *,
     variable: str | None,
@@ -25,7 +25,7 @@ def array_recording(
     sensors: int | None,
     dimension: int | None,
     is_npz: bool,
-) -> Recording:
+) -> StoredTraces:
     """The traces in a file. Its own positions are read only if the count of `sensors` is None."""
     positions = find(arrays, POINT_NAMES)
     matrices = [k for k, a in arrays.items() if a.squeeze().ndim >= 2 and k != positions]
@@ -46,7 +46,9 @@ def array_recording(
     if times is None and (step := _step(arrays, name)):
         times = step * np.arange(values.shape[-1])
     speed = ipasc.sound_speed(arrays) if is_ipasc else None
-    return Recording(values, times, points, speed, stored_acquisition(arrays) if documented else {})
+    return StoredTraces(
+        values, times, points, speed, stored_acquisition(arrays) if documented else {}
+    )
 
 
 def _points(

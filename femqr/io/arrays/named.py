@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from femqr.errors import InputError, suggestion
-from femqr.io.hdf5 import read_hdf5
-from femqr.io.matlab import read_matlab
-from femqr.io.numpy_files import read_numpy
+from femqr.io.arrays.hdf5 import read_hdf5
+from femqr.io.arrays.matlab import read_matlab
+from femqr.io.arrays.numpy_files import read_numpy
 
 ARRAY_READERS: dict[str, Callable[[Path], dict[str, np.ndarray]]] = {
     ".npz": read_numpy,

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.io.arrays import TABLE_SUFFIXES, choose, numeric, read_arrays
+from femqr.io.arrays.named import TABLE_SUFFIXES, choose, numeric, read_arrays
 from femqr.io.reading import naming, opening
-from femqr.io.table import read_table
+from femqr.io.tables.table import read_table
 from femqr.problem.keys import check_keys
 from femqr.problem.measurements import Measurements
 from femqr.problem.response import Response, check_response

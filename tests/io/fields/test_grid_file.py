@@ -8,7 +8,7 @@ from PIL import Image
 from scipy.io import savemat
 
 from femqr.errors import InputError
-from femqr.io.grid_file import read_grid
+from femqr.io.fields.grid_file import read_grid
 from femqr.problem.fields import Places, evaluate
 
 X, Y = np.linspace(0, 3, 4), np.linspace(-1, 1, 5)

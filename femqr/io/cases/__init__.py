@@ -1,0 +1,1 @@
+"""Case files: their TOML, their keys, and the template of a new one."""

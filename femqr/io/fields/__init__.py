@@ -1,0 +1,1 @@
+"""Media and sources from arrays, tables and pictures."""

@@ -1,0 +1,1 @@
+"""Gmsh's .msh files: parsing them, making a sound mesh of their cells, and writing them."""
