@@ -1,5 +1,6 @@
 """Gmsh's element types: their shapes, the order of their nodes, and their shape functions."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -32,6 +33,11 @@ class Element:
     def is_simplex(self) -> bool:
         return self.family in SIMPLICES
 
+    @property
+    def lacks_face_nodes(self) -> bool:
+        """Whether this is an incomplete tetrahedron, with nodes on its edges only."""
+        return self.family == "Tetrahedron" and self.node_count < math.comb(self.order + 3, 3)
+
     def shape_functions(self, reference: np.ndarray) -> np.ndarray:
         """The weight of each node at each reference point (points x nodes)."""
         padded = np.pad(reference, ((0, 0), (0, 3 - self.dimension))).ravel()
@@ -43,6 +49,11 @@ class Element:
 @cache
 def element(code: int) -> Element:
     """The element that has this number in .msh files."""
+    if code in _UNUSABLE:
+        raise InputError(
+            f"it holds incomplete pyramids above order 2 (type {code}), whose shape is undefined; "
+            "mesh the cavity with Mesh.SecondOrderIncomplete = 0"
+        )
     if code not in _catalogue():
         raise InputError(
             f"it holds elements of type {code}, which are unknown; if the file is sound, mesh "
@@ -83,4 +94,4 @@ def _catalogue() -> dict[int, tuple[str, int]]:
             for order in range(10, 0, -1):
                 for incomplete in (False, True):
                     types[gmsh.model.mesh.getElementType(family, order, incomplete)] = family, order
-    return {code: kind for code, kind in types.items() if code > 0 and code not in _UNUSABLE}
+    return {code: kind for code, kind in types.items() if code > 0}

@@ -137,7 +137,8 @@ def _by_group(
     if not names:
         raise InputError(
             f"{name} is given by physical group, but the domain has none; "
-            "use a .msh file whose cells are in physical groups"
+            "use a .msh file whose cells are in physical groups. If yours names some, "
+            "Mesh.SaveAll has dropped their tags, as it does in format 2.2: save it in format 4.1"
         )
     result = np.full(len(places.points), np.nan)
     for key in sorted(fields, key=lambda key: key == "default"):

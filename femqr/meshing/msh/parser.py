@@ -35,7 +35,10 @@ class Block:
 
 @dataclass
 class MshSections:
-    """`names` and `entity_groups` are keyed by dimension and tag."""
+    """What the sections of a .msh file list: nodes, elements and physical groups.
+
+    `names` and `entity_groups` are keyed by dimension and tag.
+    """
 
     node_tags: list[np.ndarray] = field(default_factory=list)
     coordinates: list[np.ndarray] = field(default_factory=list)
@@ -45,6 +48,7 @@ class MshSections:
 
 
 def parse(data: bytes) -> MshSections:
+    """The sections that describe the mesh. Those of data and settings are passed over."""
     form, sections = open_sections(data)
     content = MshSections()
     for name, body in sections:

@@ -16,6 +16,7 @@ from femqr.meshing.msh.stream import damaged
 from femqr.meshing.session import gmsh_session
 
 _PLANE = 1e-6  # the thickness of a plane or straight mesh, over its width
+_LARGEST = 1e50  # coordinate: the volume of a cell, squared, must not overflow
 _ENTITIES = ("point", "curve", "surface", "volume")
 
 
@@ -86,7 +87,7 @@ def _used_nodes(content: MshSections, blocks: list[Block]) -> tuple[np.ndarray, 
     if len(missing):
         raise damaged(f"a cell uses node {missing[0]}, which $Nodes does not hold")
     points = coordinates[first[np.searchsorted(tags, used)]]
-    if not (abs(points) < 1e50).all():
+    if not (abs(points) < _LARGEST).all():
         raise damaged("a coordinate is NaN or out of range")
     return points, [replace(block, rows=np.searchsorted(used, block.rows)) for block in blocks]
 

@@ -13,7 +13,9 @@ NOT_CONFORMING = (
 _REMESH = "mesh it again, more finely there"
 _FLAT = 1e-9  # the Jacobian determinant, over that of a regular cell of the same size
 _PROBE = 1e-3  # how far outside a wall facet to look for another cell, in heights of its own
-_NEIGHBOURS = 24
+_NEIGHBOURS = 24  # the nearest cells at the wall, in which each probe is looked for
+_BULGE = 0.25  # how far a curved cell may reach beyond its straight one, in its own coordinates
+_NEWTON_STEPS = 8  # to find a probe in a curved cell
 
 
 def check_soundness(mesh: SimplexMesh) -> None:
@@ -95,11 +97,11 @@ def _check_wall(mesh: SimplexMesh, corners: np.ndarray) -> None:
     probe, near = np.arange(len(probes)).repeat(near.shape[1]), near.ravel()
     inverse = np.linalg.inv(corners[:, 1:] - corners[:, :1])
     reference = np.einsum("pi,pij->pj", probes[probe] - corners[near, 0], inverse[near])
-    keep = (near != cells[probe]) & _inside(reference, 0.25)
+    keep = (near != cells[probe]) & _inside(reference, _BULGE)
     probe, near, reference = probe[keep], near[keep], reference[keep]
     if not len(probe):
         return
-    for _ in range(8 * (mesh.order > 1)):
+    for _ in range(_NEWTON_STEPS * (mesh.order > 1)):
         images, jacobians = mesh.map_each(near, reference)
         step = np.linalg.pinv(jacobians) @ (probes[probe] - images)[..., None]
         reference = np.clip(reference + step[..., 0], -0.5, 1.5)

@@ -40,6 +40,8 @@ def to_simplices(points: np.ndarray, kinds: Sequence[Cells]) -> SimplexMesh:
         for corners, chosen in _oriented_pieces(points, kind):
             rows = kind.rows[chosen]
             shape = kind.element.shape_functions(weights @ kind.element.corners[corners])
+            if kind.element.lacks_face_nodes:
+                shape = _faces_from_edges(weights) @ shape
             origin = points[rows[:, :1]]
             place = origin + shape @ (points[rows] - origin)
             place[:, : dimension + 1] = points[rows[:, corners]]
@@ -48,6 +50,19 @@ def to_simplices(points: np.ndarray, kinds: Sequence[Cells]) -> SimplexMesh:
             groups.append(kind.groups[chosen])
     nodes, cells = _share_nodes(np.concatenate(vertices), np.concatenate(places), weights, order)
     return SimplexMesh(nodes, cells, order, np.concatenate(groups))
+
+
+def _faces_from_edges(weights: np.ndarray) -> np.ndarray:
+    """The matrix that moves the face centres of a cubic simplex to where its edges put them.
+
+    Gmsh lets the whole cell bend a face that has no nodes, so two neighbours would disagree.
+    This rule, the serendipity triangle's, is exact for quadratics and uses the face alone.
+    """
+    support = weights > 1e-9
+    vertices = support.sum(axis=1)
+    on_face = (support[None, :] <= support[:, None]).all(axis=2)
+    rule = on_face * np.select([vertices == 1, vertices == 2], [-1 / 6, 1 / 4])
+    return np.where((vertices == 3)[:, None], rule, np.eye(len(weights)))
 
 
 def _share_nodes(

@@ -52,7 +52,7 @@ class TextNumbers:
 
 
 class BinaryNumbers:
-    """The same for a binary file."""
+    """The numbers of one section of a binary file, to be taken in turn."""
 
     def __init__(self, section: str, body: bytes, byte_order: str, size_bytes: int) -> None:
         self._section, self._body, self._position = section, body, 0
@@ -89,7 +89,7 @@ type Numbers = TextNumbers | BinaryNumbers
 
 @dataclass(frozen=True)
 class Format:
-    """`version` is 2 or 4, and `byte_order` is empty for text."""
+    """How a file writes its numbers. `version` is 2 or 4, and `byte_order` is empty for text."""
 
     version: int
     byte_order: str
@@ -126,8 +126,8 @@ def open_sections(content: bytes) -> tuple[Format, Iterator[tuple[str, bytes]]]:
     header = _FORMAT.match(next((body for name, body in sections if name == "MeshFormat"), b""))
     if header is None:
         raise damaged("$MeshFormat does not give a version")
-    version = header[1].decode()
-    if version not in ("2", "2.0", "2.1", "2.2", "4.1"):
+    version = f"{float(header[1]):g}"  # Netgen writes 2.000000
+    if version not in ("2", "2.1", "2.2", "4.1"):
         raise InputError(f"its format is {version}; {RESAVE}")
     orders = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}
     if header[2] == b"1" and header[4] not in orders:
