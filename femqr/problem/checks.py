@@ -54,10 +54,10 @@ def flag(name: str, value: object) -> bool:
 
 
 def choice(name: str, value: object, known: Sequence[str]) -> str:
-    """One of a few words."""
-    if not isinstance(value, str) or value not in known:
+    """One of a few lower-case words, given in any letter case."""
+    if not isinstance(value, str) or value.lower() not in known:
         raise InputError(f"{name} cannot be {value!r}; {suggestion(value, known)}")
-    return value
+    return value.lower()
 
 
 def vector(name: str, value: Any, sizes: Sequence[int]) -> tuple[float, ...]:

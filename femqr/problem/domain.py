@@ -21,7 +21,7 @@ class Domain:
     wall: str = field(kw_only=True)
 
     def __post_init__(self) -> None:
-        checks.choice("wall", self.wall, WALLS)
+        checks.store(self, wall=checks.choice("wall", self.wall, WALLS))
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ class Measurements:
                 f"{len(times)} samples; give sensors x samples, or frames x sensors x samples"
             )
         checks.store(self, times=times, points=points, values=values)
-        checks.choice("spreading", self.spreading, SPREADINGS)
+        checks.store(self, spreading=checks.choice("spreading", self.spreading, SPREADINGS))
         checks.store(self, response=check_response(self.response))
         if self.sample_weights is not None:
             checks.store(self, sample_weights=checked_weights(self.sample_weights, times))

@@ -25,7 +25,7 @@ class TimeBasis:
     """
 
     def __init__(self, name: str, modes: int, duration: float) -> None:
-        self.name = checks.choice("basis", name, BASES)
+        self.name = name = checks.choice("basis", name, BASES)
         self.modes = checks.integer("modes", modes, 1, MOST_MODES)
         self.duration = checks.positive("duration", duration)
         self._rate = min(1, _LARGEST_EXPONENT / self.duration) if name == "klibanov" else 0

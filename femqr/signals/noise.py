@@ -21,7 +21,7 @@ def add_noise(
     if not isinstance(data, Measurements):
         raise InputError(f"data must be Measurements(times, points, values), not {type(data)}")
     level = checks.number("the noise level", level, minimum=0)
-    checks.choice("the noise model", model, NOISE_MODELS)
+    model = checks.choice("the noise model", model, NOISE_MODELS)
     random = np.random.default_rng(checks.integer("seed", seed, 0, 2**63 - 1))
     values = data.values
     if model == "multiplicative":
