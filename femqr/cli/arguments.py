@@ -9,10 +9,14 @@ from typing import NoReturn
 import femqr
 
 _PETSC_OPTION = re.compile(r"-([a-z]+_[a-z0-9_]+|info)")
+# The parts of PETSc that femqr never calls, and whose options would be ignored in silence.
+_OTHER_SOLVERS = ("-snes_", "-ts_", "-tao_", "-dm_", "-eps_")
 _PETSC_HELP = "PETSc options, such as -ksp_monitor, may follow."
 
 
 class _Parser(argparse.ArgumentParser):
+    """Raises InputError rather than exiting, so that one rank reports a bad command line."""
+
     def error(self, message: str) -> NoReturn:
         raise femqr.InputError(f"{message}; see `{self.prog} --help`")
 
@@ -24,7 +28,22 @@ def parse(words: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
     for before, word in zip(["", *words], words, strict=False):
         is_value = _PETSC_OPTION.fullmatch(before) and not re.match(r"-[-a-z]|.*\.toml$", word)
         (petsc if is_value or _PETSC_OPTION.fullmatch(word) else own).append(word)
-    return _parser().parse_args(own), petsc
+    parser = _parser()
+    for word, value in zip(petsc, [*petsc[1:], ""], strict=False):
+        if word.startswith(_OTHER_SOLVERS):
+            parser.error(f"{word} is for a part of PETSc that femqr does not use")
+        if not _is_utf8(word):
+            parser.error(f"PETSc cannot take {word!r}, which is not UTF-8")
+        if word.startswith("-options_file") and not Path(value).is_file():
+            parser.error(f"{word} needs a file, and {value!r} is none")
+    arguments = parser.parse_args(own)
+    if (wave := getattr(arguments, "wave", None)) and not _is_utf8(wave.name):
+        parser.error(f"ParaView cannot open {wave.name!r}, which is not UTF-8; choose another name")
+    return arguments, petsc
+
+
+def _is_utf8(word: str) -> bool:
+    return word == word.encode(errors="replace").decode()
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -1,24 +1,29 @@
-"""Compiling UFL forms through a cache that an interrupted run cannot spoil."""
+"""Compiling UFL forms through femqr's cache."""
 
+import sysconfig
 from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import dolfinx
+import ffcx
 from mpi4py import MPI
 
 from femqr.errors import SetupError
-from femqr.native.cache import cache_folder, reserved
+from femqr.native.cache import cached, digest
 from femqr.runtime.parallel import shared_errors
 
 # As dolfinx.fem.form passes it: the compiled module's name depends on the spelling.
 _SCALARS = {"scalar_type": dolfinx.default_scalar_type}
-_compiled: set[str] = set()
+_folders: dict[str, Path] = {}  # of the compiled forms, by signature
 
 
 def compile_form(form: Any) -> Any:
     """Collective: the DOLFINx form of a UFL form."""
     precompile([form])
-    return dolfinx.fem.form(form, jit_options=_options(form), jit_comm=MPI.COMM_SELF)
+    options = {"cache_dir": _folders[form.signature()]}
+    return dolfinx.fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF)
 
 
 def precompile(forms: Sequence[Any]) -> None:
@@ -26,26 +31,34 @@ def precompile(forms: Sequence[Any]) -> None:
     comm = forms[0].ufl_domain().ufl_cargo().comm
     with shared_errors(comm):
         for form in forms[:: -1 if comm.rank % 2 else 1]:
-            if form.signature() not in _compiled:
-                _compile(form)
-                _compiled.add(form.signature())
+            folder = _folders.get(form.signature())
+            if folder is None or not folder.is_dir():
+                build, load = partial(_compile, form), partial(_load, form)
+                _folders[form.signature()] = cached(_key(form), build, load)
 
 
-def _options(form: Any) -> dict[str, Any]:
-    return {"cache_dir": cache_folder() / form.signature()[:32], "timeout": 600}
+def _key(form: Any) -> str:
+    """All that FFCx names a module by, so that it never compiles into a finished entry."""
+    options = ffcx.get_options(_SCALARS), dolfinx.jit.get_options({"cache_dir": "."})
+    python = sysconfig.get_config_vars("CFLAGS", "SOABI")
+    return digest(form.signature(), ffcx.__version__, options, python)
 
 
-def _compile(form: Any) -> None:
-    options = _options(form)
-    with reserved(options["cache_dir"]):
-        # FFCx marks a build by an empty file, and waits for it ever after if the build was killed.
-        for source in options["cache_dir"].glob("*.c"):
-            if not source.with_suffix(".c.cached").exists():
-                source.unlink()
-        try:
-            dolfinx.jit.ffcx_jit(MPI.COMM_SELF, form, _SCALARS, options)
-        except Exception as error:
-            raise SetupError(
-                f"a finite-element form did not compile ({error}); check that a C compiler and "
-                "Python's headers are installed (Debian: gcc libc6-dev python3-dev)"
-            ) from error
+def _load(form: Any, folder: Path) -> Path:
+    """FFCx loads the form's module from the folder, and compiles it there if it is missing."""
+    dolfinx.jit.ffcx_jit(MPI.COMM_SELF, form, _SCALARS, {"cache_dir": folder})
+    return folder
+
+
+def _compile(form: Any, scratch: Path) -> Path:
+    try:
+        folder = _load(form, scratch / "form")
+    except Exception as error:
+        raise SetupError(
+            f"a finite-element form did not compile ({error}); check that a C compiler and "
+            "Python's headers are installed (Debian: gcc libc6-dev python3-dev)"
+        ) from error
+    # Each run reads the whole entry for its checksum, and FFCx only asks that the source exists.
+    for file in [*folder.glob("*.c"), *folder.glob("*.o")]:
+        file.write_bytes(b"")
+    return folder

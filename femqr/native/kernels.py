@@ -1,7 +1,6 @@
 """Building and loading the C kernels, for the processor at hand."""
 
 import ctypes
-import hashlib
 import os
 import platform
 import shlex
@@ -12,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from femqr.errors import SetupError
-from femqr.native.cache import cache_folder, reserved
+from femqr.native.cache import cached, digest
 
 _SOURCES = sorted(Path(__file__).parent.glob("*.c"))
 _FLAGS = ["-O2", "-ffp-contract=fast", "-fno-math-errno", "-shared", "-fPIC"]
@@ -31,22 +30,17 @@ def call(name: str, *arguments: int | np.ndarray) -> None:
 def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
     """An array that starts on a cache line, as the kernels' vectors must."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
+    line = 64  # bytes
+    raw = np.empty(size + line, np.uint8)
+    start = -raw.ctypes.data % line
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
 @cache
 def library() -> ctypes.CDLL:
     """The compiled kernels; the first call on a kind of processor compiles them."""
-    digest = hashlib.sha256(repr((_FLAGS, _processor())).encode())
-    for source in _SOURCES:
-        digest.update(source.read_bytes())
-    path = cache_folder() / "kernels" / f"{digest.hexdigest()[:32]}.so"
-    with reserved(path.parent):
-        if not path.exists():
-            _compile(path)
-    return ctypes.CDLL(str(path))
+    key = digest(_FLAGS, _processor(), [source.read_bytes() for source in _SOURCES])
+    return cached(f"kernels/{key}", _compile, lambda path: ctypes.CDLL(str(path)))
 
 
 def _processor() -> str:
@@ -57,16 +51,15 @@ def _processor() -> str:
         return next((line for line in lines if line.startswith(("flags", "Features"))), "")
 
 
-def _compile(path: Path) -> None:
-    partial = path.with_suffix(f".{platform.node()}.{os.getpid()}")
+def _compile(folder: Path) -> Path:
+    path = folder / "kernels.so"
     compiler = shlex.split(os.environ.get("CC") or "cc")
-    command = [*compiler, *_FLAGS, *map(str, _SOURCES), "-o", str(partial)]
+    command = [*compiler, *_FLAGS, *map(str, _SOURCES), "-o", str(path)]
     for tuning in (["-march=native"], []):
         try:
             run = subprocess.run([*command, *tuning], capture_output=True, text=True, check=False)
         except OSError as error:
             raise SetupError(f"no C compiler ({error}); install gcc, or set CC") from None
         if run.returncode == 0:
-            partial.replace(path)
-            return
+            return path
     raise SetupError(f"the C kernels did not compile; set CC to GCC or Clang:\n{run.stderr}")

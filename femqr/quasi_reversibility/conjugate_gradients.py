@@ -10,13 +10,15 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from femqr.errors import InputError
+from femqr.fem import petsc_options
 from femqr.inverse.convergence import Convergence
 
 type Operator = Callable[[np.ndarray, np.ndarray], None]
 
 _SHARE_OF_MISFIT = 0.05  # what is left to gain is this small beside what cannot be fitted
 _LOOSEST, _TIGHTEST = 1e-2, 2e-4  # bounds on the relative residual that the rule above asks for
+_DRIFT = 1.5  # by this factor, rounding may lift the true residual above the one that PETSc tracks
+_NEAR_ROUNDING = 1e-9  # below this tolerance, the tracked residual may fall and the true one not
 _REASONS = PETSc.KSP.ConvergedReason
 
 
@@ -60,43 +62,64 @@ class ConjugateGradients:
             ksp.setType("cg")
             ksp.getPC().setType("python")
             ksp.getPC().setPythonContext(inverse)
-            options = PETSc.Options()
-            ours = not any(
-                options.hasName(name) for name in ("ksp_type", "pc_type", "ksp_norm_type")
-            )
-            if ours:
+            if not petsc_options.change_the_norm():
                 ksp.setNormType(PETSc.KSP.NormType.NATURAL)
             ksp.setTolerances(self.tolerance or _TIGHTEST, max_it=self.max_iterations)
-            _apply_options(ksp)
+            petsc_options.apply(ksp)
             norms: list[float] = []
             ksp.setMonitor(lambda _, __, norm: norms.append(norm))
-            if ours and not (options.hasName("ksp_rtol") or options.hasName("ksp_atol")):
+            own_rule = not petsc_options.change_the_iteration()
+            if own_rule:
                 test = _FrameTest(self, block, at_zero, solution, inverse, on_step)
                 ksp.setConvergenceTest(test)
             else:
                 goal = ksp.getTolerances()[0]
                 ksp.setMonitor(lambda _, __, norm: on_step(_way(norm, norms[0], goal)))
-            try:
+            with petsc_options.blamed_for_errors():
                 ksp.solve(given, found)
-            except PETSc.Error as error:  # which wraps an interrupt, or a lack of memory
-                raise error.__cause__ or error from None
-
+                if own_rule and (self.tolerance or _TIGHTEST) >= _NEAR_ROUNDING:
+                    residual, met = norms[-1] / norms[0] if norms and norms[0] else 0.0, True
+                else:
+                    residual, met = _true_residual(ksp, given, found)
             reason = ksp.getConvergedReason()
             name = next((k for k, v in vars(_REASONS).items() if v == reason), str(reason))
-            residual = norms[-1] / norms[0] if norms and norms[0] else 0.0
-            return solution, Convergence(ksp.getIterationNumber(), residual, reason > 0, name)
+            if reason > 0 and not met:
+                name = f"{name}, which the true residual belies"
+            converged = reason > 0 and met
+            return solution, Convergence(ksp.getIterationNumber(), residual, converged, name)
 
 
-def _apply_options(ksp: Any) -> None:
-    try:
-        ksp.setFromOptions()
-    except PETSc.Error as error:
-        reason = str(error).splitlines()[-1].partition("] ")[2].partition(". It may")[0]
-        raise InputError(f"PETSc refuses an option: {reason}; correct or remove it") from None
+def _true_residual(ksp: Any, given: Any, found: Any) -> tuple[float, bool]:
+    """The relative residual, computed afresh, and whether it meets the tolerances.
+
+    PETSc also reports convergence for methods and tests that never look at the residual.
+    """
+    residual, preconditioned = given.duplicate(), given.duplicate()
+
+    def norm(vector: Any) -> float:
+        if ksp.getNormType() == PETSc.KSP.NormType.UNPRECONDITIONED:
+            return float(vector.norm())
+        ksp.getPC().apply(vector, preconditioned)
+        if ksp.getNormType() == PETSc.KSP.NormType.PRECONDITIONED:
+            return float(preconditioned.norm())
+        return math.sqrt(abs(vector.dot(preconditioned)))
+
+    ksp.getOperators()[0].mult(found, residual)
+    residual.aypx(-1, given)
+    first, last = norm(given), norm(residual)
+    residual.destroy()
+    preconditioned.destroy()
+    if first == 0:
+        return 0.0, True
+    relative, absolute = ksp.getTolerances()[:2]
+    return last / first, last < first and last <= _DRIFT * max(relative * first, absolute)
 
 
 def _way(norm: float, first: float, goal: float) -> float:
-    return math.log(norm / first) / math.log(goal) if norm > 0 and 0 < goal < 1 else 1.0
+    """The share of the way to a relative residual of `goal` that is behind."""
+    if min(norm, first) > 0 and 0 < goal < 1:
+        return math.log(norm / first) / math.log(goal)
+    return 1.0
 
 
 class _Shell:
@@ -130,7 +153,7 @@ class _FrameTest:
     ) -> None:
         self._solver, self._inverse, self._on_step = solver, inverse, on_step
         self._block, self._at_zero, self._solution = block, at_zero, solution
-        self._first = np.zeros(0)
+        self._first, self._fewest = np.zeros(0), petsc_options.fewest_iterations()
 
     def __call__(self, _: Any, iteration: int, norm: float) -> int:
         if not math.isfinite(norm):
@@ -143,7 +166,8 @@ class _FrameTest:
         misfit = np.sqrt(abs(self._at_zero - sum(gained)) / self._first)
         goal = self._solver.tolerance or np.clip(_SHARE_OF_MISFIT * misfit, _TIGHTEST, _LOOSEST)
         self._on_step(float((np.log(np.maximum(left, goal)) / np.log(goal)).min()))
-        return int(_REASONS.CONVERGED_RTOL if (left <= goal).all() else _REASONS.ITERATING)
+        done = (left <= goal).all() and (iteration >= self._fewest or norm == 0)
+        return int(_REASONS.CONVERGED_RTOL if done else _REASONS.ITERATING)
 
 
 def frame_products(comm: MPI.Intracomm, *pairs: tuple[np.ndarray, np.ndarray]) -> np.ndarray:

@@ -71,7 +71,9 @@ class ShiftedSolver:
         self._by_shift = aligned_empty((0, 0, 0))
         self._factors: ShiftedFactors | _TeamFactors
         if teams < comm.size:
-            self._factors = _TeamFactors(comm.Split(team), pencil, mass.size[0], mine)
+            team_comm = comm.Split(team)
+            with shared_errors(comm):  # MUMPS fails on a whole team at once, but not on the others
+                self._factors = _TeamFactors(team_comm, pencil, mass.size[0], mine)
             return
         with shared_errors(comm):
             fronts = Fronts(pencil, _nested_dissection(pencil))

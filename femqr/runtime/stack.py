@@ -12,6 +12,7 @@ from femqr.errors import SetupError
 _DOLFINX_VERSION = "0.11"
 # What launchers tell their ranks, the most specific first.
 _RANK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "PMI_SIZE")
+_SRUN_TASKS = "SLURM_STEP_NUM_TASKS"  # unlike SLURM_NTASKS, not set for a batch script's own lines
 _INSTALL = (
     f"On Linux x86_64, `pip install 'dolfinx-solver-real=={_DOLFINX_VERSION}.*'` in an environment "
     "without another DOLFINx brings MPI, PETSc and DOLFINx; under conda, use `conda install -c "
@@ -24,7 +25,7 @@ def require_stack() -> None:
     """Load MPI, PETSc and DOLFINx, in that order, or raise SetupError with the cure."""
     _check_connected(load_mpi().COMM_WORLD.size)
     _check_scalars("PETSc", _load("petsc4py.PETSc").ScalarType)
-    dolfinx = _load("dolfinx")
+    dolfinx = _load_dolfinx()
     version = str(getattr(dolfinx, "__version__", "of unknown version"))
     if version.split(".")[:2] != _DOLFINX_VERSION.split("."):
         raise SetupError(f"femqr needs DOLFINx {_DOLFINX_VERSION}, but found {version}. {_INSTALL}")
@@ -41,6 +42,16 @@ def load_mpi() -> ModuleType:
             f"this mpirun is Open MPI's, but femqr runs on MPICH. Use {_own_launcher()}"
         )
     return _load("mpi4py.MPI")
+
+
+def _load_dolfinx() -> ModuleType:
+    """DOLFINx hands the command line to C++ as it loads, and fails on a word that is not UTF-8."""
+    words = sys.argv
+    sys.argv = [word.encode(errors="replace").decode() for word in words]
+    try:
+        return _load("dolfinx")
+    finally:
+        sys.argv = words
 
 
 def _load(module: str) -> ModuleType:
@@ -64,13 +75,22 @@ def _check_scalars(library: str, scalar_type: type) -> None:
 
 
 def _check_connected(ranks: int) -> None:
-    """Under another MPI's mpirun, each process may think that it is alone, and do all the work."""
-    launched = next((os.environ[name] for name in _RANK_COUNTS if name in os.environ), "")
-    if ranks == 1 and launched.isdecimal() and int(launched) > 1:
+    """Under the wrong launcher, each process may think that it is alone, and do all the work."""
+    # A shell from `srun --pty` is a single task, whatever the step's count.
+    names = _RANK_COUNTS if "SLURM_PTY_PORT" in os.environ else (*_RANK_COUNTS, _SRUN_TASKS)
+    name = next((name for name in names if name in os.environ), "")
+    launched = os.environ.get(name, "")
+    if ranks > 1 or not launched.isdecimal() or int(launched) <= 1:
+        return
+    if name == _SRUN_TASKS:
         raise SetupError(
-            f"mpirun started {launched} processes, but they are not connected: it belongs to "
-            f"another MPI than femqr's. Use {_own_launcher()}"
+            f"srun started {launched} processes, but they are not connected. Use `srun "
+            f"--mpi=pmi2`, or {_own_launcher()}; if each task is a run of its own, unset {name}"
         )
+    raise SetupError(
+        f"mpirun started {launched} processes, but they are not connected: it belongs to "
+        f"another MPI than femqr's. Use {_own_launcher()}"
+    )
 
 
 def _own_launcher() -> str:
