@@ -7,30 +7,53 @@ from typing import Any
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.io.arrays.named import TABLE_SUFFIXES, find, numeric, read_arrays
+from femqr.io.arrays.named import Arrays, find, numeric, open_arrays
 from femqr.io.reading import naming, opening
-from femqr.io.tables.table import Table, is_index, read_table
+from femqr.io.tables.cells import Cell
+from femqr.io.tables.labels import refuse_shuffled
+from femqr.io.tables.reader import is_table, read_table
+from femqr.io.tables.sequences import is_index, is_shuffled
+from femqr.io.tables.table import Table
 from femqr.problem import checks
 from femqr.problem.keys import build
 from femqr.problem.ring import Ring
 
-POINT_NAMES = ("points", "sensors", "sensor_positions", "positions", "detector_position", "mask")
+POINT_NAMES = (
+    "points",
+    "sensors",
+    "sensor_positions",
+    "positions",
+    "detector_position",
+    "mask",
+    "sensor_mask",
+)
 FLAT = 0.01  # of the sensors' extent: how far they may stray from a plane
 
-_AXIS = r"((pos|position|coord|coordinate|sensor) ?)?{}( .*|pos|position|coord|[mcu]?m)?"
 _POLAR = r"(angle|theta|phi|azimuth|r|radius|rho)( .*)?"
-_NUMBERING = r"(id|index|idx|n|no|nr|number|sensor|channel|ch|element|detector)( (id|no|number))?"
+_NUMBERING = r"(?=.)((sensor|channel|ch|element|detector) ?)?(id|index|idx|n|no|nr|num|number)?"
 
 
 def sensor_points(given: Any, dimension: int | None, decimal: str | None = None) -> np.ndarray:
     """Coordinates (count x dimension) from a file, a ring or a list."""
-    if isinstance(given, str | PathLike):
-        with opening(given) as path:
-            if path.suffix.lower() in TABLE_SUFFIXES:
-                points = _table_points(read_table(path, decimal), dimension)
-            else:
-                points = _array_points(read_arrays(path), dimension)
-            return in_dimension(points, dimension)
+    return labelled_points(given, dimension, decimal)[0]
+
+
+def labelled_points(
+    given: Any, dimension: int | None, decimal: str | None
+) -> tuple[np.ndarray, list[list[str]]]:
+    """The coordinates, and the columns of text with which a table labels them."""
+    if not isinstance(given, str | PathLike):
+        return _stated_points(given, dimension), []
+    with opening(given) as path:
+        if is_table(path):
+            table = read_table(path, decimal)
+            refuse_shuffled(table.labels, "rows")
+            return in_dimension(_table_points(table, dimension), dimension), table.labels
+        with open_arrays(path) as arrays:
+            return in_dimension(_array_points(arrays, dimension), dimension), []
+
+
+def _stated_points(given: Any, dimension: int | None) -> np.ndarray:
     if isinstance(given, Mapping):
         with naming("ring"):
             given = build(Ring, given)
@@ -101,7 +124,7 @@ def in_dimension(points: np.ndarray, dimension: int | None) -> np.ndarray:
     return np.delete(points, flat[dimension - given :], axis=1)
 
 
-def _array_points(arrays: Mapping[str, np.ndarray], dimension: int | None) -> np.ndarray:
+def _array_points(arrays: Arrays, dimension: int | None) -> np.ndarray:
     name = next(iter(arrays)) if len(arrays) == 1 else find(arrays, POINT_NAMES)
     if name is None:
         raise InputError("it is unclear which array holds the coordinates; name it points")
@@ -110,26 +133,35 @@ def _array_points(arrays: Mapping[str, np.ndarray], dimension: int | None) -> np
 
 
 def _table_points(table: Table, dimension: int | None) -> np.ndarray:
-    axes = [table.columns(_AXIS.format(axis)) for axis in "xyz"]
-    named = [columns[0] for columns in axes if columns]
-    if any(len(columns) > 1 for columns in axes):
-        raise InputError("several columns name the same coordinate; keep one x, one y and one z")
+    if (by_rows := _coordinates_in_rows(table)) is not None:
+        return by_rows
+    named = table.axes()
     if len(named) < (dimension or 1) and table.columns(_POLAR):
         raise InputError("the table holds angles or radii; give x and y columns, or use a ring")
-    numbering = [column for column in table.columns(_NUMBERING) if column not in named]
-    for column in table.values.T[numbering]:
-        if is_index(np.sort(column)) and not is_index(column):
-            raise InputError(
-                "the rows are not in the order of their numbers, so it is unclear which trace "
-                "is whose; put the rows in the order of the traces, and renumber or unnumber them"
-            )
+    numbering = [c for c in {*table.columns(_NUMBERING), *table.counters()} if c not in named]
+    if any(map(is_shuffled, table.values.T[numbering + table.unnamed()])):
+        raise InputError(
+            "the rows are not in the order of their numbers, so it is unclear which trace "
+            "is whose; put the rows in the order of the traces, and renumber or unnumber them"
+        )
     if len(named) >= (dimension or 1):
-        table.require_finite("a coordinate", table.values[:, named])
-        return table.values[:, named]
-    points = np.delete(table.values, numbering, axis=1)
+        return table.coordinates(named)
+    points = table.coordinates([c for c in range(table.values.shape[1]) if c not in numbering])
     points = points if numbering else _without_index(points, dimension)
-    table.require_finite("a coordinate", points)
     return arrange_points("the table", points, dimension)
+
+
+def _coordinates_in_rows(table: Table) -> np.ndarray | None:
+    """The points of a table whose rows are labelled x, y, z, and whose columns are the sensors."""
+    if not table.labels or table.axes() or len(table.values) > 3:
+        return None
+    headers: list[list[Cell]] = [list(labels) for labels in table.labels]
+    lines = [table.lines[0]] * table.values.shape[1]
+    turned = Table(table.values.T, lines, headers, len(headers), [], [])
+    if len(turned.axes()) < len(table.values):
+        return None
+    refuse_shuffled(table.captions(range(len(lines))), "columns")
+    return turned.coordinates(turned.axes())
 
 
 def _without_index(values: np.ndarray, dimension: int | None) -> np.ndarray:

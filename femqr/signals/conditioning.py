@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,6 +15,14 @@ TAPER_SAMPLES = 4
 TAPER_SHARE = 0.1  # of the muted time, where that is longer than TAPER_SAMPLES
 ROLL_OFF = 0.2  # the low-pass gain falls from 1 to 0 within this share of its cut-off, each side
 JITTER = 0.25  # of a step: how far rounded times may lie from even ones
+
+
+class Frames(Protocol):
+    """Frames x sensors x samples: an array, or a file that reads only what is indexed."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, index: Any, /) -> Any: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,9 +45,9 @@ class Conditioning:
                 checks.positive(name, getattr(self, name))
 
     def apply(
-        self, times: np.ndarray, points: np.ndarray, values: np.ndarray, **acquisition: Any
+        self, times: np.ndarray, points: np.ndarray, stored: Frames, **acquisition: Any
     ) -> Measurements:
-        """Condition `values` (frames x sensors x samples), which may hold NaN.
+        """Condition the `stored` traces, which may hold NaN.
 
         `acquisition` has keywords of Measurements.
         """
@@ -47,10 +55,10 @@ class Conditioning:
         weights = acquisition.pop("sample_weights", None)
         if weights is not None:
             weights = checked_weights(weights, times)[: self._end(times)]
-        frames = self._frames(len(values))
+        frames = self.chosen_frames(len(stored))
         end = self._end(times)
-        times, values = times[:end], np.asarray(values[frames, :, :end], dtype=float)
-        heard = self._heard(times)
+        times, heard = times[:end], self._heard(times[:end])
+        values = np.asarray(stored[frames, :, :end], dtype=float)
         channels = self._channels(values[..., heard])
         _refuse_gaps(values, times, heard, channels, frames)
         values = values[:, channels]
@@ -69,9 +77,10 @@ class Conditioning:
         values = values[0] if len(values) == 1 else values
         return Measurements(times, points[channels], values, sample_weights=weights, **acquisition)
 
-    def _frames(self, count: int) -> list[int]:
+    def chosen_frames(self, count: int) -> Sequence[int]:
+        """The numbers of the frames to keep, among so many."""
         if self.frames is None:
-            return list(range(count))
+            return range(count)
         if not _listed(self.frames):
             raise InputError("frames is empty; list the frames to use, counted from 0")
         name = "each of frames (counted from 0)"
@@ -128,12 +137,12 @@ def _refuse_gaps(
     times: np.ndarray,
     heard: np.ndarray,
     channels: np.ndarray,
-    frames: list[int],
+    frames: Sequence[int],
 ) -> None:
     gaps = ~np.isfinite(values) & heard & channels[:, None]
     if gaps.any():
         frame, sensor, sample = np.unravel_index(gaps.argmax(), gaps.shape)
-        which = f"frame {frames[frame]}, " if frames != [0] else ""
+        which = f"frame {frames[frame]}, " if list(frames) != [0] else ""
         raise InputError(
             f"the values hold {gaps.sum()} NaN, infinite or missing number(s), the first at "
             f"{which}sensor {sensor}, sample {sample} (counted from 0; time {times[sample]:g}); "

@@ -1,23 +1,27 @@
 """Case files."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from femqr.errors import InputError
-from femqr.io.arrays.named import ARRAY_READERS, TABLE_SUFFIXES
+from femqr.io.arrays.named import ARRAY_READERS
 from femqr.io.cases.case_keys import GRID_KEYS, check_sections
 from femqr.io.cases.toml_file import read_toml
 from femqr.io.fields.grid_file import read_grid
 from femqr.io.fields.image import IMAGE_SUFFIXES
 from femqr.io.reading import as_path, naming, opening
 from femqr.io.sensors import sensor_points
+from femqr.io.tables.reader import TABLE_SUFFIXES
 from femqr.io.traces.acquisition import read_response
 from femqr.io.traces.data_file import DataFile
 from femqr.meshing.msh.reader import mesh_dimension
 from femqr.problem import checks
 from femqr.problem.case import Case
-from femqr.problem.domain import SHAPES, Box, Domain, MeshFile, Spline
+from femqr.problem.domain import SHAPES, Ball, Box, Disk, Domain, Ellipse, MeshFile, Spline
 from femqr.problem.fields import Field, check_field
 from femqr.problem.keys import build, check_keys, keys_of
 from femqr.problem.measurements import Measurements
@@ -52,7 +56,8 @@ def load_case(path: str | Path, *, data: bool = True, simulation: bool = True) -
         if data and "data" in sections:
             with naming("[data]"):
                 keys = _placed(sections["data"], folder, domain)
-                measured, speed = _data(keys, folder, dimension)
+                crossing_time = _crossing_time(domain, sections.get("medium", {}))
+                measured, speed = _data(keys, folder, dimension, crossing_time)
         with naming("[medium]"):
             stated = {} if speed is None else {"sound_speed": speed}
             medium = _medium(stated | sections.get("medium", {}), folder)
@@ -110,6 +115,16 @@ def _dimension(domain: Domain) -> int:
     return len(getattr(domain, "center", (0, 0)))
 
 
+def _crossing_time(domain: Domain, medium: _Section) -> float:
+    """An upper bound on the time that sound needs, where that takes no mesh to find."""
+    speed, width = medium.get("sound_speed"), math.inf
+    if isinstance(domain, Box):
+        width = math.dist(domain.lower, domain.upper)
+    elif isinstance(domain, Disk | Ball | Ellipse):
+        width = 2 * np.max(domain.semi_axes if isinstance(domain, Ellipse) else domain.radius)
+    return width / speed if isinstance(speed, int | float) and 0 < speed < 1e300 else math.inf
+
+
 def _placed(section: _Section, folder: Path, domain: Domain) -> _Section:
     """The section with its files located, and its ring centred on the domain."""
     keys = dict(section)
@@ -123,7 +138,9 @@ def _placed(section: _Section, folder: Path, domain: Domain) -> _Section:
     return keys
 
 
-def _data(keys: _Section, folder: Path, dimension: int) -> tuple[Measurements, float | None]:
+def _data(
+    keys: _Section, folder: Path, dimension: int, crossing_time: float
+) -> tuple[Measurements, float | None]:
     steps = Conditioning(**{key: keys.pop(key) for key in keys_of(Conditioning) if key in keys})
     file = build(DataFile, keys)
     if file.dimension not in (None, dimension):
@@ -131,7 +148,7 @@ def _data(keys: _Section, folder: Path, dimension: int) -> tuple[Measurements, f
             f"dimension is {file.dimension}, but the domain is {dimension}D; remove it"
         )
     file = replace(file, file=_located(folder, file.file), dimension=dimension)
-    return file.read(steps)
+    return file.read(steps, crossing_time)
 
 
 def _medium(section: _Section, folder: Path) -> Medium:

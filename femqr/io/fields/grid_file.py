@@ -1,19 +1,20 @@
 """Media and sources from files of arrays, tables and pictures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.io.arrays.named import TABLE_SUFFIXES, choose, numeric, read_arrays, refuse_variable
+from femqr.io.arrays.named import Arrays, choose, having, numeric, open_arrays, refuse_variable
+from femqr.io.fields.grid_table import Gridded, grid_in_table
 from femqr.io.fields.image import IMAGE_SUFFIXES, read_image
 from femqr.io.reading import opening
-from femqr.io.tables.table import Table, read_table
+from femqr.io.tables.reader import is_table, read_table
+from femqr.io.tables.sequences import is_even
 from femqr.problem import checks
 from femqr.problem.fields import Grid
 
-_UNEVEN = 0.01  # of a step: how far rounded coordinates may lie from even ones
 _MARGIN = 2  # points by which a result is continued past its wall, to interpolate up to it
 
 
@@ -38,11 +39,11 @@ def read_grid(
             values = black + (white - black) * read_image(file)
         elif range is not None:
             raise InputError("range gives the values of black and white in a picture; remove it")
-        elif suffix in TABLE_SUFFIXES:
-            refuse_variable(variable)
-            values, axes = _from_table(read_table(file))
+        elif is_table(file):
+            values, axes = grid_in_table(read_table(file), variable, lower is not None)
         else:
-            values, axes = _from_arrays(read_arrays(file, [".png", ".tif", ".jpg"]), variable)
+            with open_arrays(file, [".png", ".tif", ".jpg"]) as arrays:
+                values, axes = _from_arrays(arrays, variable)
         if axes:
             values, corners = _on_axes(values, axes)
             if lower is None and upper is None:
@@ -50,14 +51,17 @@ def read_grid(
         return Grid(values, lower, upper)
 
 
-def _from_arrays(
-    arrays: Mapping[str, np.ndarray], variable: str | None
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    fields = [name for name, array in arrays.items() if array.size > 1 and name not in list("xyz")]
+def _from_arrays(arrays: Arrays, variable: str | None) -> Gridded:
+    fields = [name for name in having(arrays, lambda a: a.size > 1) if not _is_axis(name)]
     name = choose(arrays, variable, ["source"], fields)
     values = numeric(arrays, name).squeeze()
-    names = [axis for axis in "xyz"[: values.ndim] if axis in arrays and axis != name]
-    axes = [checks.real_array(axis, arrays[axis]).squeeze() for axis in names]
+    group = name[: name.rfind(".") + 1]
+    beside = {key.removeprefix(group).lower(): key for key in arrays if key.startswith(group)}
+    found = [a if a in arrays and a not in beside else beside.get(a) for a in "xyz"[: values.ndim]]
+    names = [key for key in found if key and key != name]
+    axes = [checks.real_array(key, numeric(arrays, key)).squeeze() for key in names]
+    if values.ndim > 1 and [axis.shape for axis in axes] == [values.shape] * values.ndim:
+        return _from_meshgrid(values, axes)
     shapes = [axis.shape for axis in axes]
     if axes and shapes != [(size,) for size in values.shape]:
         if values.ndim == 1 or shapes != [(size,) for size in values.swapaxes(0, 1).shape]:
@@ -69,36 +73,27 @@ def _from_arrays(
     return _filled(values) if axes else values, axes
 
 
-def _from_table(table: Table) -> tuple[np.ndarray, list[np.ndarray]]:
-    """A matrix, or a row of coordinates and a value for each point of a grid."""
-    rows, columns = table.values.shape
-    table.require_finite("a number", table.values)
-    named = [column for axis in "xyz" for column in table.columns(axis)]
-    if 1 < columns <= 4 and len(named) in (0, columns - 1):
-        order = named or list(range(columns - 1))
-        found = [np.unique(table.values[:, column], return_inverse=True) for column in order]
-        axes, indices = [axis for axis, _ in found], tuple(index for _, index in found)
-        shape = [len(axis) for axis in axes]
-        if np.prod(shape) == rows > columns and min(shape) > 1 and (named or all(map(_even, axes))):
-            values = np.full(shape, np.nan)
-            values[indices] = np.delete(table.values, order, axis=1)[:, 0]
-            return values, axes
-    if named:
-        raise InputError(
-            "the rows do not make a whole grid; give x, y, z and one value at each of its points"
-        )
-    return table.values.squeeze(), []
+def _is_axis(name: str) -> bool:
+    return name.lower().rpartition(".")[2] in ("x", "y", "z")
 
 
-def _even(axis: np.ndarray) -> bool:
-    even, step = np.linspace(axis[0], axis[-1], len(axis), retstep=True)
-    return bool(abs(axis - even).max() < _UNEVEN * abs(step))
+def _from_meshgrid(values: np.ndarray, coordinates: list[np.ndarray]) -> Gridded:
+    """With each point's coordinates in arrays like the values, whose axes they put in order."""
+    varying = [[a for a in range(c.ndim) if np.ptp(c, axis=a).any()] for c in coordinates]
+    if sorted(varying) != [[axis] for axis in range(values.ndim)]:
+        raise InputError("x, y and z do not make a grid along the axes; resample the array on one")
+    order = [axis for (axis,) in varying]
+    axes = [
+        np.moveaxis(c, a, -1).reshape(-1, c.shape[a])[0]
+        for c, a in zip(coordinates, order, strict=True)
+    ]
+    return _filled(values.transpose(order)), axes
 
 
 def _on_axes(values: np.ndarray, axes: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The values along rising axes, and the two ends of each axis."""
     for name, axis in zip("xyz", axes, strict=False):
-        if not _even(axis):
+        if not is_even(axis):
             raise InputError(f"the axis {name} is not evenly spaced; resample the array")
     falling = tuple(index for index, axis in enumerate(axes) if axis[0] > axis[-1])
     return np.flip(values, falling), np.sort([axis[[0, -1]] for axis in axes], axis=1)

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.io.arrays.named import TABLE_SUFFIXES, choose, numeric, read_arrays
+from femqr.io.arrays.named import Arrays, choose, having, numeric, open_arrays
 from femqr.io.reading import naming, opening
-from femqr.io.tables.table import read_table
+from femqr.io.tables.reader import is_table, read_table
 from femqr.problem.keys import check_keys
 from femqr.problem.measurements import Measurements
 from femqr.problem.response import Response, check_response
 
+_KEYS = ("sample_weights", "spreading")
 _RESPONSE = "response."  # in an .npz file, the start of the names of the response's keys
 
 
@@ -35,14 +36,14 @@ def read_response(given: object) -> Response | None:
 
 
 def _taps(path: Path) -> np.ndarray:
-    if path.suffix.lower() in TABLE_SUFFIXES:
+    if is_table(path):
         table = read_table(path)
-        table.require_finite("a tap", table.values)
-        taps = table.values
+        taps = np.delete(table.values, table.counters(), axis=1)
+        table.require_finite("a tap", taps)
     else:
-        arrays = read_arrays(path)
-        lists = [name for name, array in arrays.items() if array.size > 1]
-        taps = numeric(arrays, choose(arrays, None, ["taps", "response"], lists))
+        with open_arrays(path) as arrays:
+            lists = list(having(arrays, lambda array: array.size > 1))
+            taps = numeric(arrays, choose(arrays, None, ["taps", "response"], lists))
     if taps.squeeze().ndim > 1:
         raise InputError(
             f"it holds a table of shape {taps.shape}; keep only the taps, as one column or one "
@@ -63,11 +64,11 @@ def acquisition_arrays(data: Measurements) -> dict[str, Any]:
     return arrays
 
 
-def stored_acquisition(arrays: Mapping[str, np.ndarray]) -> dict[str, Any]:
+def stored_acquisition(arrays: Arrays) -> dict[str, Any]:
     """The keywords of Measurements that `acquisition_arrays` stored."""
-    keys = {name: arrays[name].tolist() for name in {"sample_weights", "spreading"} & set(arrays)}
+    keys = {name: arrays[name].read().tolist() for name in arrays if name in _KEYS}
     response = {
-        name.removeprefix(_RESPONSE): array.tolist()
+        name.removeprefix(_RESPONSE): array.read().tolist()
         for name, array in arrays.items()
         if name.startswith(_RESPONSE)
     }

@@ -1,6 +1,8 @@
 """A file of traces, completed by what the user says of it and put in the user's units."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -10,21 +12,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femqr.errors import InputError
-from femqr.io.arrays.named import TABLE_SUFFIXES, read_arrays, refuse_variable
+from femqr.io.arrays.named import open_arrays, refuse_variable
+from femqr.io.arrays.stored import LARGE, require_memory
 from femqr.io.reading import opening
-from femqr.io.sensors import in_dimension, sensor_points
-from femqr.io.tables.table import is_index, read_table
+from femqr.io.sensors import in_dimension, labelled_points
+from femqr.io.tables.labels import require_same_order
+from femqr.io.tables.reader import is_table, read_table
 from femqr.io.traces.acquisition import read_response
+from femqr.io.traces.axes import parse_layout
 from femqr.io.traces.from_arrays import traces_in_arrays
 from femqr.io.traces.from_table import traces_in_table
-from femqr.io.traces.stored import NO_SENSORS, StoredTraces, parse_layout
+from femqr.io.traces.stored import NO_SENSORS, Request, StoredTraces
+from femqr.io.traces.times import time_axis
 from femqr.problem import checks
 from femqr.problem.measurements import Measurements
 from femqr.problem.response import SPREADINGS, GivenResponse
 from femqr.problem.ring import Ring
 from femqr.signals.conditioning import Conditioning
 
-RATE_TOLERANCE = 1e-3  # how far a stated sample rate may differ from that of rounded times
+_MOST_CROSSINGS = 1000  # of the cavity by sound: no engine takes a longer record
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -65,72 +71,73 @@ class DataFile:
         if not isinstance(self.ring, Ring | Mapping | None):
             raise InputError("ring must be written like { radius = 0.04, count = 128 }")
 
-    def read(self, conditioning: Conditioning) -> tuple[Measurements, float | None]:
-        """The measurements, and the sound speed if the file states one."""
+    def read(
+        self, conditioning: Conditioning, crossing_time: float = math.inf
+    ) -> tuple[Measurements, float | None]:
+        """The measurements, and the sound speed if the file states one.
+
+        If the time in which sound crosses the cavity is known, a huge record is judged unread.
+        """
         placed = self.sensors if self.ring is None else self.ring
-        points = None if placed is None else sensor_points(placed, self.dimension, self.decimal)
+        points, labels = None, list[list[str]]()
+        if placed is not None:
+            points, labels = labelled_points(placed, self.dimension, self.decimal)
         stated = {"spreading": self.spreading, "response": read_response(self.response)}
-        with opening(self.file) as path, np.errstate(all="ignore"):
-            recording = self._recording(path, None if points is None else len(points))
+        request = Request(
+            variable=self.variable,
+            layout=self.layout,
+            sensors=None if points is None else len(points),
+            on_ring=isinstance(placed, Ring | Mapping),
+            dimension=self.dimension,
+            has_rate=self.sample_rate is not None,
+            has_time_scale=self.time_scale != 1,
+            frames=conditioning.chosen_frames,
+        )
+        with (
+            opening(self.file) as path,
+            np.errstate(all="ignore"),
+            self._open(path, request) as file,
+        ):
+            require_same_order(file.labels, labels)
             if points is None:
-                points = in_dimension(np.asarray(recording.points), self.dimension)
+                points = in_dimension(np.asarray(file.points), self.dimension)
             if placed is None or isinstance(placed, str | PathLike):
                 points = self.length_scale * points
-            elif self.length_scale != 1 and recording.sound_speed is None:
+            elif self.length_scale != 1 and file.sound_speed is None:
                 raise InputError(
                     "length_scale applies to coordinates read from a file, and none are; "
                     "remove it, and place the sensors in the units of [domain]"
                 )
-            keys = dict(recording.acquisition) | {k: v for k, v in stated.items() if v is not None}
-            data = conditioning.apply(self._times(recording), points, recording.values, **keys)
-        speed = recording.sound_speed
+            keys = dict(file.acquisition) | {k: v for k, v in stated.items() if v is not None}
+            times = self._times(file, conditioning, crossing_time)
+            data = conditioning.apply(times, points, file.values, **keys)
+        speed = file.sound_speed
         return data, None if speed is None else speed * self.length_scale / self.time_scale
 
-    def _recording(self, path: Path, sensors: int | None) -> StoredTraces:
-        if path.suffix.lower() not in TABLE_SUFFIXES:
-            return traces_in_arrays(
-                read_arrays(path),
-                variable=self.variable,
-                layout=self.layout,
-                sensors=sensors,
-                dimension=self.dimension,
-                is_npz=path.suffix.lower() == ".npz",
-            )
+    @contextmanager
+    def _open(self, path: Path, request: Request) -> Iterator[StoredTraces]:
+        if not is_table(path):
+            with open_arrays(path) as arrays:
+                yield traces_in_arrays(arrays, request, is_npz=path.suffix.lower() == ".npz")
+            return
         refuse_variable(self.variable)
-        if sensors is None:
+        if request.sensors is None:
             raise InputError(NO_SENSORS)
-        table = read_table(path, self.decimal)
-        return traces_in_table(table, sensors, self.layout, self.sample_rate is not None)
+        yield traces_in_table(read_table(path, self.decimal), request.sensors, request)
 
-    def _times(self, recording: StoredTraces) -> np.ndarray:
-        counts = np.arange(recording.values.shape[-1])
-        if recording.times is None:
-            if self.sample_rate is None:
-                raise InputError(
-                    "the file gives no times; add sample_rate, in samples per unit of time"
-                )
-            if self.time_scale != 1:
-                raise InputError(
-                    "time_scale applies to times read from the file, which has none; "
-                    "remove it, and give sample_rate in the units of the case"
-                )
-            times = counts / self.sample_rate
-        else:
-            times = self.time_scale * checks.real_array("times", recording.times)
-            if self.sample_rate is not None and is_index(recording.times) and self.time_scale == 1:
-                times = counts / self.sample_rate
-            elif self.sample_rate is not None:
-                times = _evened(times, self.sample_rate)
-        return times if self.start_time is None else times - times[0] + self.start_time
-
-
-def _evened(times: np.ndarray, rate: float) -> np.ndarray:
-    """Times at exactly the stated rate, in place of ones that agree with it but were rounded."""
-    even = times[0] + np.arange(len(times)) / rate
-    if abs(times - even).max() > max(0.5 / rate, RATE_TOLERANCE * np.ptp(even)):
-        raise InputError(
-            f"sample_rate = {rate:g} disagrees with the file's own times, which average "
-            f"{(len(times) - 1) / np.ptp(times):g} samples per unit; remove sample_rate, and "
-            "set time_scale if the file's unit of time is not the case's"
-        )
-    return even
+    def _times(self, file: StoredTraces, wanted: Conditioning, crossing_time: float) -> np.ndarray:
+        """The times, once it is clear that the wanted frames and samples are worth reading."""
+        frames, sensors, samples = file.values.shape
+        axis = time_axis(file.times, samples, self.sample_rate, self.start_time, self.time_scale)
+        needed = axis.count_until(wanted.end_time)
+        count = len(wanted.chosen_frames(frames)) * sensors * needed
+        duration = (needed - 1) * axis.step + min(axis.start, 0)
+        if count >= LARGE and duration > _MOST_CROSSINGS * crossing_time:
+            raise InputError(
+                f"the record lasts {duration:.4g}, but sound crosses the cavity in "
+                f"{crossing_time:.4g}; check sample_rate and time_scale, or set end_time if the "
+                "record is really this long"
+            )
+        require_memory(count, "choose a part of the file with frames or end_time")
+        is_huge = samples >= LARGE and "sample_weights" not in file.acquisition
+        return axis.first(needed if is_huge else samples)

@@ -1,15 +1,12 @@
-"""Traces as a file has them, and the layout of their array."""
+"""Traces as a file has them: in its units, and with what it says of their times and places."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import permutations
 from typing import Any
 
 import numpy as np
 
-from femqr.errors import InputError
-from femqr.problem.measurements import FEWEST_SAMPLES
+from femqr.io.traces.axes import TraceArray
 
 NO_SENSORS = (
     'the file does not say where the sensors are; add sensors = "sensors.csv" or '
@@ -18,79 +15,50 @@ NO_SENSORS = (
 
 
 @dataclass(frozen=True, eq=False)
-class StoredTraces:
-    """`values` (frames x sensors x samples), and whatever else the file says, in its units.
+class StoredTimes:
+    """What a file says of the times of its samples, in its own unit. Any of it may be missing.
 
-    `acquisition` has keywords of Measurements.
+    Without `listed` times, the first sample is at `start`, plus `skipped` steps. `doubt` says why
+    that cannot be trusted. A table's times are `printed`, so they may be rounded, and its `step`
+    is a note in the header, whose unit need not be that of a sample_rate.
     """
 
-    values: np.ndarray
-    times: np.ndarray | None = None
+    listed: np.ndarray | None = None
+    step: float | None = None
+    start: float = 0.0
+    skipped: int = 0
+    doubt: str = ""
+    printed: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class StoredTraces:
+    """What each format's reader returns. `values` are read only when they are indexed.
+
+    `acquisition` has keywords of Measurements, and `labels` the names of the traces.
+    """
+
+    values: TraceArray
+    times: StoredTimes
     points: np.ndarray | None = None
     sound_speed: float | None = None
     acquisition: Mapping[str, Any] = field(default_factory=dict)
+    labels: Sequence[Sequence[str]] = ()
 
 
-def parse_layout(layout: object) -> list[str]:
-    """The names of the axes in a text such as "samples x sensors"."""
-    axes = [word for word in re.findall("[a-z]+", str(layout).lower()) if word != "x"]
-    if sorted(axis for axis in axes if axis != "frames") != ["samples", "sensors"]:
-        raise InputError(
-            f"layout cannot be {layout!r}; name the axes in order, as in "
-            '"sensors x samples", "samples x sensors" or "sensors x samples x frames"'
-        )
-    return axes
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What the user has said that helps to read a file.
 
-
-def ask_for_layout(shape: tuple[int, ...], layouts: Sequence[str]) -> InputError:
-    """The error for an array that can be read in several ways."""
-    options = " or ".join(f'layout = "{layout}"' for layout in dict.fromkeys(layouts))
-    return InputError(f"the sizes {shape} do not settle which axis is which; add {options}")
-
-
-def orient(
-    values: np.ndarray,
-    sensors: int,
-    samples: int | None,
-    layout: str | None,
-    usual: Sequence[tuple[int, int]] = (),
-) -> np.ndarray:
-    """The array as frames x sensors x samples.
-
-    `usual` are the (sensor axis, sample axis) pairs that the format prefers when several fit.
-    Of several axes of frames, the one next to the samples runs fastest.
+    `sensors` is their count if the user placed them, and `on_ring` whether by a ring.
+    `frames` gives the numbers of the wanted frames among so many.
     """
-    shape = values.shape
-    axes = parse_layout(layout) if layout else []
-    if len(axes) != values.ndim:
-        lone_sensor = sensors == 1 and (1 in shape or values.ndim == 1)
-        values = values.squeeze()[None] if lone_sensor else values.squeeze()
-    pairs = [
-        (s, t)
-        for s, t in permutations(range(values.ndim), 2)
-        if values.shape[s] == sensors
-        and (values.shape[t] == samples if samples else values.shape[t] >= FEWEST_SAMPLES)
-    ]
-    if axes:
-        stated = (axes.index("sensors"), axes.index("samples"))
-        pairs = [stated] if stated in pairs and len(axes) == values.ndim else []
-    elif pairs:
-        preferred = [(s % values.ndim, t % values.ndim) for s, t in usual]
-        pairs = [pair for pair in pairs if pair in preferred] or pairs
-    if not pairs:
-        raise InputError(
-            f"the values have shape {shape}, which does not fit {sensors} sensors and "
-            + (f"{samples} times" if samples else f"{FEWEST_SAMPLES} or more samples")
-            + (f' with layout = "{layout}"' if layout else "")
-            + "; give one position for each trace and one time for each sample"
-        )
-    if len(pairs) > 1:
-        raise ask_for_layout(shape, [_layout(values.ndim, *pair) for pair in pairs])
-    s, t = pairs[0]
-    frames = sorted(set(range(values.ndim)) - {s, t}, key=lambda axis: -abs(axis - t))
-    return np.transpose(values, [*frames, s, t]).reshape(-1, sensors, values.shape[t])
 
-
-def _layout(count: int, sensor_axis: int, sample_axis: int) -> str:
-    names = {sensor_axis: "sensors", sample_axis: "samples"}
-    return " x ".join(names.get(axis, "frames") for axis in range(count))
+    variable: str | None
+    layout: str | None
+    sensors: int | None
+    on_ring: bool
+    dimension: int | None
+    has_rate: bool
+    has_time_scale: bool
+    frames: Callable[[int], Sequence[int]]

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from femqr.errors import InputError
 from femqr.io.sensors import sensor_points
-from femqr.io.tables.table import read_table
+from femqr.io.tables.reader import read_table
 from femqr.io.traces.measurements import read_measurements
 
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=120)

@@ -1,0 +1,122 @@
+"""From a text file to a Table."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from femqr.io.tables.body import Body, Row, find_body, take_side_settings
+from femqr.io.tables.cells import Cell, find_decimal, find_separator, parse, split
+from femqr.io.tables.table import Setting, Table, as_text
+from femqr.io.tables.units import BRACKETS
+from femqr.io.text import read_text
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".asc", ".xy", ".xyz", ".lvm")
+
+_COMMENT = re.compile(r"\s*(#(?!(N/A|NUM!|VALUE!|DIV/0!|NV)(?!\w))|%|//)+\s*")
+_END_OF_SETTINGS = re.compile(r"end.of.header", re.IGNORECASE)
+_NAME_AND_VALUE = re.compile(r"([^:=]+)[:=]\s*(.+)")
+_NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(\D*)")
+# Typographic dashes and spaces, invisible marks, and the full-width forms of East Asian keyboards.
+_LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u3000", "--    ", "\u200b\u200e\u200f")
+_LOOKALIKES |= {0xFF00 + code: 0x20 + code for code in range(1, 95)}
+
+
+def is_table(path: Path) -> bool:
+    return path.suffix.lower() in TABLE_SUFFIXES
+
+
+def read_table(path: Path, decimal: str | None = None) -> Table:
+    """The table in a text file. Its separator is detected, and its decimal mark unless given."""
+    lines, comments = _lines(read_text(path))
+    separator = find_separator(list(lines.values()))
+    texts = [(number, split(line, separator)) for number, line in lines.items()]
+    decimal = decimal or _decimal_mark(texts, separator)
+    rows = [Row(number, parse(cells, decimal)) for number, cells in texts if any(cells)]
+    settings = take_side_settings(rows)
+    body = find_body(rows)
+
+    above = sorted((n, text) for n, text in (lines | comments).items() if n < body.rows[0].line)
+    headers, naming = [], 0
+    for _, text in above:
+        header = _header(text, separator, decimal, body)
+        if _END_OF_SETTINGS.search(text):
+            naming = 0
+        elif 2 * header.count("") <= len(header):
+            headers.append(header)
+            naming += 1
+    settings += _settings([text for _, text in above], separator, decimal)
+    labels = [[as_text(row.at([c])[0]) for row in body.rows] for c in body.labels]
+    return Table(body.values, [row.line for row in body.rows], headers, naming, labels, settings)
+
+
+def _lines(text: str) -> tuple[dict[int, str], dict[int, str]]:
+    """The lines with content and the comment lines, each by number."""
+    lines, comments = {}, {}
+    for number, line in enumerate(text.split("\n"), start=1):
+        line = line if line.isascii() else line.translate(_LOOKALIKES)
+        if mark := _COMMENT.match(line):
+            comments[number] = line[mark.end() :]
+        elif line.strip():
+            lines[number] = re.sub(r"(?<=\d) +# .*", "", line) if "#" in line else line
+    return lines, comments
+
+
+def _decimal_mark(texts: list[tuple[int, list[str]]], separator: str) -> str:
+    """As the full rows have it, starting in the middle, which is surely data."""
+    widths = Counter(sum(map(bool, cells)) for _, cells in texts)
+    usual = max(widths, key=lambda width: width * widths[width], default=0)
+    full = [row for row in texts if sum(map(bool, row[1])) >= usual / 2]
+    return find_decimal(full[len(full) // 2 :] + full[: len(full) // 2], separator)
+
+
+def _header(line: str, separator: str, decimal: str, body: Body) -> list[Cell]:
+    """The cells of a line above the body that stand over its columns of numbers."""
+    width = max(body.columns + body.labels) + 1
+    units = [match[0] for match in BRACKETS.finditer(line)]
+    masked = BRACKETS.sub("\0", line)  # so that no separator splits a unit, or parts it from a name
+    cells = split(masked, separator)
+    if len(cells) == 1 or separator == " ":
+        others = [re.split(gap, masked.strip()) for gap in (r"[\s,;]+", r"\s{2,}|\t")]
+        cells = next((found for found in (cells, *others) if len(found) == width), cells)
+    restored = iter(units)
+    cells = [re.sub("\0", lambda _: next(restored), cell).strip() for cell in cells]
+    if separator == " " and not any(map(BRACKETS.sub, [""] * len(cells), cells)):
+        cells = [unit.strip() for unit in units]  # a row of units alone
+    if separator == " " and len(cells) > width:
+        cells = []
+    if len(cells) == width - 1 and _starts_with_labels(body):
+        cells = ["", *cells]  # R gives its labels no name, and "#" may be the name of an index
+    return Row(0, parse(cells, decimal) if cells else []).at(body.columns)
+
+
+def _starts_with_labels(body: Body) -> bool:
+    first = body.values[:, 0]
+    are_numbers = np.isfinite(first).all() and not (first % 1).any()
+    return 0 in body.labels or bool(are_numbers and len(set(first)) == len(first))
+
+
+def _settings(lines: list[str], separator: str, decimal: str) -> Iterator[Setting]:
+    """Names with numbers: after a colon or an equals sign, in the next cells, or just below."""
+    rows = [parse(split(line, separator) or [""], decimal) for line in lines]
+    for line, (cells, below) in zip(lines, pairwise([*rows, []]), strict=True):
+        for piece in re.split(r"[;\t]|,(?!\d)", line):
+            if pair := _NAME_AND_VALUE.fullmatch(piece.strip(' "')):
+                yield _setting(pair[1], [pair[2]], decimal)
+        if len(cells) > 1 and isinstance(cells[0], str):
+            yield _setting(cells[0], [cell for cell in cells[1:] if cell != ""], decimal)
+        for name, value in zip(cells[1:], below[1:], strict=False):
+            if isinstance(name, str) and isinstance(value, float):
+                yield Setting(name, [value])
+
+
+def _setting(name: str, values: list[Cell], decimal: str) -> Setting:
+    """With a unit that follows the value moved into the name."""
+    if len(values) == 1 and (parts := _NUMBER_AND_UNIT.fullmatch(str(values[0]))):
+        values = [*parse([parts[1]], decimal), *filter(None, [parts[2]])]
+    if len(values) == 2 and isinstance(values[1], str):
+        return Setting(f"{name} ({values[1]})", values[:1])
+    return Setting(name, values)

@@ -1,0 +1,126 @@
+"""Which axes of an array count the sensors, the samples and the frames."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+
+from femqr.errors import InputError
+from femqr.io.arrays.stored import LARGE, Part
+from femqr.problem.measurements import FEWEST_SAMPLES
+
+
+@dataclass(frozen=True, eq=False)
+class TraceArray:
+    """A file's array, seen as frames x sensors x samples. It reads only what is indexed.
+
+    A lone sensor may have no axis; `sensor_axis` then lies past the last. Of several axes of
+    frames, the one next to the samples runs fastest.
+    """
+
+    read: Callable[[Part], np.ndarray]
+    stored_shape: tuple[int, ...]
+    sensor_axis: int
+    sample_axis: int
+
+    @property
+    def _frame_axes(self) -> list[int]:
+        others = set(range(len(self.stored_shape))) - {self.sensor_axis, self.sample_axis}
+        long = [axis for axis in sorted(others) if self.stored_shape[axis] != 1]
+        rank = sorted([*long, self.sensor_axis, self.sample_axis]).index
+        return sorted(long, key=lambda axis: -abs(rank(axis) - rank(self.sample_axis)))
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        lengths = (*self.stored_shape, 1)
+        frames = math.prod(lengths[axis] for axis in self._frame_axes)
+        return frames, lengths[self.sensor_axis], lengths[self.sample_axis]
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: tuple[Sequence[int], slice, slice]) -> np.ndarray:
+        frames, sensors, samples = index
+        part = [slice(None)] * len(self.stored_shape)
+        part[self.sample_axis] = samples
+        if len(frames) >= len(self) or math.prod(self.shape) < LARGE:
+            return self._arranged(part)[list(frames), sensors]
+        found = []
+        for frame in frames:
+            place = np.unravel_index(frame, [self.stored_shape[a] for a in self._frame_axes])
+            for axis, start in zip(self._frame_axes, place, strict=True):
+                part[axis] = slice(int(start), int(start) + 1)
+            found.append(self._arranged(part))
+        return np.concatenate(found)[:, sensors]
+
+    def _arranged(self, part: list[slice]) -> np.ndarray:
+        values = self.read(tuple(part))[..., None]
+        last = [*self._frame_axes, self.sensor_axis, self.sample_axis]
+        values = np.moveaxis(values, last, range(-len(last), 0))
+        return values.reshape(-1, *values.shape[-2:])
+
+
+def parse_layout(layout: object) -> list[str]:
+    """The names of the axes in a text such as "samples x sensors"."""
+    axes = [word for word in re.findall("[a-z]+", str(layout).lower()) if word != "x"]
+    if sorted(axis for axis in axes if axis != "frames") != ["samples", "sensors"]:
+        raise InputError(
+            f"layout cannot be {layout!r}; name the axes in order, as in "
+            '"sensors x samples", "samples x sensors" or "sensors x samples x frames"'
+        )
+    return axes
+
+
+def ask_for_layout(shape: tuple[int, ...], layouts: Sequence[str]) -> InputError:
+    """The error for an array that can be read in several ways."""
+    options = " or ".join(f'layout = "{layout}"' for layout in dict.fromkeys(layouts))
+    return InputError(f"the sizes {shape} do not settle which axis is which; add {options}")
+
+
+def find_axes(
+    shape: tuple[int, ...],
+    sensors: int,
+    samples: Sequence[int],
+    layout: str | None,
+    usual: Sequence[tuple[int, int]] = (),
+) -> tuple[int, int]:
+    """The axis of the sensors and that of the samples, whose count is one of `samples`, if any.
+
+    `usual` are the pairs that the format prefers when several fit. They pass over axes of length 1,
+    as does a layout that names too few.
+    """
+    names, axes = parse_layout(layout) if layout else [], list(range(len(shape)))
+    if len(names) != len(shape):
+        has_lone_sensor = sensors == 1 and (1 in shape or len(shape) == 1)
+        axes = [len(shape)] * has_lone_sensor + [axis for axis in axes if shape[axis] != 1]
+    lengths = [(*shape, 1)[axis] for axis in axes]
+    pairs = [
+        (s, t)
+        for s, t in permutations(range(len(axes)), 2)
+        if lengths[s] == sensors
+        and (lengths[t] in samples if samples else lengths[t] >= FEWEST_SAMPLES)
+    ]
+    if names:
+        stated = (names.index("sensors"), names.index("samples"))
+        pairs = [stated] if stated in pairs and len(names) == len(axes) else []
+    elif pairs:
+        preferred = [(s % len(axes), t % len(axes)) for s, t in usual]
+        pairs = [pair for pair in pairs if pair in preferred] or pairs
+    if not pairs or 0 in shape:
+        raise InputError(
+            f"the values have shape {shape}, which does not fit {sensors} sensors and "
+            + (f"{samples[0]} times" if samples else f"{FEWEST_SAMPLES} or more samples")
+            + (f' with layout = "{layout}"' if layout else "")
+            + "; give one position for each trace and one time for each sample"
+        )
+    if len(pairs) > 1:
+        raise ask_for_layout(shape, [_layout(len(axes), *pair) for pair in pairs])
+    return axes[pairs[0][0]], axes[pairs[0][1]]
+
+
+def _layout(count: int, sensor_axis: int, sample_axis: int) -> str:
+    names = {sensor_axis: "sensors", sample_axis: "samples"}
+    return " x ".join(names.get(axis, "frames") for axis in range(count))
