@@ -47,7 +47,6 @@ def labelled_points(
     with opening(given) as path:
         if is_table(path):
             table = read_table(path, decimal)
-            refuse_shuffled(table.labels, "rows")
             return in_dimension(_table_points(table, dimension), dimension), table.labels
         with open_arrays(path) as arrays:
             return in_dimension(_array_points(arrays, dimension), dimension), []
@@ -135,6 +134,7 @@ def _array_points(arrays: Arrays, dimension: int | None) -> np.ndarray:
 def _table_points(table: Table, dimension: int | None) -> np.ndarray:
     if (by_rows := _coordinates_in_rows(table)) is not None:
         return by_rows
+    refuse_shuffled(table.labels, "rows")
     named = table.axes()
     if len(named) < (dimension or 1) and table.columns(_POLAR):
         raise InputError("the table holds angles or radii; give x and y columns, or use a ring")

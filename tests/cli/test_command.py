@@ -162,3 +162,39 @@ def test_petsc_options_are_told_from_femqrs():
         "tv",
     )
     assert petsc == ["-ksp_monitor", "-ksp_rtol", "1e-4", "-options_left"]
+
+
+@pytest.mark.parametrize("module", ["mpi4py.MPI", "dolfinx"])
+def test_an_interrupt_while_libraries_load(module):
+    script = (
+        "import signal, sys; from femqr.cli.main import main\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "class Finder:\n"
+        "    def find_spec(name, *_):\n"
+        f"        if name == {module!r}: signal.raise_signal(signal.SIGINT)\n"
+        "sys.meta_path.insert(0, Finder); sys.exit(main())"
+    )
+    done = subprocess.run([sys.executable, "-c", script, *RECONSTRUCT], capture_output=True)
+    assert (done.returncode, done.stderr) == (1, b"femqr: interrupted\n")
+
+
+def test_a_name_that_is_not_utf8_and_an_option_that_nothing_uses():
+    name = os.fsdecode(b"lat\xe9n")
+    done = run("reconstruct", "case.toml", "-o", name, "--no-plots", "-mat_nonesuch", "-log_view")
+    assert (done.returncode, done.stderr) == (0, "femqr: nothing in this run used -mat_nonesuch\n")
+    assert report(name)["converged"]
+    with pytest.raises(femqr.InputError, match="not UTF-8"):
+        parse(["simulate", "case.toml", "-o", "a.npz", "--wave", f"{name}.pvd"])
+
+
+def test_damaged_compiled_code_is_built_again(tmp_path, monkeypatch):
+    assert run(*RECONSTRUCT).returncode == 0
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "femqr"
+    if not usual.is_dir():
+        pytest.skip("the cache is a temporary one")
+    shutil.copytree(usual, tmp_path / "cache/femqr")
+    for library in tmp_path.glob("cache/femqr/*/*.so"):
+        os.truncate(library, 5000)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    done = run(*RECONSTRUCT, ranks=2)
+    assert (done.returncode, done.stderr) == (0, "")

@@ -69,3 +69,13 @@ def test_open_mpis_launcher_is_refused_before_mpich_aborts(monkeypatch):
     monkeypatch.delitem(sys.modules, "mpi4py.MPI")
     with pytest.raises(SetupError, match=r"Open MPI's.*Use .*mpirun"):
         require_stack()
+
+
+def test_tasks_that_srun_did_not_connect(monkeypatch):
+    monkeypatch.setenv("SLURM_NTASKS", "32")
+    require_stack()  # a line of a batch script
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "32")
+    with pytest.raises(SetupError, match=r"srun started 32 processes.*not connected.*--mpi=pmi2"):
+        require_stack()
+    monkeypatch.setenv("SLURM_PTY_PORT", "4000")
+    require_stack()  # an interactive shell

@@ -33,6 +33,10 @@ def read_table(path: Path, decimal: str | None = None) -> Table:
     """The table in a text file. Its separator is detected, and its decimal mark unless given."""
     lines, comments = _lines(read_text(path))
     separator = find_separator(list(lines.values()))
+    if separator == decimal == "," and not any(
+        '"' in line or "." in line for line in lines.values()
+    ):
+        separator = ";"  # a single column
     texts = [(number, split(line, separator)) for number, line in lines.items()]
     decimal = decimal or _decimal_mark(texts, separator)
     rows = [Row(number, parse(cells, decimal)) for number, cells in texts if any(cells)]

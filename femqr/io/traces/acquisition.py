@@ -11,6 +11,7 @@ from femqr.errors import InputError
 from femqr.io.arrays.named import Arrays, choose, having, numeric, open_arrays
 from femqr.io.reading import naming, opening
 from femqr.io.tables.reader import is_table, read_table
+from femqr.io.tables.sequences import rises
 from femqr.problem.keys import check_keys
 from femqr.problem.measurements import Measurements
 from femqr.problem.response import Response, check_response
@@ -38,6 +39,9 @@ def read_response(given: object) -> Response | None:
 def _taps(path: Path) -> np.ndarray:
     if is_table(path):
         table = read_table(path)
+        first = table.values[:, 0]
+        if table.values.shape[1] == 2 and not (first % 1).any() and not rises(first):
+            table = read_table(path, decimal=",")  # one column, which its commas split in two
         taps = np.delete(table.values, table.counters(), axis=1)
         table.require_finite("a tap", taps)
     else:

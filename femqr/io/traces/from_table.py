@@ -1,5 +1,6 @@
 """Traces in a table: a row for each sample with the time first, or one of its rearrangements."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -91,7 +92,9 @@ def _down(table: Table, sensors: int, request: Request) -> _Reading | None:
     if len(rest) > sensors and is_index(reading.values[:, 0]):
         reading = _without(reading, [0])
     times = values[:, named[0]]
-    if is_index(times) and noted_step(table) not in (None, 1) and not request.has_time_scale:
+    step = noted_step(table)
+    if is_index(times) and step and abs(math.remainder(math.log10(step), 3)) > 1e-6:
+        # The header's step is not 1 in any unit, so this column only counts.
         return _checked(reading, sensors)
     return _checked(replace(reading, times=times), sensors)
 

@@ -101,3 +101,12 @@ def test_faults(here):
     ]:
         with pytest.raises(InputError, match=f"^{name}: .*{message}"):
             read_grid(name, **keys)
+
+
+@pytest.mark.parametrize("indexing", ["xy", "ij"])
+def test_a_meshgrid_puts_a_square_array_in_order(here, indexing):
+    x, y = np.meshgrid(X, Y[:4], indexing=indexing)
+    savemat("a.mat", {"map": {"X": x, "Y": y, "c": x + 10 * y}})
+    grid = read_grid("a.mat")
+    assert_array_equal(grid.values, X[:, None] + 10 * Y[:4])
+    assert (grid.lower, grid.upper) == ((0, -1), (3, 0.5))

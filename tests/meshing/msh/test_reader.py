@@ -143,3 +143,16 @@ def test_the_shipped_sources(from_gmsh, name, group, volume):
     mesh = read_mesh(from_gmsh((Path(__file__).parents[3] / f"meshes/{name}.geo").read_text()))
     inside = mesh.groups == mesh.group_names[group]
     assert mesh.volumes[inside].sum() == pytest.approx(volume, rel=2e-4)
+
+
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_incomplete_tetrahedra(from_gmsh, order):
+    ball = 'SetFactory("OpenCASCADE"); Mesh.MeshSizeMax = 0.7; Sphere(1) = {0, 0, 0, 1};'
+    path = from_gmsh(f"{ball} Mesh.ElementOrder = {order}; Mesh.SecondOrderIncomplete = 1;")
+    assert read_mesh(path).volumes.sum() == pytest.approx(4 / 3 * np.pi, rel=3e-4)
+
+
+def test_the_version_as_netgen_writes_it(from_lists):
+    path = from_lists([[0, 0], [1, 0], [1, 1], [0, 1]], [(2, 0, 1, 2), (2, 0, 2, 3)])
+    path.write_text(path.read_text().replace("2.2 0 8", "2.000000 0 8"))
+    assert read_mesh(path).volumes.sum() == pytest.approx(1)

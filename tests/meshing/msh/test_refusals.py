@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from femqr.errors import InputError
 from femqr.meshing.msh.reader import read_mesh
 from femqr.meshing.session import gmsh_session
+from femqr.problem.fields import Places, evaluate
 
 OCC = 'SetFactory("OpenCASCADE"); Mesh.MeshSizeMax = 0.7; '
 DISK = OCC + 'Disk(1) = {0, 0, 0, 1}; Physical Surface("a") = {1}; Mesh.ElementOrder = 2;'
@@ -113,3 +114,11 @@ def test_a_damaged_file_is_refused_or_still_sound(from_gmsh, form):
 
     with gmsh_session():
         check()
+
+
+def test_groups_that_save_all_dropped(from_gmsh):
+    mesh = read_mesh(from_gmsh(DISK + "Mesh.SaveAll = 1;", 2.2))
+    places = Places(np.zeros((1, 2)), mesh.groups[:1], mesh.group_names, np.zeros((2, 2)))
+    with pytest.raises(InputError, match=r"SaveAll.*4\.1"):
+        evaluate("sound_speed", {"a": 1.5}, places)
+    assert read_mesh(from_gmsh(DISK + "Mesh.SaveAll = 1;")).group_names == {"a": 1}
