@@ -18,6 +18,7 @@ from femqr.runtime.stack import load_mpi, require_stack
 
 _PATIENCE = 10  # seconds for which a rank that failed waits for the others to fail too
 _SHORT_PATIENCE = 1  # the same, where they are unlikely to
+_OWN_OPTIONS = ("-no_signal_handler", "-options_left", "0")  # femqr names the unused ones itself
 _READ_AT_EXIT = ("log_", "options_", "malloc_", "memory_", "objects_")  # by PETSc
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -52,14 +53,14 @@ def _run(words: Sequence[str], comm: Any, interrupts: Interrupts) -> int:
     gc.enable()
     interrupts.release()
     status = int(getattr(commands, arguments.command)(arguments))
-    if is_root and (unused := _unused(petsc_options)):
+    if is_root and (unused := _unused_options()):
         print(f"femqr: nothing in this run used {', '.join(unused)}", file=sys.stderr)
     return status
 
 
 def _start_petsc(options: list[str]) -> None:
     try:
-        import_module("petsc4py").init(["femqr", "-no_signal_handler", *options])
+        import_module("petsc4py").init(["femqr", *_OWN_OPTIONS, *options])
     except ImportError:
         pass  # require_stack says what is missing
     except RuntimeError:
@@ -68,11 +69,11 @@ def _start_petsc(options: list[str]) -> None:
         raise InputError(f"PETSc refuses `{' '.join(options)}`; correct or remove it") from None
 
 
-def _unused(options: list[str]) -> list[str]:
-    """Those of the options that PETSc never asked for."""
+def _unused_options() -> list[str]:
+    """Those that PETSc never asked for."""
     database = import_module("petsc4py.PETSc").Options()
-    names = [name for name in database.getAll() if f"-{name}" in options]
-    return [f"-{n}" for n in names if not (database.used(n) or n.startswith(_READ_AT_EXIT))]
+    names = [name for name in database.getAll() if not name.startswith(_READ_AT_EXIT)]
+    return [f"-{name}" for name in names if not database.used(name)]
 
 
 def _explain(error: BaseException) -> tuple[str, int, float]:

@@ -22,6 +22,7 @@ def read(here, header, row, numbers=(1, 2, 3)):
     [
         ("Center Y,Center X", "{y},{x}"),
         ("Center Y  Center X", "{y} {x}"),
+        ("Center Y Center X", "{y} {x}"),
         ("CenterY;CenterX;Normal X", "{y};{x};1"),
         ("Y_MM,X_MM", "{y},{x}"),
         ("element_pos_y,element_pos_x", "{y},{x}"),

@@ -30,6 +30,7 @@ def read_grid(
 
     Black and white stand for the two ends of `range`, by default 0 and 1. `lower` and `upper`
     are the corners; they default to the file's axes x, y, z, or else to the domain's corners.
+    `variable` names the array, or the column of values in a table of points.
     """
     with opening(path) as file:
         suffix, axes = file.suffix.lower(), list[np.ndarray]()

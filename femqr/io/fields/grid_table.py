@@ -13,12 +13,13 @@ type Gridded = tuple[np.ndarray, list[np.ndarray]]  # values, and their axes if 
 
 _SAME_COORDINATE = 1e-6  # of an axis's length: differences that only rounding makes
 _LEAST_FILLED = 0.25  # share of a grid that a list of points covers; a ball covers half of its box
+_JUMP = 3  # times the largest change between rows: a first row so far off continues no ramp
 _FEWEST_LABELS = 3  # in a margin; any two numbers are evenly spaced
 
 
 def grid_in_table(table: Table, variable: str | None, has_corners: bool) -> Gridded:
     """`variable` names the column of values in a list of points."""
-    if (matrix := _under_numbered_header(table, has_corners)) is None and table.axes():
+    if (matrix := _under_numbered_header(table, has_corners)) is None and _names_axes(table):
         return _named_points(table, variable)
     if variable is not None:
         raise InputError("variable names a column beside those named x, y, z; remove it")
@@ -29,11 +30,17 @@ def grid_in_table(table: Table, variable: str | None, has_corners: bool) -> Grid
     return _unnamed(values if values.size else table.values)
 
 
+def _names_axes(table: Table) -> bool:
+    """Names such as y=0, y=1, ... over all columns are those of a matrix."""
+    count = table.values.shape[1]
+    return count > 1 and len(table.columns(r"[xyz] \d.*")) < count and bool(table.axes())
+
+
 def _named_points(table: Table, variable: str | None) -> Gridded:
     axes = table.axes()
     others = [c for c in range(table.values.shape[1]) if c not in axes + table.counters()]
     if len(others) > 1:
-        others = [c for c in others if c != 0 or not is_index(table.values[:, 0])]
+        others = [c for c in others if not is_index(table.values[:, c])]
     if not others and len(axes) > 1:  # as in an .xyz file, whose z is the value
         others = [axes.pop()]
     names = {as_text(table.names[0][column]): column for column in others}
@@ -122,8 +129,8 @@ def _is_margin(values: np.ndarray) -> bool:
         return False
     if not is_even(second) or not rest:
         return not is_even(second)
-    change = second - rest[0]
-    return bool(abs(first - second - change).max() > abs(change).max() + 1e-9 * abs(first).max())
+    steepest = abs(np.diff(values[1:], axis=0)).max() + 1e-9 * abs(first).max()
+    return bool(abs(first - second).max() > _JUMP * steepest)
 
 
 def _breaks_at_corner(values: np.ndarray) -> bool:
@@ -143,6 +150,8 @@ def _under_numbered_header(table: Table, has_corners: bool) -> Gridded | None:
         return None
     values, top = table.values[first:], np.array(header[1:], dtype=float)
     table.require_finite("a number", np.r_[np.zeros((first, values.shape[1])), values])
+    if not np.isfinite(top).all():
+        raise InputError("a number in the first row is missing, NaN or infinite; fill it in")
     if isinstance(header[0], float):  # the rows have no labels, or words
         return _unnamed(values) if is_index(np.r_[header[0], top]) else None
     left, inner = values[:, 0], values[:, 1:]

@@ -47,6 +47,8 @@ class Body:
 def take_side_settings(rows: list[Row]) -> list[Setting]:
     """Blank out the pairs of a name and a value that stand beside the first rows of data."""
     numeric = [row for row in rows if row.has_numbers]
+    while numeric and _SUMMARY.match(str(numeric[-1].cells[0])):
+        numeric.pop()
     settings = []
     for column in range(max((len(row.cells) for row in numeric), default=0) - 1):
         pair, last_rows = [column, column + 1], numeric[-_FEWEST_PLAIN_ROWS:]
@@ -169,9 +171,11 @@ def _columns(
 ) -> list[int]:
     """The columns of numbers, with the blank ones that are not mere spacing."""
 
+    is_numbered = header is not None and all(header.kind(c) == "number" for c in filled[1:] or [0])
+
     def matters(column: int) -> bool:
         named = header is not None and header.kind(column) != "blank"
-        if named and filled[0] < column < filled[-1]:
+        if named and filled[0] < column and (column < filled[-1] or is_numbered):
             return True
         return any(row.kind(column) == "number" for row in body)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from femqr.io.tables.body import Body, Row, find_body, take_side_settings
 from femqr.io.tables.cells import Cell, find_decimal, find_separator, parse, split
+from femqr.io.tables.sequences import is_shuffled, rises
 from femqr.io.tables.table import Setting, Table, as_text
 from femqr.io.tables.units import BRACKETS
 from femqr.io.text import read_text
@@ -80,27 +81,40 @@ def _decimal_mark(texts: list[tuple[int, list[str]]], separator: str) -> str:
 def _header(line: str, separator: str, decimal: str, body: Body) -> list[Cell]:
     """The cells of a line above the body that stand over its columns of numbers."""
     width = max(body.columns + body.labels) + 1
-    units = [match[0] for match in BRACKETS.finditer(line)]
-    masked = BRACKETS.sub("\0", line)  # so that no separator splits a unit, or parts it from a name
-    cells = split(masked, separator)
-    if len(cells) == 1 or separator == " ":
-        others = [re.split(gap, masked.strip()) for gap in (r"[\s,;]+", r"\s{2,}|\t")]
-        cells = next((found for found in (cells, *others) if len(found) == width), cells)
-    restored = iter(units)
-    cells = [re.sub("\0", lambda _: next(restored), cell).strip() for cell in cells]
-    if separator == " " and not any(map(BRACKETS.sub, [""] * len(cells), cells)):
-        cells = [unit.strip() for unit in units]  # a row of units alone
-    if separator == " " and len(cells) > width:
-        cells = []
+    cells = _split_names(line, separator, width)
     if len(cells) == width - 1 and _starts_with_labels(body):
         cells = ["", *cells]  # R gives its labels no name, and "#" may be the name of an index
     return Row(0, parse(cells, decimal) if cells else []).at(body.columns)
 
 
+def _split_names(line: str, separator: str, width: int) -> list[str]:
+    """Names may hold spaces and units, and a comment's may have a separator of their own."""
+    units = [match[0] for match in BRACKETS.finditer(line)]
+    masked = BRACKETS.sub("\0", line)  # so that no separator splits a unit, or parts it from a name
+    cells = split(masked, separator)
+    if len(cells) == 1 or separator == " ":
+        ways = [cells, *(re.split(gap, masked.strip()) for gap in (r"[\s,;]+", r"\s{2,}|\t"))]
+        ways += [_in_equal_groups(masked.split(), width), ["\0"] * len(units)]
+        short = cells if len(cells) <= width else []
+        cells = next((way for way in ways if len(way) == width), short)
+    restored = iter(units)
+    return [re.sub("\0", lambda _: next(restored), cell).strip() for cell in cells]
+
+
+def _in_equal_groups(words: list[str], count: int) -> list[str]:
+    """Names such as "Center Y Center X", which all begin or all end with the same word."""
+    if not words or len(words) % count:
+        return []
+    size = len(words) // count
+    if len(set(words[::size])) > 1 and len(set(words[size - 1 :: size])) > 1:
+        return []
+    return [" ".join(words[start : start + size]) for start in range(0, len(words), size)]
+
+
 def _starts_with_labels(body: Body) -> bool:
     first = body.values[:, 0]
-    are_numbers = np.isfinite(first).all() and not (first % 1).any()
-    return 0 in body.labels or bool(are_numbers and len(set(first)) == len(first))
+    are_ids = np.isfinite(first).all() and not (first % 1).any() and first.min() >= 0
+    return 0 in body.labels or bool(are_ids and (rises(first) or is_shuffled(first)))
 
 
 def _settings(lines: list[str], separator: str, decimal: str) -> Iterator[Setting]:

@@ -17,9 +17,15 @@ _COUNTER = (
     r"|unnamed 0|vtk ?original ?(indices|point ?ids)"
 )
 _PLACE = r"(pos|position|coord|coords|coordinates?|sensor|points?) ?"
-_AXIS = rf"({_PLACE})?{{0}}( .*|pos|position|coord|[mcu]?m)?"
-_NUMBERED_AXIS = r"(points?|coordinates|coords|pos|position|cell ?centers?) {1}|x{2}( [a-z]+)?"
-_AXIS_WITHIN_NAME = r"(?!.*(normal|dir|orient|size|width|err|std))(.* )?{0}( .*)?"
+# Ways to name an axis, the surest first: "x_mm", then ParaView's "Points:0", "x1" and "Center X".
+_AXIS = rf"({_PLACE})?{{letter}}( .*|pos|position|coord|[mcu]?m)?"
+_OTHER_AXES = (
+    r"(points|coordinates|coords|cell ?centers?) {from_0}",
+    r"x{from_1}( [a-z]+)?",
+    r"(?!.*(normal|dir|orient|size|width|err|std|rows|columns|\b[xyz]\b.*\b[xyz]\b))"
+    r"(.* )?{letter}( .*)?",
+)
+_FOURTH_AXIS = r"x[04]|points 3"  # so the names only number the columns of a matrix
 
 
 @dataclass(frozen=True)
@@ -81,17 +87,14 @@ class Table:
 
     def axes(self) -> list[int]:
         """The columns that are named as x, y or z, in that order."""
-        found: list[list[int]] = []
-        for pattern, fewest in ((_AXIS, 1), (_NUMBERED_AXIS, 2), (_AXIS_WITHIN_NAME, 2)):
-            named = [self.columns(pattern.format(a, i, i + 1)) for i, a in enumerate("xyz")]
-            if pattern == _NUMBERED_AXIS and (not named[0] or self.columns(r"x0|.* 3")):
-                continue  # counted in another way
-            if len(named := [columns for columns in named if columns]) >= max(
-                fewest, len(found) + 1
-            ):
-                found = named
-            if len(found) > 1:
-                break
+
+        def named(pattern: str) -> list[list[int]]:
+            names = [pattern.format(letter=x, from_0=i, from_1=i + 1) for i, x in enumerate("xyz")]
+            return [columns for columns in map(self.columns, names) if columns]
+
+        found = named(_AXIS)
+        if len(found) < 2 and not self.columns(_FOURTH_AXIS):
+            found = next((way for way in map(named, _OTHER_AXES) if len(way) > 1), found)
         if any(len(columns) > 1 for columns in found):
             raise InputError(
                 "several columns name the same coordinate; keep one x, one y and one z"

@@ -9,7 +9,7 @@ from femqr.errors import InputError
 
 type Quantity = Mapping[str, tuple[str, float]]  # for each unit, its base and its size in that
 
-BRACKETS = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])")
+BRACKETS = re.compile(r" *(\([^()]*\)|\[[^\[\]]*\])")
 
 _PREFIXES = {"n": 1e-9, "u": 1e-6, "\u00b5": 1e-6, "\u03bc": 1e-6, "m": 1e-3, "c": 1e-2, "": 1.0}
 _PREFIXES |= {"h": 1e2, "k": 1e3, "M": 1e6, "G": 1e9, "nano": 1e-9, "micro": 1e-6, "milli": 1e-3}

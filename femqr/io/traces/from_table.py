@@ -7,7 +7,7 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.io.tables.labels import refuse_shuffled
-from femqr.io.tables.sequences import is_even, is_index, is_shuffled, rises
+from femqr.io.tables.sequences import is_even, is_index, rises
 from femqr.io.tables.table import Table, as_text
 from femqr.io.tables.units import DURATION, SIGNAL, unit_in, unit_sizes
 from femqr.io.traces.axes import TraceArray, ask_for_layout, parse_layout
@@ -180,9 +180,10 @@ def _mostly_rises(column: np.ndarray) -> bool:
 
 
 def _numbers_the_columns(values: np.ndarray) -> bool:
-    """Whether the first row is an index, in any order, above rows that are not whole numbers."""
-    is_numbered = is_index(values[0]) or (is_shuffled(values[0]) and values[0].min() in (0, 1))
-    return values.shape[1] > 2 and len(values) > 1 and is_numbered and bool((values[1] % 1).any())
+    """Whether the first row is an index, in any order, above a row of another kind."""
+    if values.shape[1] < 3 or len(values) < 2 or is_even(values[1]):
+        return False
+    return is_index(np.sort(values[0])) and bool((values[1] % 1).any())
 
 
 def _is_spaced(row: np.ndarray) -> bool:

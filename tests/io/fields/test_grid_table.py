@@ -88,6 +88,8 @@ def test_numbered_rows_and_columns_are_no_values(read, values):
         (listed(["", *range(6)]), np.c_[range(5), values]),
         (listed(["", *range(1, 7)]), np.c_[range(1, 6), values]),
         (listed(range(6)), values),
+        ("X1,X2,X3,X4,X5,X6", values),
+        (listed(f"y={y}" for y in Y), values),
         ("", np.c_[range(5), values]),
         (",V1,V2,V3,V4,V5,V6", np.c_[range(1, 6), values]),
         (listed(["", *range(6)]), np.c_[list("abcde"), values]),
@@ -124,6 +126,11 @@ def test_a_matrix_that_only_resembles_labels(read, values):
 def test_a_missing_first_value(read, values):
     with pytest.raises(InputError, match="fill it in"):
         read(listed(["", *np.sort(values[0, 1:])]), values[1:])
+
+
+def test_a_last_column_without_values(read):
+    with pytest.raises(InputError, match="line 2: a number is missing"):
+        read(listed(["", *Y]), np.c_[X, ROUGH[:, :-1], [""] * 5])
 
 
 def test_a_margin_that_may_only_number(read):

@@ -148,12 +148,13 @@ def test_data_frames_without_names(read):
         "Time,A,B,C,D\n(us),(V),(mV),(V),(uV)\n",
         "Time,A,B,C,D\ns,Volt,mV,V,\u00b5V",
         "t [s],a [V],b [mV],c [V],d [uV]",
+        "Time (s),Channel A (V),Channel B (mV),Channel C (V),Channel D (uV)",
         "t_s,ch1_V,ch2_mV,ch3_V,ch4_uV",
         "T,CH1 (V),CH2 (MV),CH3 (V),CH4 (UV)",
         "t/s,p1/kPa,p2/Pa,p3/kPa,p4/mPa",
     ],
 )
-@pytest.mark.parametrize("separator", [",", " "])
+@pytest.mark.parametrize("separator", [",", " ", "\t"])
 def test_channels_are_put_in_one_unit(read, header, separator):
     text = f"{header}\n{rows(TIMES, VALUES * [1, 1e3, 1, 1e6])}"
     assert_read(read(text.replace(",", separator)))
