@@ -36,9 +36,9 @@ RATE: Quantity = _prefixed("Hz", "hz", "S/s", "Sa/s", "SPS", "sps", "samples/s")
 
 
 def unit_in(text: str, quantity: Quantity) -> tuple[str, float] | None:
-    """The unit that a text is, has in brackets, or ends with, as in "ch1 (mV)" and "x_mm"."""
+    """The unit that a text is, has in brackets, or has as a word: "ch1 (mV)", "x_mm", "CH1mV"."""
     words = [match[1][1:-1].strip() for match in BRACKETS.finditer(text)]
-    words += [text.strip(), re.split(r"[\s_/:,]", text.strip())[-1]]
+    words += [text.strip(), *re.split(r"[\s_/:,\d]", BRACKETS.sub("", text))[:0:-1]]
     spellings = [spelling for word in words for spelling in (word, word.lower())]
     return next((quantity[word] for word in spellings if word in quantity), None)
 

@@ -89,7 +89,7 @@ def _down(table: Table, sensors: int, request: Request) -> _Reading | None:
         has_unit = any(unit_in(row[0], DURATION) for row in reading.captions)
         return _unnamed(reading, sensors, has_unit or request.has_time_scale)
     _require_same_times(values[:, named])
-    if len(rest) > sensors and is_index(reading.values[:, 0]):
+    if is_index(reading.values[:, 0]) and not counters:
         reading = _without(reading, [0])
     times = values[:, named[0]]
     step = noted_step(table)
@@ -122,6 +122,8 @@ def _unnamed(reading: _Reading, sensors: int, is_timed: bool) -> _Reading | None
         return _unnamed(_without(reading, list(range(2, width, 2))), sensors, is_timed)
     if width == sensors + 1 and _mostly_rises(first):
         is_counter = is_index(first) and not is_timed
+        if is_counter and width > 2 and _is_time(values[:, 1]) and not _is_time(values[:, 2]):
+            return None  # an index, the times, and one trace too few
         return _checked(
             replace(_without(reading, [0]), times=None if is_counter else first), sensors
         )

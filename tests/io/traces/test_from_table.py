@@ -122,6 +122,12 @@ def test_an_index_is_neither_time_nor_data(read, header):
         read(text, ring=RING | {"count": 5}, sample_rate=2)
 
 
+@pytest.mark.parametrize("header", ["", "X,t,a,b,c"])
+def test_an_index_and_times_make_up_for_no_missing_trace(read, header):
+    with pytest.raises(InputError, match="does not fit"):
+        read(f"{header}\n{rows(range(COUNT), TIMES, VALUES[:, 1:])}", sample_rate=1 / STEP)
+
+
 def test_a_time_by_name_may_have_a_step_of_one(read):
     assert_read(read(f"t (us),{NAMES}\n{rows(range(COUNT), VALUES)}"), np.arange(COUNT))
 
@@ -149,6 +155,7 @@ def test_data_frames_without_names(read):
         "Time,A,B,C,D\ns,Volt,mV,V,\u00b5V",
         "t [s],a [V],b [mV],c [V],d [uV]",
         "Time (s),Channel A (V),Channel B (mV),Channel C (V),Channel D (uV)",
+        "t,CH1V,CH2mV,CH3V,CH4uV",
         "t_s,ch1_V,ch2_mV,ch3_V,ch4_uV",
         "T,CH1 (V),CH2 (MV),CH3 (V),CH4 (UV)",
         "t/s,p1/kPa,p2/Pa,p3/kPa,p4/mPa",
