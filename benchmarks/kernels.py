@@ -28,7 +28,7 @@ def main(path: str) -> None:
     case, comm = femqr.load_case(path, simulation=False), MPI.COMM_SELF
     assert case.data is not None
     cavity = Cavity(comm, case.domain, case.medium)
-    traces = Traces.of(case.data, cavity.scaling, cavity.wall)
+    traces = Traces.of(case.data, cavity.scaling, cavity.walls.record_flux)
     functional = discretise(set_up(cavity, traces, case.method))
     terms, matrices = functional.assemble()
     hessian, inverse = KroneckerSum(comm, terms), SpectralPreconditioner(functional, matrices, 1)

@@ -11,7 +11,7 @@ from femqr.api.result import Result
 from femqr.calibration.calibrate import calibrate
 from femqr.errors import InputError
 from femqr.inverse.engine import Estimate
-from femqr.io.acquisition import acquisition_arrays
+from femqr.io.traces.acquisition import acquisition_arrays
 from femqr.meshing.cavity import Cavity
 from femqr.output.solution import Solution
 from femqr.problem import checks

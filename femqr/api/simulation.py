@@ -66,7 +66,7 @@ def simulate(
         )
         cavity = Cavity(comm, domain, medium)
         blank = _blank(cavity, simulation)
-        traces = Traces.of(blank, cavity.scaling, cavity.wall)
+        traces = Traces.of(blank, cavity.scaling, cavity.walls.record_flux)
         if _is_free_space(cavity, simulation, wave is not None):
             values = by_greens_function(cavity, source, traces, shown.say)
         else:

@@ -35,7 +35,7 @@ class Calibration:
 
     def traces(self, data: Measurements) -> Traces:
         """Measurements in scaled units, with this calibration."""
-        traces = Traces.of(data, self.cavity.scaling, self.cavity.wall)
+        traces = Traces.of(data, self.cavity.scaling, self.cavity.walls.record_flux)
         return replace(traces, response=replace(traces.response, phase=self.phase))
 
 

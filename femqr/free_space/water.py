@@ -19,10 +19,11 @@ def unmodelled(domain: Domain, medium: Medium, dimension: int) -> str | None:
     """The setting that keeps a case from being uniform open water, if there is one."""
     damping = constant_value(medium.damping)
     obstacles = {
-        f'wall = "{domain.wall}"': domain.wall != "open",
+        f'wall = "{min(domain.wall_kinds)}"': domain.wall_kinds != {"open"},
         "a 1D domain": dimension == 1,
         "a sound_speed that varies": constant_value(medium.sound_speed) is None,
         "a damping that varies or is negative": damping is None or damping < 0,
+        "a density that varies": constant_value(medium.density) is None,
         "drift": any(constant_value(component) != 0 for component in medium.drift),
         "potential": constant_value(medium.potential) != 0,
     }

@@ -1,9 +1,8 @@
 """Where the wall turns inwards. There the wave has no square-integrable second derivatives."""
 
-import basix
 import numpy as np
 
-from femqr.geometry.mesh import SimplexMesh, cell_type
+from femqr.geometry.mesh import SimplexMesh
 from femqr.geometry.wall import on_facets
 
 _TURN = 0.1  # radians; a smaller kink counts as smooth
@@ -14,9 +13,7 @@ def at_inward_corners(mesh: SimplexMesh) -> np.ndarray:
     count = mesh.dimension
     inward = np.zeros(len(mesh.nodes), dtype=bool)
     if count > 1:
-        cells, sides = mesh.wall_facets.T
-        ends = np.array(basix.topology(cell_type(count))[count - 1])[sides]
-        vertices = np.take_along_axis(mesh.vertices[cells], ends, axis=1).ravel()
+        cells, vertices = mesh.wall_facets[:, 0], mesh.wall_vertices.ravel()
         local = np.tile(np.eye(count)[:, 1:], (len(cells), 1))
         wall, tangents = on_facets(mesh, np.arange(len(cells)).repeat(count), local)
         # From each vertex of each facet towards that facet's middle.

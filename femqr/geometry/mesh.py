@@ -42,7 +42,8 @@ class SimplexMesh:
 
     `nodes` is count x dimension, and every node is used. A row of `cells` lists a cell's nodes in
     Basix's order, vertices first. `groups` holds each cell's physical group, 0 for none, and
-    `group_names` has every such group, under its number if it has no name.
+    `group_names` has every such group, under its number if it has no name. For each of a file's
+    boundary groups, `wall_groups` marks the `wall_facets` that are in it.
     """
 
     nodes: np.ndarray
@@ -50,6 +51,7 @@ class SimplexMesh:
     order: int
     groups: np.ndarray
     group_names: Mapping[str, int] = field(default_factory=dict)
+    wall_groups: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def dimension(self) -> int:
@@ -103,6 +105,13 @@ class SimplexMesh:
         new = np.r_[True, (np.diff(facets[order], axis=0) != 0).any(axis=1), True]
         alone = np.sort(order[new[:-1] & new[1:]])
         return np.stack(np.divmod(alone, self.dimension + 1), axis=1)
+
+    @property
+    def wall_vertices(self) -> np.ndarray:
+        """The nodes at the corners of each of the `wall_facets`."""
+        cells, sides = self.wall_facets.T
+        corners = np.array(basix.topology(cell_type(self.dimension))[self.dimension - 1])[sides]
+        return np.take_along_axis(self.vertices[cells], corners, axis=1)
 
     def map(self, reference: np.ndarray, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The images (cells x points x dimension) of the same reference points in many cells."""

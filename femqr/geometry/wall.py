@@ -63,6 +63,11 @@ def directed_edges(mesh: SimplexMesh) -> tuple[np.ndarray, np.ndarray]:
 
 def nearest_on_wall(mesh: SimplexMesh, points: np.ndarray) -> WallPoints:
     """The point of the wall nearest to each of the given ones."""
+    return nearest_facets(mesh, points)[1]
+
+
+def nearest_facets(mesh: SimplexMesh, points: np.ndarray) -> tuple[np.ndarray, WallPoints]:
+    """For each point, the nearest row of mesh.wall_facets, and the nearest point in it."""
     count, free = len(mesh.wall_facets), mesh.dimension - 1
     middle = np.full(free, 1 / mesh.dimension)
     centres, tangents = on_facets(mesh, np.arange(count), np.tile(middle, (count, 1)))
@@ -81,7 +86,9 @@ def nearest_on_wall(mesh: SimplexMesh, points: np.ndarray) -> WallPoints:
     # Rounding makes ties, as at a vertex, fall to the same facet in any units.
     distances = np.linalg.norm(wall.points - targets, axis=1).round(7) + 1e-9 * facets / count
     best = distances.reshape(-1, tried).argmin(axis=1) + tried * np.arange(len(points))
-    return WallPoints(wall.cells[best], wall.reference[best], wall.points[best], wall.normals[best])
+    return facets[best], WallPoints(
+        wall.cells[best], wall.reference[best], wall.points[best], wall.normals[best]
+    )
 
 
 def _into_facet(local: np.ndarray, metric: np.ndarray) -> np.ndarray:

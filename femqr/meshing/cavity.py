@@ -15,15 +15,15 @@ from femqr.geometry.mesh import SimplexMesh, quadrature
 from femqr.geometry.raster import Raster
 from femqr.geometry.subdivide import subdivide
 from femqr.geometry.wall import WallPoints, nearest_on_wall, wall_quadrature
-from femqr.meshing.msh import read_mesh
+from femqr.meshing.msh.reader import read_mesh
 from femqr.meshing.shapes import mesh_shape
+from femqr.meshing.walls import OFF_THE_WALL, Walls
 from femqr.problem.domain import Ball, Box, Disk, Domain, Ellipse, MeshFile
 from femqr.problem.fields import Field
 from femqr.problem.medium import Medium
 from femqr.problem.scaling import Coefficients, Scaling
 from femqr.runtime.parallel import on_root, shared_errors
 
-OFF_THE_WALL = 0.05  # the farthest that a sensor may be from the wall, in half-widths
 _EDGE_OVER_SIZE = (1.0, 1.0, 1.45)  # Gmsh's tetrahedra are larger than it is asked for
 _FASTEST_RATE = 1000  # of damping, drift and potential, in scaled units
 _POINTS_AT_ONCE = 50_000
@@ -37,7 +37,7 @@ class Cavity:
     """
 
     def __init__(self, comm: MPI.Intracomm, domain: Domain, medium: Medium) -> None:
-        self.comm, self.domain, self.medium, self.wall = comm, domain, medium, domain.wall
+        self.comm, self.domain, self.medium = comm, domain, medium
         self.has_own_mesh = isinstance(domain, MeshFile)
         survey = on_root(
             comm,
@@ -47,6 +47,8 @@ class Cavity:
         )
         self.scaling = Scaling(survey.bounds, survey.group_names)
         self.survey = self._scaled(survey)
+        self.walls = Walls(domain, self.survey)
+        self.wall = self.walls.kind
         self.dimension = survey.dimension
         self.volume = float(self.survey.volumes.sum())
         self.wall_area = float(wall_quadrature(self.survey, 4)[1].sum())

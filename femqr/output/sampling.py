@@ -4,7 +4,7 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.output.solution import Solution
-from femqr.problem.fields import Field
+from femqr.problem.fields import Field, constant_value
 
 # Formulas are evaluated this far towards the cell's centre: sin(r)/r has no value at a node r = 0.
 _INWARDS = 1e-7
@@ -26,6 +26,7 @@ def known_fields(
         "damping": [medium.damping],
         "drift": list(medium.drift),
         "potential": [medium.potential],
+        "density": [] if constant_value(medium.density) else [medium.density],
     }
     found = {}
     for name, parts in wanted.items():

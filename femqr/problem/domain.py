@@ -1,6 +1,6 @@
 """Cavities: a shape, and the kind of its wall."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,16 +12,34 @@ from femqr.problem import checks
 from femqr.problem.expression import Expression
 
 WALLS = ("dirichlet", "neumann", "open")
+BOX_SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 
 
 @dataclass(frozen=True)
 class Domain:
-    """What all cavities share. `wall` is "dirichlet", "neumann" or "open"."""
+    """What all cavities share. `wall` is "dirichlet", "neumann" or "open".
 
-    wall: str = field(kw_only=True)
+    It may also map a box's sides, or a mesh's boundary groups, and "default" to these.
+    """
+
+    wall: str | Mapping[str, str] = field(kw_only=True)
 
     def __post_init__(self) -> None:
-        checks.choice("wall", self.wall, WALLS)
+        if not isinstance(self.wall, Mapping):
+            checks.store(self, wall=checks.choice("wall", self.wall, WALLS))
+            return
+        kinds = {str(k): checks.choice(f"wall {k}", kind, WALLS) for k, kind in self.wall.items()}
+        if not kinds or not (isinstance(self, Box | MeshFile) or list(kinds) == ["default"]):
+            raise InputError(
+                "wall must be one word, or for a box or a mesh file a table like { ymax = "
+                '"dirichlet", default = "neumann" }'
+            )
+        checks.store(self, wall=kinds["default"] if list(kinds) == ["default"] else kinds)
+
+    @property
+    def wall_kinds(self) -> set[str]:
+        """The kinds that `wall` names."""
+        return {self.wall} if isinstance(self.wall, str) else set(self.wall.values())
 
 
 @dataclass(frozen=True)
@@ -38,6 +56,15 @@ class Box(Domain):
         if any(a >= b for a, b in zip(lower, upper, strict=True)):
             raise InputError(f"upper {list(upper)} must exceed lower {list(lower)} on every axis")
         checks.store(self, lower=lower, upper=upper)
+        if isinstance(self.wall, Mapping):
+            sides = BOX_SIDES[: 2 * len(lower)]
+            kinds = {
+                checks.choice("a side in wall", k, [*sides, "default"]): v
+                for k, v in self.wall.items()
+            }
+            if missing := [side for side in sides if side not in kinds and "default" not in kinds]:
+                raise InputError(f"wall has no kind for {missing[0]}; add it, or a 'default'")
+            checks.store(self, wall={side: kinds.get(side) or kinds["default"] for side in sides})
 
 
 @dataclass(frozen=True)

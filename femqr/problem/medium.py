@@ -34,7 +34,9 @@ class Absorption:
 
 @dataclass(frozen=True, eq=False)
 class Medium:
-    """u_tt / sound_speed^2 + damping u_t = laplace u + drift . grad u + potential u.
+    """The coefficients of the wave equation:
+
+    u_tt / sound_speed^2 + damping u_t = density div(grad u / density) + drift . grad u + potential u.
 
     Each coefficient, and each component of `drift`, is a number, a formula in x, y, z, a function
     of those, an array or Grid, or a mapping from the physical groups of a mesh to one of these.
@@ -47,12 +49,13 @@ class Medium:
     drift: Sequence[Field] = ()
     potential: Field = 0.0
     absorption: Absorption | Mapping[str, float] | None = None
+    density: Field = 1.0
 
     def __post_init__(self) -> None:
-        for name in ("sound_speed", "damping", "potential"):
+        for name in ("sound_speed", "damping", "potential", "density"):
             checks.store(self, **{name: check_field(name, getattr(self, name))})
-        if isinstance(self.sound_speed, float):
-            checks.positive("sound_speed", self.sound_speed)
+            if name in ("sound_speed", "density") and isinstance(getattr(self, name), float):
+                checks.positive(name, getattr(self, name))
         given: object = self.drift
         components = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
         if len(components) > 3:

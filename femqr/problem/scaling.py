@@ -12,7 +12,7 @@ from femqr.problem.medium import Medium
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """a u_tt + d u_t = laplace u + b . grad u + c u in scaled units, at some points.
+    """a u_tt + d u_t = density div(grad u / density) + b . grad u + c u, scaled, at some points.
 
     `inertia` is a, `damping` d, `potential` c, and `drift` b, with its components on the last axis.
     """
@@ -21,6 +21,7 @@ class Coefficients:
     damping: np.ndarray
     drift: np.ndarray
     potential: np.ndarray
+    density: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +87,14 @@ class Scaling:
         drift = [evaluate("drift", b, places) for b in medium.drift or [0.0] * points.shape[-1]]
         damping = evaluate("damping", medium.damping, places)
         potential = evaluate("potential", medium.potential, places)
+        density = evaluate("density", medium.density, places)
+        require("density", density > 0, "positive", density, places)
         return Coefficients(
             inertia=(self.speed / speed).reshape(shape) ** 2,
             damping=damping.reshape(shape) * self.speed * self.length,
             drift=np.stack(drift, axis=-1).reshape(points.shape) * self.length,
             potential=potential.reshape(shape) * self.length**2,
+            density=density.reshape(shape),
         )
 
     def _places(self, points: np.ndarray, groups: np.ndarray) -> Places:

@@ -10,6 +10,7 @@ from femqr.inverse.engine import Advance, Choices, Engine, Estimate
 from femqr.inverse.image import Image
 from femqr.meshing.cavity import Cavity
 from femqr.problem.case import Case
+from femqr.problem.fields import constant_value
 from femqr.problem.settings import Method
 from femqr.quasi_reversibility.advice import setup_notes, setup_warnings
 from femqr.quasi_reversibility.functional import window
@@ -39,6 +40,8 @@ class QuasiReversibility(Engine):
         assert case.data is not None
         obstacles = {
             "absorption": case.medium.absorption is not None,
+            "a wall of several kinds": len(case.domain.wall_kinds) > 1,
+            "a density that varies": constant_value(case.medium.density) is None,
             "response": case.data.response is not None,
             'spreading = "spherical"': case.data.spreading == "spherical" and dimension < 3,
             'calibrate = ["phase"]': "phase" in case.method.calibrate,

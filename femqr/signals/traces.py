@@ -1,6 +1,7 @@
 """The measurements in scaled units, as every engine gets them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -21,9 +22,9 @@ class Traces:
 
     `weights` says how much each time counts; at 0 the values are unknown, and stored as zeros.
     The first `filled` samples are such zeros, for the time before the recording began.
-    `unit` takes the values back to the user's units. `derivative` says that they are normal
-    derivatives, and `spherical` that the waves spread in 3D. For a quick look, engines can be
-    kept to the angular frequencies below `ceiling`.
+    `unit` (sensors x 1) takes the values back to the user's units. `flux` marks the sensors that
+    record normal derivatives. `spherical` says that the waves spread in 3D. For a quick look,
+    engines can be kept to the angular frequencies below `ceiling`.
     """
 
     times: np.ndarray
@@ -31,24 +32,26 @@ class Traces:
     values: np.ndarray
     weights: np.ndarray
     filled: int = 0
-    unit: float = 1.0
-    derivative: bool = False
+    unit: np.ndarray | float = 1.0
+    flux: np.ndarray | bool = False
     spherical: bool = False
     response: SensorResponse = field(default_factory=SensorResponse)
     ceiling: float = math.inf
 
     @classmethod
-    def of(cls, data: Measurements, scaling: Scaling, wall: str) -> "Traces":
-        """The samples from the pulse on."""
+    def of(
+        cls, data: Measurements, scaling: Scaling, on_wall: Callable[[np.ndarray], np.ndarray]
+    ) -> "Traces":
+        """The samples from the pulse on. `on_wall` gives `flux` for scaled sensors."""
         points = scaling.scale_sensors(data.points)
-        start, derivative = int(np.searchsorted(data.times, 0)), wall == "dirichlet"
+        start, flux = int(np.searchsorted(data.times, 0)), on_wall(points)
         times = data.times[start:] / scaling.time
         weights = (
             np.ones(len(times)) if data.sample_weights is None else data.sample_weights[start:]
         )
         # A derivative has a length below the line, and a sheet's density per area has one above.
         sheet = data.spreading == "spherical" and points.shape[1] == 2
-        unit = 1 / scaling.length if derivative or sheet else 1.0
+        unit = np.where(flux | sheet, 1 / scaling.length, 1.0)[:, None]
         steps = times[0] / np.median(np.diff(times))
         filled = min(round(steps), _MOST_FILLED) if steps > _LATE else 0
         frames = data.values.reshape(-1, *data.values.shape[-2:])
@@ -61,10 +64,15 @@ class Traces:
             weights=np.pad(weights, (filled, 0)),
             filled=filled,
             unit=unit,
-            derivative=derivative,
+            flux=flux,
             spherical=sheet or points.shape[1] == 3,
             response=SensorResponse.of(data.response, data.times, scaling.time),
         )
+
+    @property
+    def derivative(self) -> bool:
+        """Whether most sensors record normal derivatives."""
+        return bool(np.mean(self.flux) > 0.5)
 
     @property
     def duration(self) -> float:

@@ -53,7 +53,13 @@ class AbsorbingLayer:
     def coefficients(self, points: np.ndarray, _: np.ndarray) -> Coefficients:
         """The medium. Outside the wall it keeps its value at the nearest point of the wall."""
         cavity, medium = self._cavity, self._cavity.medium
-        fields = (medium.sound_speed, medium.damping, medium.potential, *medium.drift)
+        fields = (
+            medium.sound_speed,
+            medium.damping,
+            medium.potential,
+            medium.density,
+            *medium.drift,
+        )
         if all(isinstance(field, float) for field in fields):
             return cavity.coefficients(points, np.zeros(1, int))
         flat = np.clip(points.reshape(-1, cavity.dimension), *self._bounds)

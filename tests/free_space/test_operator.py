@@ -47,7 +47,7 @@ def test_the_adjoint_is_the_transpose(domain, points):
     blobs = SPOTS if points.shape[1] == 2 else BALLS
     keys = {"response": {"taps": [1, 3, -1], "origin": 0}, "sample_weights": 1.0 * (TIMES > 0.4)}
     cavity = Cavity(MPI.COMM_WORLD, domain, femqr.Medium(1, damping=0.2, absorption=LAW))
-    traces = Traces.of(blobs.data(points, TIMES, **keys), cavity.scaling, "open")
+    traces = Traces.of(blobs.data(points, TIMES, **keys), cavity.scaling, cavity.walls.record_flux)
     operator = FreeSpace(cavity, traces, femqr.Method()).operator
     random = np.random.default_rng(0)
     image = random.normal(size=operator.pixels.shape).astype("f4")

@@ -20,7 +20,9 @@ pytestmark = pytest.mark.mpi
 def setup_for(waves, data=None, **method):
     data = waves.data() if data is None else data
     cavity = Cavity(MPI.COMM_WORLD, waves.domain, waves.medium)
-    return set_up(cavity, Traces.of(data, cavity.scaling, cavity.wall), femqr.Method(**method))
+    return set_up(
+        cavity, Traces.of(data, cavity.scaling, cavity.walls.record_flux), femqr.Method(**method)
+    )
 
 
 def only(lines):

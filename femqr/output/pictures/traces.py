@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from femqr.geometry.wall import nearest_on_wall
-from femqr.meshing.cavity import OFF_THE_WALL
+from femqr.meshing.walls import OFF_THE_WALL
 from femqr.output.pictures.outline import order_along_wall
 from femqr.output.solution import Solution
 

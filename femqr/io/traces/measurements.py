@@ -1,0 +1,79 @@
+"""Measurements from and to files."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from femqr.errors import InputError
+from femqr.io.arrays.numpy_files import write_numpy
+from femqr.io.reading import as_path
+from femqr.io.traces.acquisition import acquisition_arrays
+from femqr.io.traces.data_file import DataFile
+from femqr.problem.measurements import Measurements
+from femqr.problem.response import GivenResponse
+from femqr.problem.ring import Ring
+from femqr.signals.conditioning import Conditioning
+
+
+def read_measurements(
+    path: str | Path,
+    *,
+    variable: str | None = None,
+    layout: str | None = None,
+    decimal: str | None = None,
+    sensors: str | Path | ArrayLike | None = None,
+    ring: Ring | Mapping[str, Any] | None = None,
+    dimension: int | None = None,
+    sample_rate: float | None = None,
+    start_time: float | None = None,
+    length_scale: float = 1.0,
+    time_scale: float = 1.0,
+    spreading: str | None = None,
+    response: GivenResponse = None,
+    frames: int | Sequence[int] | None = None,
+    end_time: float | None = None,
+    drop_channels: str | Sequence[int | str] = (),
+    remove_offset: bool = False,
+    mute: float | None = None,
+    lowpass: float | None = None,
+) -> Measurements:
+    """The traces in a NumPy, IPASC, MATLAB or HDF5 file, or in a table.
+
+    The keywords are the keys of [data] in a case file; see docs/data.md.
+    """
+    file = DataFile(
+        file=path,
+        variable=variable,
+        layout=layout,
+        decimal=decimal,
+        sensors=sensors,
+        ring=ring,
+        dimension=dimension,
+        sample_rate=sample_rate,
+        start_time=start_time,
+        length_scale=length_scale,
+        time_scale=time_scale,
+        spreading=spreading,
+        response=response,
+    )
+    conditioning = Conditioning(
+        frames=frames,
+        end_time=end_time,
+        drop_channels=drop_channels,
+        remove_offset=remove_offset,
+        mute=mute,
+        lowpass=lowpass,
+    )
+    return file.read(conditioning)[0]
+
+
+def write_measurements(path: str | Path, data: Measurements) -> None:
+    """Save measurements, with all that they say of themselves, in an .npz file."""
+    file = as_path(path)
+    if file.suffix.lower() != ".npz":
+        raise InputError(f"{file}: measurements are written as .npz; end the name in .npz")
+    write_numpy(
+        file, times=data.times, points=data.points, values=data.values, **acquisition_arrays(data)
+    )
