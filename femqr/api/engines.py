@@ -1,22 +1,30 @@
 """The engines, and which of them runs."""
 
+from functools import partial
+
 from femqr.errors import InputError
 from femqr.free_space.engine import FreeSpace
 from femqr.inverse.engine import Engine
+from femqr.meshing.cavity import Cavity
 from femqr.problem.case import Case
 from femqr.problem.settings import Method
 from femqr.quasi_reversibility.engine import QuasiReversibility
+from femqr.signals.traces import Traces
+from femqr.stepping.engine import Stepping
 
-ENGINES: tuple[type[Engine], ...] = (FreeSpace, QuasiReversibility)  # the preferred one first
+ENGINES: tuple[type[Engine], ...] = (FreeSpace, QuasiReversibility, Stepping)  # cheapest first
 
 
-def choose_engine(case: Case, dimension: int) -> type[Engine]:
-    """The engine that the method names, or else the first that can model the case."""
-    refusals = {engine: _refusal(engine, case, dimension) for engine in ENGINES}
+def choose_engine(case: Case, cavity: Cavity) -> type[Engine]:
+    """Collective: the engine that the method names, or else the first that suffices for the case."""
+    assert case.data is not None
+    refusals = {engine: _refusal(engine, case, cavity.dimension) for engine in ENGINES}
     able = [engine for engine in ENGINES if refusals[engine] is None]
     asked = [engine for engine in ENGINES if case.method.engine in (engine.name, "auto")]
-    if chosen := next((engine for engine in asked if engine in able), None):
-        return chosen
+    if options := [engine for engine in asked if engine in able]:
+        traces = partial(Traces.of, case.data, cavity.scaling, cavity.walls.record_flux)
+        enough = (e for e in options[:-1] if e.suffices(cavity, traces, case.method))
+        return next(enough, options[-1])
     if able:
         raise InputError(
             f"the {asked[0].name} engine does not take {refusals[asked[0]]}; set "

@@ -74,7 +74,7 @@ class Reconstructor:
         with running(self._comm):
             with self._clock("meshing"):
                 cavity = Cavity(self._comm, domain, medium)
-                kind = choose_engine(case, cavity.dimension)
+                kind = choose_engine(case, cavity)
             with self._clock("calibration"):
                 self._calibration = calibration = calibrate(kind, cavity, data, method)
             with self._clock("meshing"):

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from femqr.api.arguments import require
 from femqr.errors import InputError
+from femqr.free_space.scope import unmodelled
 from femqr.free_space.simulate import simulate as by_greens_function
-from femqr.free_space.water import unmodelled
 from femqr.geometry.piecewise import Piecewise
 from femqr.geometry.probe import scaled_points, values_at
 from femqr.geometry.sensor_layout import spread_sensors
@@ -30,7 +30,7 @@ from femqr.runtime.petsc import running
 from femqr.runtime.progress import Progress
 from femqr.signals.noise import add_noise
 from femqr.signals.traces import Traces
-from femqr.stepping.simulate import simulate as by_steps
+from femqr.stepping.implicit.simulate import simulate as by_steps
 
 _SAMPLE_BYTES = 64  # in all the copies that are made of a sample
 

@@ -1,33 +1,26 @@
 """The free-space engine's choices: the window in time, the band and the pixels."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.free_space.hearing import heard_span, hearing
-from femqr.free_space.kernel import ROLL_OFF
 from femqr.free_space.operator import Discretisation, FreeSpaceOperator, checked_bytes
-from femqr.free_space.water import Water, unmodelled
+from femqr.free_space.scope import unmodelled
 from femqr.inverse.engine import Choices
+from femqr.inverse.hearing import heard_span, hearing
 from femqr.inverse.operator_engine import OperatorEngine
-from femqr.inverse.pixels import Pixels
 from femqr.meshing.cavity import Cavity
 from femqr.problem.case import Case
 from femqr.problem.measurements import FEWEST_SAMPLES
 from femqr.problem.settings import Method
-from femqr.signals.band import Spectrum, check_response, full_band
-from femqr.signals.spectrum import tapered
+from femqr.signals.band import Spectrum, check_response
 from femqr.signals.traces import Traces, check_duration
+from femqr.signals.water import Water
 
 _TAPER = 0.03  # of the time for which the domain is heard: the length of the window's slopes
 _TAIL = 0.5  # in half-widths: how much is fitted of the tail that follows a 2D wave
 _HORIZON = 8.0  # in half-widths after the last arrival, when that tail is under 0.1% of the wave
-_SAMPLED = 0.88  # of the Nyquist frequency: the kernel's roll-off then hardly aliases
-_LOWEST_TOP = 4 * math.pi  # four wavelengths across the domain
-_FEWEST_PIXELS = {2: 96, 3: 32}  # along the longest side; they follow a curved wall
-_LESS_MEMORY = "image a smaller domain, or set lowpass in [data] below that frequency"
 
 
 class FreeSpace(OperatorEngine):
@@ -41,7 +34,7 @@ class FreeSpace(OperatorEngine):
 
     def __init__(self, cavity: Cavity, traces: Traces, method: Method) -> None:
         super().__init__(cavity, traces, method)
-        self._water = Water.of(cavity, traces.spherical)
+        self._water = Water.of(cavity.medium, cavity.scaling, traces.spherical)
         self._hearing = hearing(cavity, traces.points, traces.duration)
         check_duration(traces, cavity.scaling)
         early, late = traces.response.delays
@@ -50,22 +43,24 @@ class FreeSpace(OperatorEngine):
         self.spectrum = Spectrum.of(traces, self._window)
         check_response(traces, self.spectrum, cavity.scaling)
 
-        top = max(min(full_band(self.spectrum, traces.response), traces.ceiling), _LOWEST_TOP)
-        top = min(top, _SAMPLED * math.pi / traces.step)
-        size = min(math.pi / (ROLL_OFF * top), 2 / _FEWEST_PIXELS[cavity.dimension])
-        pixels, horizon = Pixels(cavity.survey.bounds, size), farthest + late + _HORIZON
+        top = self.band()
+        pixels, horizon = self.pixels_for(top), farthest + late + _HORIZON
         self._grid = Discretisation(pixels, top, heard_span(pixels.bounds, traces, top), horizon)
         shape, pixel = (
             " x ".join(map(str, pixels.shape)),
             pixels.spacing.max() * cavity.scaling.length,
         )
+        cure = "image a smaller domain, set lowpass in [data] below that frequency, or "
+        cure += "raise max_memory_gb" if method.max_memory_gb else "run with more memory"
         self.choices = Choices(
             summary=f"{shape} pixels of {pixel:.3g}",
             duration=traces.duration,
             top=top,
             trusted=top,
             reach=self._hearing.reach,
-            bytes=checked_bytes(cavity, traces, self._grid, method.max_memory_gb, _LESS_MEMORY),
+            bytes=checked_bytes(
+                cavity, traces, self._grid, self.image_bytes(pixels), self.allowed_bytes(), cure
+            ),
             mesh=cavity.survey,
             cells=pixels.count,
             settings={"mesh_size": pixel},
@@ -91,9 +86,7 @@ class FreeSpace(OperatorEngine):
                 f"{known[-1]:.4g}, has fewer than {FEWEST_SAMPLES} samples then; check start_time, "
                 "mute, and that the times, sound_speed and the domain are in the same units"
             )
-        weights[-1] = 0
-        weights[0] *= self.traces.response.is_ideal
-        return tapered(times, weights, taper)
+        return self.window(weights, taper)
 
     def _warnings(self) -> Iterator[str]:
         unheard = np.flatnonzero(self._hearing.nearest >= self.traces.duration)

@@ -9,21 +9,19 @@ from mpi4py import MPI
 
 from femqr.errors import InputError
 from femqr.free_space.binning import Binning
-from femqr.free_space.kernel import Kernel, term_count
-from femqr.free_space.water import Water
+from femqr.free_space.kernel import Kernel
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
 from femqr.meshing.cavity import Cavity
-from femqr.runtime.memory import available_bytes
 from femqr.runtime.parallel import by_rows, share
 from femqr.signals.cosines import CosineTransform
+from femqr.signals.fourier import term_count
 from femqr.signals.traces import Traces
+from femqr.signals.water import Water
 
 _BINS_A_WAVELENGTH = 8  # at the band's top, where the linear sharing then errs by 2%
 _FEWEST_BINS = 1200  # so many cost next to nothing, and make a small problem more exact
 _PROCESS = 0.25e9  # bytes: Python with its libraries
-_PIXEL_BYTES = 120  # the vectors of the solvers and of the prior
-_FRAME_BYTES = {2: 50, 3: 200}  # for each pixel: a frame on the finer grid that is saved
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,27 +103,19 @@ class FreeSpaceOperator(Propagator, Operator):
 
 
 def checked_bytes(
-    cavity: Cavity, traces: Traces, grid: Discretisation, limit_gb: float | None, cure: str
+    cavity: Cavity, traces: Traces, grid: Discretisation, images: float, allowed: float, cure: str
 ) -> float:
-    """Collective: the memory that all ranks need together, or InputError if it is too much."""
+    """Collective: the memory that all ranks need together, `images` included; or InputError."""
     comm, pixels, (frames, sensors, samples) = cavity.comm, grid.pixels, traces.values.shape
     bins = (grid.span[1] - grid.span[0]) / grid.bin_size
     terms = term_count(grid.top, min(traces.duration, grid.horizon))
-    images = pixels.count * (_PIXEL_BYTES + frames * _FRAME_BYTES[cavity.dimension])
     kernel = terms * (24 * bins + 16 * samples)
     binning = sensors * (20 * bins + 12 * pixels.count / pixels.shape[-1])
-    needed = comm.size * (_PROCESS + images + kernel + 24 * frames * sensors * samples) + binning
-    allowed = min(available_bytes(comm), 1e9 * (limit_gb or math.inf))
+    needed = comm.size * (_PROCESS + kernel + 24 * frames * sensors * samples) + binning + images
     if needed > allowed:
-        cures = [
-            cure,
-            *["choose fewer frames"] * (frames > 1),
-            *["use fewer ranks"] * (comm.size > 1),
-        ]
-        cures.append("raise max_memory_gb" if limit_gb else "run with more memory")
         raise InputError(
             f"frequencies up to {cavity.scaling.frequency(grid.top):.3g} need "
             f"{' x '.join(map(str, pixels.shape))} pixels and {needed / 1e9:.3g} GB of memory, and "
-            f"{allowed / 1e9:.3g} GB may be used; " + ", or ".join(cures)
+            f"{allowed / 1e9:.3g} GB may be used; {cure}"
         )
     return float(needed)

@@ -6,14 +6,15 @@ from collections.abc import Callable
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.free_space.hearing import heard_span, hearing
-from femqr.free_space.kernel import ROLL_OFF
 from femqr.free_space.operator import Discretisation, Propagator, checked_bytes
-from femqr.free_space.water import Water
+from femqr.inverse.hearing import heard_span, hearing
 from femqr.inverse.pixels import Pixels
 from femqr.meshing.cavity import Cavity
 from femqr.problem.fields import Field
+from femqr.runtime.memory import available_bytes
+from femqr.signals.fourier import ROLL_OFF
 from femqr.signals.traces import Traces, check_duration
+from femqr.signals.water import Water
 
 _SAMPLED = 0.8  # of the Nyquist frequency, where the kernel's roll-off then ends
 _POINTS = {2: (2**18, 2**22), 3: (2**19, 2**23)}  # the fewest and the most to sample the source at
@@ -30,7 +31,10 @@ def simulate(
     scaling = cavity.scaling
     hearing(cavity, blank.points, blank.duration)
     check_duration(blank, scaling)
-    water, sampled = Water.of(cavity, blank.spherical), _SAMPLED * math.pi / blank.step
+    water, sampled = (
+        Water.of(cavity.medium, cavity.scaling, blank.spherical),
+        _SAMPLED * math.pi / blank.step,
+    )
     fine = _fine_pixels(cavity, sampled)
     values = np.nan_to_num(cavity.sample_on_grid("source", source, fine.axes), copy=False)
     peak = abs(values).max()
@@ -43,7 +47,14 @@ def simulate(
     pixels = Pixels(fine.bounds, max(math.pi / (ROLL_OFF * top), fine.spacing.max()))
     span = heard_span(pixels.bounds, blank, top)
     grid = Discretisation(pixels, top, span, math.inf, _BINS_A_WAVELENGTH)
-    checked_bytes(cavity, blank, grid, None, "simulate a smaller domain, or fewer samples")
+    checked_bytes(
+        cavity,
+        blank,
+        grid,
+        0.0,
+        available_bytes(cavity.comm),
+        "simulate a smaller domain, or fewer samples",
+    )
 
     note = f"free space, {' x '.join(map(str, pixels.shape))} pixels"
     if needed > top:

@@ -88,6 +88,11 @@ class Engine(ABC):
     def refusal(cls, case: Case, dimension: int) -> str | None:
         """The setting of a case that this engine cannot model, if there is one."""
 
+    @classmethod
+    def suffices(cls, cavity: Cavity, traces: Callable[[], Traces], method: Method) -> bool:
+        """Whether it would take these sensors and cover their band; if not, another is preferred."""
+        return True
+
     @abstractmethod
     def prepare(self, clock: Stopwatch) -> None:
         """Build what all frames share."""

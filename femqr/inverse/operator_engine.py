@@ -13,13 +13,23 @@ from femqr.inverse.engine import Advance, Engine, Estimate
 from femqr.inverse.image import Image
 from femqr.inverse.least_squares import STALL, PixelFit, least_squares
 from femqr.inverse.operator import Operator
-from femqr.inverse.pixels import interpolated
+from femqr.inverse.pixels import Pixels, interpolated
 from femqr.inverse.statistics import Statistics, averaging, estimate_statistics
 from femqr.inverse.total_variation import PriorFitter
+from femqr.runtime.memory import available_bytes
 from femqr.runtime.stopwatch import Stopwatch
-from femqr.signals.band import Spectrum, some_frames
+from femqr.signals.band import Spectrum, full_band, some_frames
+from femqr.signals.fourier import ROLL_OFF
+from femqr.signals.spectrum import tapered
 from femqr.signals.traces import Traces
 
+_SAMPLED = 0.88  # of the Nyquist frequency: the roll-off of the band's filter then hardly aliases
+_LOWEST_TOP = 4 * math.pi  # four wavelengths across the domain
+_FEWEST_TAPERED = 3  # samples
+_FEWEST_PIXELS = {2: 96, 3: 32}  # along the longest side; they follow a curved wall
+_SLOW_SPARED = 1.1  # the slowest part of the medium may have pixels this much too large
+_PIXEL_BYTES = 120  # the vectors of the solvers and of the prior
+_FRAME_BYTES = {2: 50, 3: 200}  # for each pixel: a frame on the finer grid that is saved
 _UNEXPLAINED = 2.0  # a residual with this many times the noise's power is itself the noise
 _SINGLE_RANGE = 1e20  # images of a greater or a smaller size are kept in double precision
 
@@ -40,6 +50,34 @@ class OperatorEngine(Engine):
     @cached_property
     def operator(self) -> Operator:
         return self.build()
+
+    def window(self, weights: np.ndarray, taper: float) -> np.ndarray:
+        """Weights of the samples, with slopes of length `taper` wherever the known ones end."""
+        weights = weights.copy()
+        weights[-1] = 0
+        weights[0] *= self.traces.response.is_ideal  # which is mirrored about time 0
+        return tapered(self.traces.times, weights, max(taper, _FEWEST_TAPERED * self.traces.step))
+
+    def band(self) -> float:
+        """The angular frequency up to which the traces are fitted."""
+        top = min(full_band(self.spectrum, self.traces.response), self.traces.ceiling)
+        return min(max(top, _LOWEST_TOP), _SAMPLED * math.pi / self.traces.step)
+
+    def pixels_for(self, top: float) -> Pixels:
+        """Those that carry waves up to an angular frequency."""
+        size = math.pi / (ROLL_OFF * top * max(self.cavity.greatest_slowness / _SLOW_SPARED, 1))
+        return Pixels(
+            self.cavity.survey.bounds, min(size, 2 / _FEWEST_PIXELS[self.cavity.dimension])
+        )
+
+    def image_bytes(self, pixels: Pixels) -> float:
+        """The memory that the solvers and the saved images take, on all ranks together."""
+        frames = len(self.traces.values) * _FRAME_BYTES[self.cavity.dimension]
+        return float(self.cavity.comm.size * pixels.count * (_PIXEL_BYTES + frames))
+
+    def allowed_bytes(self) -> float:
+        """Collective: the memory that all ranks may take together."""
+        return min(available_bytes(self.cavity.comm), 1e9 * (self.method.max_memory_gb or math.inf))
 
     def prepare(self, clock: Stopwatch) -> None:
         with clock("assembly"):

@@ -62,6 +62,7 @@ class Cavity:
         mean = np.average(slowness, weights=self.survey.volumes[:, None] * weights)
         self.scaling = replace(self.scaling, speed=float(1 / mean))
         self.greatest_slowness = float(slowness.max() / mean)
+        self.least_slowness = float(slowness.min() / mean)
         with shared_errors(comm):
             _check_magnitudes(self.coefficients(points, groups))
 
@@ -74,6 +75,33 @@ class Cavity:
     def coefficients(self, points: np.ndarray, groups: np.ndarray) -> Coefficients:
         """The scaled medium at scaled points."""
         return self.scaling.coefficients(self.medium, points, groups)
+
+    def coefficients_beyond(self, points: np.ndarray, _: np.ndarray) -> Coefficients:
+        """The medium at any scaled points. Outside the wall it is that of the wall nearby."""
+        medium, no_groups = self.medium, np.zeros(1, int)
+        fields = (
+            medium.sound_speed,
+            medium.damping,
+            medium.potential,
+            medium.density,
+            *medium.drift,
+        )
+        if isinstance(self.domain, Box) or all(isinstance(field, float) for field in fields):
+            return self.coefficients(np.clip(points, *self.survey.bounds), no_groups)
+        if isinstance(self.domain, Disk | Ball):
+            radii = np.linalg.norm(points, axis=-1, keepdims=True)
+            return self.coefficients(points / np.maximum(radii * (1 + 1e-9), 1), no_groups)
+        flat = np.clip(points.reshape(-1, self.dimension), *self.survey.bounds)
+        inside, where = locate(self.survey, flat)
+        cells, outside = np.zeros(len(flat), int), np.flatnonzero(~inside)
+        cells[inside] = where.cells
+        for run in (
+            np.array_split(outside, 1 + 5 * len(outside) // _POINTS_AT_ONCE) if len(outside) else ()
+        ):
+            wall = nearest_on_wall(self.survey, flat[run])
+            flat[run], cells[run] = wall.points, wall.cells
+        groups = self.survey.groups[cells].reshape(points.shape[:-1])
+        return self.coefficients(flat.reshape(points.shape), groups)
 
     @staticmethod
     def size_of(mesh: SimplexMesh) -> float:
@@ -146,18 +174,19 @@ class Cavity:
         wall = nearest_on_wall(mesh, np.clip(scaled, -1e6, 1e6))
         gaps = np.linalg.norm(wall.points - scaled, axis=1)
         if gaps.max() > OFF_THE_WALL:
-            raise InputError(self._off_the_wall(points, gaps))
+            raise InputError(self.off_the_wall(points, gaps))
         if self.wall != "dirichlet":
             inside, where = locate(mesh, scaled)
             wall.cells[inside], wall.reference[inside] = where.cells, where.reference
             wall.points[inside] = scaled[inside]
         return wall
 
-    def _off_the_wall(self, points: np.ndarray, gaps: np.ndarray) -> str:
+    def off_the_wall(self, points: np.ndarray, gaps: np.ndarray) -> str:
+        """The message for sensors, in the user's units, that are these scaled `gaps` off the wall."""
         worst, length = int(gaps.argmax()), self.scaling.length
         cure = (
-            "sensors may be off the wall only in uniform open water; if these are meant to be on "
-            "it, check their coordinates against the domain's size and centre"
+            "check their coordinates against the domain's size and centre: no sensor can lie behind "
+            "a reflecting wall, and quasi-reversibility needs all of them on the wall"
         )
         for factor in (1e-6, 1e-3, 1e-2, 1e-1, 1e1, 1e2, 1e3, 1e6):
             scaled = np.clip(self.scaling.scale(points * factor), -1e6, 1e6)

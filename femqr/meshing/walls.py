@@ -41,7 +41,7 @@ class Walls:
         """The kind of each of `mesh.wall_facets`, for any scaled mesh of the domain."""
         if self.kind != "mixed":
             return np.full(len(mesh.wall_facets), self.kind)
-        return self._kinds if mesh is self._survey else self.nearest(_facet_middles(mesh))[0]
+        return self._kinds if mesh is self._survey else self.nearest(facet_middles(mesh))[0]
 
     def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For scaled points, the kind of the nearest wall, and how far away it is."""
@@ -59,13 +59,13 @@ class Walls:
         return np.asarray((kinds == "dirichlet") & (all_on_it | outside | (gaps <= _TOUCHING)))
 
 
-def _facet_middles(mesh: SimplexMesh) -> np.ndarray:
+def facet_middles(mesh: SimplexMesh) -> np.ndarray:
     count = len(mesh.wall_facets)
     middles = np.full((count, mesh.dimension - 1), 1 / mesh.dimension)
     return on_facets(mesh, np.arange(count), middles)[0].points
 
 
 def _box_sides(mesh: SimplexMesh) -> dict[str, np.ndarray]:
-    gaps = abs(_facet_middles(mesh)[:, :, None] - mesh.bounds.T)
+    gaps = abs(facet_middles(mesh)[:, :, None] - mesh.bounds.T)
     sides = gaps.reshape(len(gaps), -1).argmin(axis=1)
     return {name: sides == index for index, name in enumerate(BOX_SIDES[: 2 * mesh.dimension])}

@@ -5,7 +5,8 @@ import os
 import platform
 import shlex
 import subprocess
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -19,12 +20,16 @@ _FLAGS = ["-O2", "-ffp-contract=fast", "-fno-math-errno", "-ftree-vectorize", "-
 
 def call(name: str, *arguments: int | np.ndarray) -> None:
     """Run a kernel. Integers go as 64-bit, and arrays as pointers to their first elements."""
-    getattr(library(), name)(
-        *[
-            ctypes.c_void_p(a.ctypes.data) if isinstance(a, np.ndarray) else ctypes.c_int64(a)
-            for a in arguments
-        ]
+    bound(name, *arguments)()
+
+
+def bound(name: str, *arguments: int | np.ndarray) -> Callable[[], None]:
+    """A kernel with its arguments, for calling many times. It keeps the arrays alive."""
+    converted = (
+        a.ctypes.data_as(ctypes.c_void_p) if isinstance(a, np.ndarray) else ctypes.c_int64(a)
+        for a in arguments
     )
+    return partial(getattr(library(), name), *converted)
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:

@@ -18,7 +18,7 @@ HIGHEST_DEGREE = 8
 BASES = ("klibanov", "legendre", "trigonometric")
 NOISE_MODELS = ("multiplicative", "gaussian")
 PRIORS = ("none", "tv")
-ENGINES = ("auto", "quasi-reversibility", "free-space")
+ENGINES = ("auto", "quasi-reversibility", "stepping", "free-space")
 CALIBRATIONS = ("phase",)
 
 type _Check = Callable[[str, Any], object]

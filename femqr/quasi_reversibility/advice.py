@@ -8,7 +8,6 @@ from femqr.quasi_reversibility.setup import Setup
 
 _SLOW = 0.8  # of the Nyquist frequency
 _COARSE = 1.35  # times the size of cell that would be chosen
-_CUT = 0.85  # of the band that is wanted; the rest is margin
 _LIMITS = {
     "time": "to keep the run short. For finer detail, set modes or max_memory_gb",
     "memory": "since the full band does not fit in memory. For finer detail, allow more memory",
@@ -60,7 +59,7 @@ def setup_warnings(setup: Setup) -> Iterator[str]:
             f"is blurred. Lower mesh_size from {size * scaling.length:.3g} to "
             f"{fine * scaling.length:.3g}, raise degree, or leave both out."
         )
-    if plan.band < _CUT * plan.wanted and plan.limit:
+    if plan.is_cut:
         yield (
             f"The band was limited to frequencies up to {scaling.frequency(plan.band):.3g}, of the "
             f"{scaling.frequency(plan.wanted):.3g} that the data call for, {_LIMITS[plan.limit]}."

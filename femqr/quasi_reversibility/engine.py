@@ -1,6 +1,7 @@
 """Quasi-reversibility behind the engines' interface."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +10,14 @@ from femqr.geometry.raster import Raster
 from femqr.inverse.engine import Advance, Choices, Engine, Estimate
 from femqr.inverse.image import Image
 from femqr.meshing.cavity import Cavity
+from femqr.meshing.walls import OFF_THE_WALL
 from femqr.problem.case import Case
 from femqr.problem.fields import constant_value
 from femqr.problem.settings import Method
 from femqr.quasi_reversibility.advice import setup_notes, setup_warnings
 from femqr.quasi_reversibility.functional import window
 from femqr.quasi_reversibility.plan import TRUSTED
-from femqr.quasi_reversibility.setup import Setup, set_up
+from femqr.quasi_reversibility.setup import Setup, make_planner, set_up
 from femqr.quasi_reversibility.sharpening.total_variation import sharpen
 from femqr.quasi_reversibility.system import ModeSystem
 from femqr.runtime.parallel import shared_errors
@@ -47,6 +49,13 @@ class QuasiReversibility(Engine):
             'calibrate = ["phase"]': "phase" in case.method.calibrate,
         }
         return next((name for name, is_there in obstacles.items() if is_there), None)
+
+    @classmethod
+    def suffices(cls, cavity: Cavity, traces: Callable[[], Traces], method: Method) -> bool:
+        given = traces()
+        if cavity.walls.nearest(given.points)[1].max() > OFF_THE_WALL:
+            return False
+        return not make_planner(cavity, given, method).plan_on_root().is_cut
 
     def __init__(self, cavity: Cavity, traces: Traces, method: Method) -> None:
         super().__init__(cavity, traces, method)

@@ -8,6 +8,7 @@ from femqr.meshing.cavity import Cavity
 from femqr.problem.settings import MOST_MODES, Method
 from femqr.quasi_reversibility.cost import Cost
 from femqr.quasi_reversibility.coverage import Coverage
+from femqr.runtime.parallel import on_root
 from femqr.signals.band import Band
 from femqr.signals.traces import Traces
 
@@ -15,6 +16,7 @@ from femqr.signals.traces import Traces
 COARSEST = {2: 0.1, 3: 0.45, 4: 0.9, 5: 1.2, 6: 1.35, 7: 1.45, 8: 1.5}
 _DEGREE = 5  # the same for every N, so that a new N compiles nothing
 TRUSTED = 0.55  # the share of the band 2 N / T that is recovered at full contrast
+_CUT = 0.85  # of the band that is wanted; the rest is margin
 _FEWEST_MODES = 10
 _MARGIN = {1: (1.5, 6), 2: (1.2, 4), 3: (1.1, 3)}  # N = factor * (band T / 2) + extra
 _ROUTINE = {1: math.inf, 2: 1.2e6, 3: 1.0e6}  # unknowns; more only if the settings ask for it
@@ -39,6 +41,11 @@ class Plan:
         """The highest angular frequency that the modes carry."""
         return 2 * self.cost.modes / self.duration
 
+    @property
+    def is_cut(self) -> bool:
+        """Whether a `limit` keeps the band well below the data's."""
+        return bool(self.limit) and self.band < _CUT * self.wanted
+
 
 def wave_number(cavity: Cavity, band: float) -> float:
     """What the mesh must resolve. The slowest part of the medium may fall a fifth short."""
@@ -56,6 +63,10 @@ class Planner:
     coverage: Coverage
     budget: float
     crowding: float = 1.0
+
+    def plan_on_root(self) -> Plan:
+        """Collective: one plan for all ranks."""
+        return on_root(self.cavity.comm, self.plan)
 
     def plan(self) -> Plan:
         """The plan nearest to what the data and the settings ask for, or InputError."""

@@ -32,25 +32,32 @@ class Setup:
     sensors: WallPoints
 
 
-def set_up(cavity: Cavity, traces: Traces, method: Method) -> Setup:
-    """Collective."""
+def make_planner(cavity: Cavity, traces: Traces, method: Method) -> Planner:
+    """Collective: check the sensors and the units, and measure what the choices depend on."""
     comm, points = cavity.comm, cavity.scaling.unscale(traces.points)
     covered = coverage(cavity.survey, cavity.place_sensors(cavity.survey, points).points)
     _check_units(cavity, traces, method)
     signal = on_root(comm, lambda: strong_band(traces))
     budget = min(available_bytes(comm), 1e9 * (method.max_memory_gb or math.inf))
-    planner = Planner(cavity, method, traces, signal, covered, budget)
+    return Planner(cavity, method, traces, signal, covered, budget)
+
+
+def set_up(cavity: Cavity, traces: Traces, method: Method) -> Setup:
+    """Collective."""
+    planner, points = make_planner(cavity, traces, method), cavity.scaling.unscale(traces.points)
     while True:
-        plan = on_root(comm, planner.plan)
+        plan = planner.plan_on_root()
         mesh = cavity.mesh(plan.size)
         cost = replace(plan.cost, cells=len(mesh.cells))
-        if cost.bytes <= budget:
+        if cost.bytes <= planner.budget:
             break
         planner = replace(planner, crowding=planner.crowding * cost.cells / plan.cost.cells)
     plan, sensors = replace(plan, cost=cost), cavity.place_sensors(mesh, points)
-    weights = choose_weights(cavity, method, plan, signal.noise)
+    weights = choose_weights(cavity, method, plan, planner.signal.noise)
     used = traces.until(plan.duration)
-    return Setup(cavity, method, used, traces.duration, covered, plan, weights, mesh, sensors)
+    return Setup(
+        cavity, method, used, traces.duration, planner.coverage, plan, weights, mesh, sensors
+    )
 
 
 def _check_units(cavity: Cavity, traces: Traces, method: Method) -> None:

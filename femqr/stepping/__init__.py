@@ -1,3 +1,1 @@
-"""The wave solver."""
-
-from mpi4py import MPI  # noqa: F401  (PETSc and DOLFINx need its library loaded)
+"""The engine for any mesh, medium and wall: explicit time steps on mass-lumped elements."""

@@ -1,134 +1,241 @@
-"""The wave equation after discretisation in space.
+"""The wave equation on mass-lumped elements:  inertia u'' + damping u' + K u = 0  at each node.
 
-    M u'' + C u' + K u + sum of N_m w_m = 0
-
-The memories w_m belong to a perfectly matched layer. With s for d/dt, the layer stretches some
-axes by S = 1 + rate / s. Each term of the weak form then gains a power of S, and each power is a
-sum of s^-j, or holds 1 / (s + rate): the memories are u under those operators.
+It is the weak form of the model divided by the density. K is never assembled: a straight cell of
+even density needs only its metric, and the others store their own matrices. Only drift and
+potential, which have no such form, are a sparse matrix.
 """
 
-import math
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
-import dolfinx
+import basix
 import numpy as np
-import ufl
-from petsc4py import PETSc
 
-from femqr.fem.coefficients import DiscreteMedium
-from femqr.fem.compilation import precompile
-from femqr.fem.forms import Forms
-from femqr.fem.space import Space
+from femqr.geometry.mesh import SimplexMesh, cell_type, quadrature
+from femqr.geometry.rules import in_batches
+from femqr.meshing.cavity import Cavity
+from femqr.native.kernels import bound
+from femqr.problem.scaling import Coefficients
+from femqr.runtime.parallel import shared_errors
+from femqr.stepping.nodes import Nodes
+from femqr.stepping.region import Region
 
+_LANES = 8  # cells in a batch, as in leapfrog.c
+_INWARDS = 1e-6  # a medium is sampled this far towards a cell's centre, since it may jump at a node
+_EVEN = 1e-5  # the share by which a cell's shape or density may vary and count as constant
 
-@dataclass(frozen=True)
-class Memory:
-    """N, for the w with w' + rate w = row `parent` of the state (u, u', w_1, w_2, ...)."""
-
-    matrix: Any
-    rate: float
-    parent: int
+type Action = Callable[[], None]
 
 
 class Equation:
-    """Collective. `space` is unconstrained; with `fixed`, the wall's unknowns are left out here.
+    """Collective. `inertia` and `damping` are at the owned nodes, and `slowness` is lumped alike.
 
-    `free` and `wall` are this rank's unknowns of the space. `stretched` is cells x axes.
+    `free` marks those not on a Dirichlet wall, and `sourced` those that a source may occupy.
     """
 
-    def __init__(
-        self,
-        space: Space,
-        medium: DiscreteMedium,
-        fixed: bool,
-        stretched: np.ndarray | None = None,
-        rate: float = 0.0,
-    ) -> None:
-        self.space, self._medium, self._forms = space, medium, Forms(space, medium)
-        dimension = space.mesh.dimension
-        self._by_cell = dolfinx.fem.functionspace(space.distributed, ("DG", 0))
-        self._weights = [dolfinx.fem.Function(self._by_cell) for _ in range(1 + 2 * dimension)]
-        precompile([self._mass_form(medium.one), self._elliptic_form()])
-        self.symmetric = not medium.samples.drift.any()
-        on_wall = space.wall_dofs() if fixed else np.zeros(0, int)
-        self.wall = np.sort(on_wall[on_wall < space.local_size])
-        self.free = np.setdiff1d(np.arange(space.local_size), self.wall)
-        self._fixed, self._rate = fixed, rate
-
-        axes = np.zeros((len(space.mesh.cells), dimension), int)
-        axes += 0 if stretched is None else stretched
-        # The powers of S beside u v, beside each d_i u d_i v, and beside each b_i d_i u v.
-        count = axes.sum(axis=1, keepdims=True)
-        self._powers = np.hstack([count, count - 2 * axes, count - axes]).T
-        self._whole = [self._beside(power) for power in (2, 1, 0)]
-        self.mass, self.damping, self.stiffness = (
-            self.block(matrix, self.free, self.free) for matrix in self._whole
+    def __init__(self, cavity: Cavity, region: Region, nodes: Nodes) -> None:
+        self.nodes, part, element = nodes, nodes.part, nodes.element
+        self._medium = (
+            cavity.coefficients if "open" not in cavity.walls.kinds else cavity.coefficients_beyond
         )
-        self.memories = []
-        if stretched is not None:
-            self.memories = [
-                Memory(self._beside(-j), 0.0, 0 if j == 1 else j) for j in range(1, dimension + 1)
-            ]
-            fading = self._assemble(self._elliptic_form(), -rate * (self._powers < 0))
-            self.memories.append(Memory(fading, rate, 0))
+        self._rates, dimension = region.rates[nodes.cells], part.dimension
+        self._rule = quadrature(dimension, 2 * element.highest - 1)
+        self._shapes = element.tabulate(self._rule[0])
+        size = len(element.nodes)
+        self._size = size + size % 2
+        self._pairs = _pairs(self._size)
 
-    def plain_mass(self) -> Any:
-        """int u v, on the free unknowns."""
-        whole = self._assemble(self._mass_form(self._medium.one), np.ones(self._powers.shape))
-        return self.block(whole, self.free, self.free)
+        centre = element.nodes.mean(axis=0)
+        with shared_errors(nodes.comm):
+            inner = part.map(element.nodes + _INWARDS * (centre - element.nodes))
+            medium = self._medium(inner, part.groups[:, None])
+        straight = _is_straight(part)
+        self._jacobians = part.jacobians(centre[None])[:, 0]
+        stretch = np.repeat(abs(np.linalg.det(self._jacobians))[:, None], size, axis=1)
+        stretch[~straight] = abs(np.linalg.det(_some(part, ~straight).jacobians(element.nodes)))
+        mass = stretch * element.weights / medium.density
 
-    def wall_rows(self) -> list[Any]:
-        """The rows of M, C and K that a fixed wall leaves out."""
-        return [self.block(matrix, self.wall, self.free) for matrix in self._whole]
+        # A layer multiplies the mass by (s + rate) / s for each axis, where s is d/dt.
+        first = self._rates.sum(axis=1, keepdims=True)
+        second = (first**2 - (self._rates**2).sum(axis=1, keepdims=True)) / 2
+        self.inertia = nodes.summed(mass * medium.inertia)
+        self.damping = nodes.summed(mass * (medium.damping + first * medium.inertia))
+        self.slowness = nodes.summed(mass * np.sqrt(medium.inertia))
+        self.free = nodes.summed(_on_fixed_wall(region, nodes)) == 0
+        self.sourced = self.free & (nodes.summed(np.repeat(first, size, axis=1)) == 0)
 
-    def wall_mass(self) -> Any:
-        """int_wall u v, on the unknowns of a fixed wall."""
-        return self.block(self.space.matrix(self._forms.wall_mass()), self.wall, self.wall)
+        self.is_symmetric = not nodes.comm.allreduce(medium.drift.any())
+        self._layer = first[:, 0] > 0
+        even = np.ptp(medium.density, axis=1) <= _EVEN * medium.density[:, 0]
+        self._plain = straight & even & ~self._layer
+        self._density, self._mean_inertia = medium.density.mean(axis=1), medium.inertia.mean(axis=1)
+        self._stored = ~self._plain & ~self._layer
+        with shared_errors(nodes.comm):
+            self._entries = self._stored_entries()
+            diagonal = mass * (second * medium.inertia + first * medium.damping - medium.potential)
+            self._sparse = self._sparse_part(diagonal, medium)
 
-    def block(self, matrix: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
-        """The part of a matrix in some of this rank's rows, and of every rank's columns."""
-        if not self._fixed:
-            return matrix
-        starts = matrix.getOwnershipRange()[0], matrix.getOwnershipRangeColumn()[0]
-        sets = [
-            PETSc.IS().createGeneral((start + local).astype(PETSc.IntType), comm=self.space.comm)
-            for start, local in zip(starts, (rows, columns), strict=True)
-        ]
-        return matrix.createSubMatrix(*sets)
+    def stiffness(
+        self, u: np.ndarray, force: np.ndarray, transposed: bool, step: float
+    ) -> tuple[list[Action], np.ndarray]:
+        """What adds K u to `force` on all nodes, and the layers' memory, which starts at zero.
 
-    def _beside(self, power: int) -> Any:
-        """The matrix that multiplies s^power."""
-        medium = self._medium
-        matrix = self._assemble(self._mass_form(medium.inertia), self._expansion(2 - power))
-        others = [(self._elliptic_form(), self._expansion(-power))]
-        if medium.samples.damping.any():
-            others.append((self._mass_form(medium.damping), self._expansion(1 - power)))
-        for form, weights in others:
-            if weights.any():
-                matrix.axpy(1, self._assemble(form, weights), matrix.Structure.SAME)
-        return matrix
+        For a `step` of 0 the layers are plain water.
+        """
+        derivatives, weights = self._shapes[1:], self._rule[1]
+        blocks = np.einsum("iqa,jqb,q->ijab", derivatives, derivatives, weights)
+        i, j = np.triu_indices(len(blocks))
+        table = self._listed(blocks[i, j] + (i != j)[:, None, None] * blocks[j, i]).T
+        table, dimension = np.ascontiguousarray(table, np.float32), len(blocks)
 
-    def _expansion(self, j: int) -> np.ndarray:
-        """The coefficient of s^-j in each power of S."""
-        binomials = np.array([math.comb(n, j) if j >= 0 else 0 for n in range(4)])
-        return np.asarray(binomials[self._powers.clip(0)] * self._rate ** max(j, 0))
+        inverses = np.linalg.inv(self._jacobians)
+        scale = abs(np.linalg.det(self._jacobians)) / self._density
+        metrics = inverses[:, i] * inverses[:, j] * scale[:, None, None]  # cells x terms x axes
+        actions = []
+        for cells, data in (
+            (self._plain, metrics[self._plain].sum(axis=2)),
+            (self._stored, self._entries),
+        ):
+            nodes, terms = self._batched_nodes(cells), len(i) * (cells is self._plain)
+            actions.append(
+                bound(
+                    "add_stiffness",
+                    self._size,
+                    terms,
+                    len(nodes),
+                    table,
+                    nodes,
+                    _batched(data),
+                    u,
+                    force,
+                )
+            )
 
-    def _mass_form(self, coefficient: Any) -> Any:
-        forms = self._forms
-        return self._weights[0] * coefficient * forms.u * forms.v * forms.dx
+        rates, nodes = self._rates[self._layer] * step / 2, self._batched_nodes(self._layer)
+        data = np.concatenate([rates[:, None], metrics[self._layer]], axis=1).transpose(0, 2, 1)
+        data = data.reshape(len(rates), dimension * (1 + len(i)))
+        if dimension == 3:
+            mass = (scale * self._mean_inertia)[self._layer]
+            data = np.c_[data, mass * self._rates[self._layer].prod(axis=1) * step / 2]
+        filters = dimension * (dimension - 1) + (dimension == 3)
+        memory = np.zeros((len(nodes), filters, self._size, _LANES), np.float32)
+        lumped = np.pad(self.nodes.element.weights, (0, 1)).astype(np.float32)
+        actions.append(
+            bound(
+                "add_layer",
+                self._size,
+                dimension,
+                len(nodes),
+                table,
+                lumped,
+                nodes,
+                _batched(data),
+                memory,
+                u,
+                force,
+            )
+        )
+        if self._sparse is not None:
+            actions.append(sparse_action(self._sparse.T if transposed else self._sparse, u, force))
+        return actions, memory
 
-    def _elliptic_form(self) -> Any:
-        """The weak form of -L, with a weight on each of its terms."""
-        u, v, medium = self._forms.u, self._forms.v, self._medium
-        dimension = self.space.mesh.dimension
-        integrand = -self._weights[0] * medium.potential * u * v
-        for i in range(dimension):
-            diffusion, drift = self._weights[1 + i], self._weights[1 + dimension + i]
-            integrand += ufl.grad(u)[i] * (diffusion * ufl.grad(v)[i] - drift * medium.drift[i] * v)
-        return integrand * self._forms.dx
+    def _stored_entries(self) -> np.ndarray:
+        cells, (points, weights) = np.flatnonzero(self._stored), self._rule
+        entries, derivatives = (
+            np.zeros((len(cells), len(self._pairs)), np.float32),
+            self._shapes[1:],
+        )
+        for run, some in in_batches(self.nodes.part, cells, derivatives[0].size // 4):
+            density = self._medium(some.map(points), some.groups[:, None]).density
+            jacobians = some.jacobians(points)
+            roots = np.sqrt(abs(np.linalg.det(jacobians)) * weights / density)[..., None, None]
+            gradients = roots * np.linalg.inv(jacobians).swapaxes(2, 3) @ derivatives.swapaxes(0, 1)
+            gradients = gradients.reshape(len(gradients), -1, gradients.shape[-1])
+            entries[run] = self._listed(gradients.swapaxes(1, 2) @ gradients)
+        return entries
 
-    def _assemble(self, form: Any, weights: np.ndarray) -> Any:
-        for function, values in zip(self._weights, weights, strict=True):
-            function.x.array[self._by_cell.dofmap.list[:, 0]] = values[self.space.cells]
-        return self.space.matrix(form)
+    def _sparse_part(self, diagonal: np.ndarray, medium: Coefficients) -> Any:
+        from scipy.sparse import coo_array
+
+        numbers, shape = self.nodes.of_cells, (self.nodes.count,) * 2
+        total = coo_array((diagonal.ravel(), (numbers.ravel(),) * 2), shape).tocsr()
+        drifting, (points, weights) = np.flatnonzero(medium.drift.any(axis=(1, 2))), self._rule
+        for run, some in in_batches(self.nodes.part, drifting, len(points)):
+            there, jacobians = (
+                self._medium(some.map(points), some.groups[:, None]),
+                some.jacobians(points),
+            )
+            flow = (
+                there.drift * (abs(np.linalg.det(jacobians)) * weights / there.density)[..., None]
+            )
+            along = np.einsum(
+                "cqj,jqb->cqb",
+                np.linalg.solve(jacobians, flow[..., None])[..., 0],
+                self._shapes[1:],
+            )
+            rows, columns = np.broadcast_arrays(
+                numbers[drifting[run], :, None], numbers[drifting[run], None]
+            )
+            total -= coo_array(
+                ((self._shapes[0].T @ along).ravel(), (rows.ravel(), columns.ravel())), shape
+            )
+        total.eliminate_zeros()
+        return total if total.nnz else None
+
+    def _listed(self, matrices: np.ndarray) -> np.ndarray:
+        """The entries of cells' matrices in the kernel's order; a padding node has zeros."""
+        return np.pad(matrices, ((0, 0), (0, 1), (0, 1)))[:, *self._pairs.T]
+
+    def _batched_nodes(self, cells: np.ndarray) -> np.ndarray:
+        numbers = self.nodes.of_cells[cells]
+        return _batched(np.c_[numbers, numbers[:, :1]][:, : self._size], np.int32)
+
+
+def sparse_action(matrix: Any, given: np.ndarray, out: np.ndarray) -> Action:
+    """What adds a sparse matrix times `given` to `out`, visiting only the rows that have entries."""
+    matrix = matrix.tocsr()
+    rows = np.flatnonzero(np.diff(matrix.indptr))
+    indices = (
+        a.astype(np.int32) for a in (rows, np.r_[matrix.indptr[rows], matrix.nnz], matrix.indices)
+    )
+    return bound("add_sparse", len(rows), *indices, matrix.data.astype(np.float32), given, out)
+
+
+def _pairs(size: int) -> np.ndarray:
+    pairs = []
+    for a in range(0, size, 2):
+        pairs += [(a, a + 1), *((row, b) for b in range(a + 2, size) for row in (a, a + 1))]
+    return np.array(pairs)
+
+
+def _batched(rows: np.ndarray, dtype: type = np.float32) -> np.ndarray:
+    """Cells x numbers as batches x numbers x lanes. Spare lanes hold zeros, and so add nothing."""
+    padded = np.pad(rows, ((0, -len(rows) % _LANES), (0, 0)))
+    return np.ascontiguousarray(
+        padded.reshape(len(padded) // _LANES, _LANES, rows.shape[1]).swapaxes(1, 2), dtype
+    )
+
+
+def _some(mesh: SimplexMesh, cells: np.ndarray) -> SimplexMesh:
+    return SimplexMesh(mesh.nodes, mesh.cells[cells], mesh.order, mesh.groups[cells])
+
+
+def _is_straight(mesh: SimplexMesh) -> np.ndarray:
+    reference = mesh.reference_nodes
+    flat = np.c_[1 - reference.sum(axis=1), reference] @ mesh.nodes[mesh.vertices]
+    return np.asarray(
+        abs(mesh.nodes[mesh.cells] - flat).max(axis=(1, 2), initial=0) <= _EVEN * mesh.sizes
+    )
+
+
+def _on_fixed_wall(region: Region, nodes: Nodes) -> np.ndarray:
+    """Cells x their nodes: 1 on a Dirichlet facet."""
+    cells, sides = region.mesh.wall_facets[region.fixed].T
+    cells, reference = nodes.local(cells), nodes.element.nodes
+    dimension = reference.shape[1]
+    corners = basix.topology(cell_type(dimension))[dimension - 1]
+    barycentric = np.c_[1 - reference.sum(axis=1), reference]
+    on_side = barycentric[:, corners].sum(axis=2).T > 1 - 1e-9
+    marks = np.zeros(nodes.of_cells.shape)
+    np.add.at(marks, cells[cells >= 0], on_side[sides[cells >= 0]])
+    return marks

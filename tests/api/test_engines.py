@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from open_water import SPOTS, SQUARE, WATER, ring
 
 import femqr
 from femqr.api.engines import ENGINES, choose_engine
+from femqr.meshing.cavity import Cavity
 from femqr.problem import settings
 
 DATA = SPOTS.data(ring(1, 8), np.linspace(0, 3, 20))
@@ -15,14 +17,15 @@ RIGID = replace(SQUARE, wall="neumann")
 
 
 def chosen(domain=SQUARE, medium=WATER, data=DATA, **method):
-    return choose_engine(femqr.Case(domain, medium, data, femqr.Method(**method)), 2).name
+    case = femqr.Case(domain, medium, data, femqr.Method(**method))
+    return choose_engine(case, Cavity(MPI.COMM_SELF, domain, medium)).name
 
 
 def test_the_method_knows_every_engine():
     assert {"auto", *(engine.name for engine in ENGINES)} == set(settings.ENGINES)
 
 
-@pytest.mark.parametrize("speed", [1.5, "3 / 2", np.full((2, 2), 1.5), {"a": 1.5, "b": "1.5"}])
+@pytest.mark.parametrize("speed", [1.5, "3 / 2", np.full((2, 2), 1.5)])
 def test_uniform_open_water_gets_the_free_space_engine(speed):
     assert chosen(medium=femqr.Medium(speed, damping=0.1), prior="tv") == "free-space"
 

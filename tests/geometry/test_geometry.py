@@ -58,7 +58,9 @@ def test_subdivision_is_conforming_and_keeps_the_volume(mesh):
 def test_a_raster_shows_the_coordinates_of_curved_cells(mesh):
     coordinates = np.moveaxis(mesh.map(lagrange_element(mesh.dimension, 3).points), -1, 0)
     bounds = np.outer([-1, 1], np.ones(mesh.dimension))
-    images = Raster(MPI.COMM_WORLD, mesh, bounds, 12).sample(Piecewise(mesh, 3, coordinates))
+    images = Raster(MPI.COMM_WORLD, mesh, np.linspace(*bounds, 12).T).sample(
+        Piecewise(mesh, 3, coordinates)
+    )
     expected = np.array(np.meshgrid(*[np.linspace(-1, 1, 12)] * mesh.dimension, indexing="ij"))
     expected[:, np.linalg.norm(expected, axis=0) > 1] = np.nan
     np.testing.assert_allclose(images, expected, atol=1e-7)

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from femqr.stepping.algebra import Factors, multiply
-from femqr.stepping.equation import Equation
+from femqr.stepping.implicit.algebra import Factors, multiply
+from femqr.stepping.implicit.equation import Equation
 
 # R(z) = limit + Re(residue / (pole - z)), as (limit, residue, pole).
 _SCHEMES: dict[str, tuple[float, complex, complex]] = {

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from femqr.geometry.locate import Located
-from femqr.stepping.algebra import Factors, multiply
-from femqr.stepping.equation import Equation
+from femqr.stepping.implicit.algebra import Factors, multiply
+from femqr.stepping.implicit.equation import Equation
 
 STOP_BAND = 1.4  # the low-pass filter stops frequencies from this many times its cut-off
 _KAISER_SHAPE, _KAISER_WIDTH = 7.86, 15.8  # for a ripple of 1e-4

@@ -7,15 +7,12 @@ import numpy as np
 
 from femqr.geometry.locate import locate
 from femqr.geometry.mesh import SimplexMesh
-from femqr.geometry.wall import nearest_on_wall
 from femqr.meshing.cavity import Cavity
-from femqr.problem.scaling import Coefficients
-from femqr.stepping.source import Sampler
+from femqr.stepping.implicit.source import Sampler
 
 _DECAY = (9, 9, 6)  # a wave that crosses the layer once, head on, falls by e to this power
 _DECAY_PER_DEGREE = 0.75  # in one cell; more than its polynomials can follow would reflect
 _SPACING = (1.0, 0.9, 1.0)  # of the grid, at which it is as fine as a mesh of size 1
-_POINTS_AT_ONCE = 10_000
 
 
 class AbsorbingLayer:
@@ -49,29 +46,6 @@ class AbsorbingLayer:
         """For each cell and axis, whether the cell lies beyond the box along that axis."""
         centres = mesh.nodes[mesh.cells].mean(axis=1)
         return np.asarray((centres < self._bounds[0]) | (centres > self._bounds[1]))
-
-    def coefficients(self, points: np.ndarray, _: np.ndarray) -> Coefficients:
-        """The medium. Outside the wall it keeps its value at the nearest point of the wall."""
-        cavity, medium = self._cavity, self._cavity.medium
-        fields = (
-            medium.sound_speed,
-            medium.damping,
-            medium.potential,
-            medium.density,
-            *medium.drift,
-        )
-        if all(isinstance(field, float) for field in fields):
-            return cavity.coefficients(points, np.zeros(1, int))
-        flat = np.clip(points.reshape(-1, cavity.dimension), *self._bounds)
-        inside, where = locate(cavity.survey, flat)
-        cells, outside = np.zeros(len(flat), int), np.flatnonzero(~inside)
-        cells[inside] = where.cells
-        for start in range(0, len(outside), _POINTS_AT_ONCE):
-            run = outside[start : start + _POINTS_AT_ONCE]
-            wall = nearest_on_wall(cavity.survey, flat[run])
-            flat[run], cells[run] = wall.points, wall.cells
-        groups = cavity.survey.groups[cells].reshape(points.shape[:-1])
-        return cavity.coefficients(flat.reshape(points.shape), groups)
 
     def confined(self, source: Sampler) -> Sampler:
         """The source inside the wall, and zero outside."""

@@ -16,12 +16,12 @@ from femqr.meshing.cavity import Cavity
 from femqr.problem.fields import Field
 from femqr.problem.scaling import Scaling
 from femqr.problem.settings import Simulation
-from femqr.stepping.absorbing_layer import AbsorbingLayer
-from femqr.stepping.equation import Equation
-from femqr.stepping.recorder import Recorder
-from femqr.stepping.resolution import Resolution, choose
-from femqr.stepping.source import Sampler, project
-from femqr.stepping.stepper import Stepper
+from femqr.stepping.implicit.absorbing_layer import AbsorbingLayer
+from femqr.stepping.implicit.equation import Equation
+from femqr.stepping.implicit.recorder import Recorder
+from femqr.stepping.implicit.resolution import Resolution, choose
+from femqr.stepping.implicit.source import Sampler, project
+from femqr.stepping.implicit.stepper import Stepper
 
 _LARGEST_GROWTH = 1e100
 
@@ -74,7 +74,7 @@ def _discretise(
         mesh, source = around.mesh(), around.confined(source)
         sensors = locate(mesh, cavity.place_sensors(cavity.survey, points).points)[1]
         space = Space(cavity.comm, mesh, resolution.degree, "neumann")
-        medium = DiscreteMedium(space, around.coefficients)
+        medium = DiscreteMedium(space, cavity.coefficients_beyond)
         equation = Equation(space, medium, False, around.stretched(mesh), around.rate)
     else:
         mesh = cavity.mesh(resolution.size)

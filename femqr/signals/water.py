@@ -6,42 +6,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.meshing.cavity import Cavity
-from femqr.problem.domain import Domain
 from femqr.problem.fields import constant_value
 from femqr.problem.medium import Absorption, Medium
+from femqr.problem.scaling import Scaling
+from femqr.signals.fourier import phasors
 
 _FAR = 12.0  # k r, from which three terms of Hankel's expansion are exact to 5e-5
 _OPAQUE = 10.0  # nepers that the longest wave in the domain may lose across it
 
 
-def unmodelled(domain: Domain, medium: Medium, dimension: int) -> str | None:
-    """The setting that keeps a case from being uniform open water, if there is one."""
-    damping = constant_value(medium.damping)
-    obstacles = {
-        f'wall = "{min(domain.wall_kinds)}"': domain.wall_kinds != {"open"},
-        "a 1D domain": dimension == 1,
-        "a sound_speed that varies": constant_value(medium.sound_speed) is None,
-        "a damping that varies or is negative": damping is None or damping < 0,
-        "a density that varies": constant_value(medium.density) is None,
-        "drift": any(constant_value(component) != 0 for component in medium.drift),
-        "potential": constant_value(medium.potential) != 0,
-    }
-    return next((name for name, is_there in obstacles.items() if is_there), None)
-
-
 @dataclass(frozen=True)
 class Water:
-    """In scaled units, where the speed is 1. `absorption` has an angular frequency."""
+    """Scaled, with the speed 1 / `slowness`. `absorption` has an angular frequency."""
 
     spherical: bool
     damping: float = 0.0
     absorption: Absorption | None = None
+    slowness: float = 1.0
 
     @classmethod
-    def of(cls, cavity: Cavity, spherical: bool) -> "Water":
-        scaling, given = cavity.scaling, cavity.medium.absorption
-        damping = (constant_value(cavity.medium.damping) or 0) * scaling.speed * scaling.length
+    def of(cls, medium: Medium, scaling: Scaling, spherical: bool) -> "Water":
+        """With the medium's absorption, and its damping if that is uniform."""
+        given = medium.absorption
+        damping = (constant_value(medium.damping) or 0) * scaling.speed * scaling.length
         if not isinstance(given, Absorption):
             return cls(spherical, damping)
         frequency = 2 * math.pi * given.frequency * scaling.time
@@ -57,7 +44,7 @@ class Water:
 
     def wave_numbers(self, frequencies: np.ndarray) -> np.ndarray:
         """Complex, for waves exp(i (w t - k r)) of positive angular frequencies w."""
-        w, numbers = frequencies, frequencies + 0j
+        w, numbers = frequencies, self.slowness * frequencies + 0j
         if law := self.absorption:
             loss, log = (
                 law.coefficient * (w / law.frequency) ** law.power,
@@ -91,13 +78,3 @@ class Water:
             -0.25j * source[columns] * hankel2(0, distances[rows] * numbers[columns])
         )
         return waves
-
-
-def phasors(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The table of exp(-i a b) in single precision, exact to that also for large angles."""
-    turns = np.outer(first / (2 * math.pi), second)
-    turns -= np.rint(turns)
-    angles = turns.astype(np.float32) * np.float32(-2 * math.pi)
-    table = np.empty(angles.shape, np.complex64)
-    table.real, table.imag = np.cos(angles), np.sin(angles)
-    return table

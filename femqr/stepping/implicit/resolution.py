@@ -7,9 +7,9 @@ from femqr.errors import InputError
 from femqr.meshing.cavity import Cavity
 from femqr.problem.settings import Simulation
 from femqr.runtime.memory import available_bytes
-from femqr.stepping.absorbing_layer import AbsorbingLayer
-from femqr.stepping.recorder import SPLINE_DEGREE, STOP_BAND, filter_reach
-from femqr.stepping.source import Sampler, bandwidth
+from femqr.stepping.implicit.absorbing_layer import AbsorbingLayer
+from femqr.stepping.implicit.recorder import SPLINE_DEGREE, STOP_BAND, filter_reach
+from femqr.stepping.implicit.source import Sampler, bandwidth
 
 _DEGREE = 4
 _SPACE_LAG, _TIME_LAG = 0.2, 0.05  # radians that the highest frequency may lose over the record

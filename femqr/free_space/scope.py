@@ -1,0 +1,20 @@
+"""Which cases are uniform open water."""
+
+from femqr.problem.domain import Domain
+from femqr.problem.fields import constant_value
+from femqr.problem.medium import Medium
+
+
+def unmodelled(domain: Domain, medium: Medium, dimension: int) -> str | None:
+    """The setting that keeps a case from being uniform open water, if there is one."""
+    damping = constant_value(medium.damping)
+    obstacles = {
+        f'wall = "{min(domain.wall_kinds)}"': domain.wall_kinds != {"open"},
+        "a 1D domain": dimension == 1,
+        "a sound_speed that varies": constant_value(medium.sound_speed) is None,
+        "a damping that varies or is negative": damping is None or damping < 0,
+        "a density that varies": constant_value(medium.density) is None,
+        "drift": any(constant_value(component) != 0 for component in medium.drift),
+        "potential": constant_value(medium.potential) != 0,
+    }
+    return next((name for name, is_there in obstacles.items() if is_there), None)

@@ -1,0 +1,185 @@
+/* Explicit time steps of the wave equation on mass-lumped simplices, in single precision.
+ *
+ * Cells come in batches of LANES, one in each lane of a vector. `nodes` is batches x size x LANES,
+ * where `size`, the nodes of a cell, is even. The rows of a cell's stiffness matrix sum to zero, so
+ * it acts on the differences of nodal values: it needs no diagonal, and constants do not drift.
+ * Its entries are listed two rows at a time: (a, a + 1), then (a, b) and (a + 1, b) for b > a + 1.
+ */
+#include <stdint.h>
+
+enum { LANES = 8, LARGEST = 32 };
+typedef float floats __attribute__((vector_size(4 * LANES), aligned(4)));
+#define INLINE static inline __attribute__((always_inline))
+
+/* Ahead of a wave front values underflow, and x86 is a hundred times slower on those. */
+#ifdef __SSE__
+#define FLUSH_BEGIN const unsigned mode = __builtin_ia32_stmxcsr(); __builtin_ia32_ldmxcsr(mode | 0x8040)
+#define FLUSH_END __builtin_ia32_ldmxcsr(mode)
+#else
+#define FLUSH_BEGIN
+#define FLUSH_END
+#endif
+
+INLINE void gather(const int size, const int32_t *nodes, const float *u, floats *x)
+{
+    for (int a = 0; a < size; a++, nodes += LANES)
+        x[a] = (floats){u[nodes[0]], u[nodes[1]], u[nodes[2]], u[nodes[3]],
+                        u[nodes[4]], u[nodes[5]], u[nodes[6]], u[nodes[7]]};
+}
+
+INLINE void scatter(const int size, const int32_t *nodes, const floats *y, float *force)
+{
+#pragma GCC unroll 16
+    for (int i = 0; i < size * LANES; i++) force[nodes[i]] += ((const float *)y)[i];
+}
+
+/* An entry: stored in `cell` if there are no `terms`, else the cell's metric times a `table`. */
+INLINE floats entry(const int terms, const int number, const float *table, const floats *cell)
+{
+    if (terms == 0) return cell[number];
+    floats sum = cell[0] * table[terms * number];
+#pragma GCC unroll 6
+    for (int t = 1; t < terms; t++) sum += cell[t] * table[terms * number + t];
+    return sum;
+}
+
+/* y += K x. */
+INLINE void multiply(const int size, const int terms, const float *restrict table,
+                     const floats *restrict cell, const floats *restrict x, floats *restrict y)
+{
+    int number = 0;
+#pragma GCC unroll 16
+    for (int a = 0; a < size; a += 2) {
+        const floats first = x[a], second = x[a + 1];
+        floats one = entry(terms, number++, table, cell) * (second - first), other = -one;
+#pragma GCC unroll 4
+        for (int b = a + 2; b < size; b++, number += 2) {
+            const floats p = entry(terms, number, table, cell) * (x[b] - first);
+            const floats q = entry(terms, number + 1, table, cell) * (x[b] - second);
+            one += p, other += q, y[b] -= p + q;
+        }
+        y[a] += one, y[a + 1] += other;
+    }
+}
+
+INLINE void cells(const int size, const int terms, int64_t batches, const float *table,
+                  const int32_t *nodes, const floats *data, const float *u, float *force)
+{
+    const int width = terms ? terms : size * (size - 1) / 2;
+    for (; batches--; nodes += size * LANES, data += width) {
+        floats x[LARGEST], y[LARGEST];
+        for (int a = 0; a < size; a++) y[a] = (floats){0};
+        gather(size, nodes, u, x);
+        multiply(size, terms, table, data, x, y);
+        scatter(size, nodes, y, force);
+    }
+}
+
+/* force += K u. `data` has each cell's metric of `terms` numbers or, for 0, all its entries. */
+void add_stiffness(int64_t size, int64_t terms, int64_t batches, const float *table,
+                   const int32_t *nodes, const floats *data, const float *u, float *force)
+{
+    FLUSH_BEGIN;
+#define CELLS(size, terms) cells(size, terms, batches, table, nodes, data, u, force)
+    if (terms == 0) CELLS(size, 0);
+    else if (terms == 3 && size == 18) CELLS(18, 3);
+    else if (terms == 6 && size == 32) CELLS(32, 6);
+    else if (terms == 3) CELLS(size, 3);
+    else CELLS(size, 6);
+    FLUSH_END;
+}
+
+/* Cells of a perfectly matched layer, which stretches axis i by S_i = 1 + rate_i / s for s = d/dt.
+ *
+ * The derivatives along axis i then act on u times (the other S) / S_i. That is one filter
+ * (s + rate_j) / (s + rate_i) and, in 3D, one (s + rate_k) / s; `memory` has their states, for the
+ * trapezoid rule. For each axis, `data` has its rate times half a step and its part of the metric.
+ * In 3D it ends with the factor of the mass's term in 1 / s, which `weights` lump at the nodes. */
+INLINE void layer(const int size, const int axes, int64_t batches, const float *table,
+                  const float *weights, const int32_t *nodes, const floats *data, floats *memory,
+                  const float *u, float *force)
+{
+    const int terms = axes * (axes + 1) / 2, width = terms + 1;
+    for (; batches--; nodes += size * LANES, data += axes * width + axes - 2) {
+        floats x[LARGEST], filtered[LARGEST], y[LARGEST];
+        gather(size, nodes, u, x);
+        for (int a = 0; a < size; a++) y[a] = (floats){0};
+        for (int i = 0; i < axes; i++) {
+            const floats pole = data[i * width], zero = data[(i + 1) % axes * width];
+            const floats keep = 1 / (1 + pole), third = data[(i + 2) % axes * width];
+            for (int a = 0; a < size; a++, memory++) {
+                const floats past = (*memory + x[a]) * keep;
+                *memory = 2 * past - *memory;
+                filtered[a] = x[a] + (zero - pole) * past;
+            }
+            for (int a = 0; axes == 3 && a < size; a++, memory++) {
+                const floats past = *memory + filtered[a];
+                *memory = 2 * past - *memory;
+                filtered[a] += third * past;
+            }
+            multiply(size, terms, table, data + i * width + 1, filtered, y);
+        }
+        for (int a = 0; axes == 3 && a < size; a++, memory++) {
+            y[a] += data[axes * width] * weights[a] * (*memory + x[a]);
+            *memory += 2 * x[a];
+        }
+        scatter(size, nodes, y, force);
+    }
+}
+
+void add_layer(int64_t size, int64_t axes, int64_t batches, const float *table,
+               const float *weights, const int32_t *nodes, const floats *data, floats *memory,
+               const float *u, float *force)
+{
+    FLUSH_BEGIN;
+#define LAYER(size, axes) layer(size, axes, batches, table, weights, nodes, data, memory, u, force)
+    if (axes == 2 && size == 18) LAYER(18, 2);
+    else if (axes == 2) LAYER(size, 2);
+    else LAYER(size, 3);
+    FLUSH_END;
+}
+
+/* out[targets[i]] += row i of a sparse matrix times `in`. */
+void add_sparse(int64_t rows, const int32_t *targets, const int32_t *starts, const int32_t *columns,
+                const float *values, const float *in, float *out)
+{
+    FLUSH_BEGIN;
+    for (int64_t i = 0; i < rows; i++) {
+        float even = 0, odd = 0;
+        int32_t j = starts[i];
+        for (; j + 1 < starts[i + 1]; j += 2) {
+            even += values[j] * in[columns[j]];
+            odd += values[j + 1] * in[columns[j + 1]];
+        }
+        out[targets[i]] += even + odd + (j < starts[i + 1] ? values[j] * in[columns[j]] : 0);
+    }
+    FLUSH_END;
+}
+
+/* One step, which uses up `force`. `rise` is the last step's change of u.
+ *
+ * Each relaxation process has a row of `memory`, and in `numbers` its pull on the node, the share
+ * of its memory that it keeps, and its gain from the change of `rise`. */
+void advance(int64_t count, int64_t processes, const float *restrict numbers,
+             const float *restrict gain, const float *restrict drag, const float *restrict loss,
+             float *restrict memory, float *restrict force, float *restrict rise, float *restrict u)
+{
+    enum { RUN = 512 };
+    FLUSH_BEGIN;
+    for (int64_t start = 0; start < count; start += RUN) {
+        const int length = count - start < RUN ? count - start : RUN;
+        float change[RUN];
+        for (int64_t j = 0, i = start; j < length; j++, i++) {
+            change[j] = -gain[i] * force[i] - drag[i] * rise[i];
+            force[i] = 0;
+        }
+        for (int64_t p = 0; p < processes; p++)
+            for (int64_t j = 0, i = start; j < length; j++, i++)
+                change[j] -= numbers[3 * p] * loss[i] * memory[p * count + i];
+        for (int64_t p = 0; p < processes; p++)
+            for (int64_t j = 0, i = p * count + start; j < length; j++, i++)
+                memory[i] = numbers[3 * p + 1] * memory[i] + numbers[3 * p + 2] * change[j];
+        for (int64_t j = 0, i = start; j < length; j++, i++) u[i] += rise[i] += change[j];
+    }
+    FLUSH_END;
+}

@@ -1,0 +1,47 @@
+"""From spectra to traces, by Fourier's integral over a band."""
+
+import math
+
+import numpy as np
+
+ROLL_OFF = 1.25  # spectra are kept whole up to the band's top, and are zero from this many times it
+_NODES, _RADIANS = 48, 75  # Gauss's rule of so many nodes integrates so many radians each side
+_RINGING = 15  # periods of the band's top, for which its filter rings
+
+
+class FourierRule:
+    """A trace at time t is the real part of  sum weights spectrum exp(i frequencies t).
+
+    The sum is Gauss's rule, and holds if no part of the trace lies farther than `lag` from t. Unlike
+    with even frequencies, a long tail does not wrap round, and the times may be uneven. The
+    `weights` include the band's filter, which rings for the time `ringing`.
+    """
+
+    def __init__(self, top: float, lag: float) -> None:
+        self.ringing = _RINGING * 2 * math.pi / top
+        panels = math.ceil(ROLL_OFF * top * (lag + 2 * self.ringing) / (2 * _RADIANS))
+        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+        half = ROLL_OFF * top / panels / 2
+        self.frequencies = (half * (2 * np.arange(panels)[:, None] + 1 + nodes)).ravel()
+        fall = np.clip((self.frequencies / top - 1) / (ROLL_OFF - 1), 0, 1)
+        self.weights = np.tile(half * weights, panels) * np.cos(math.pi / 2 * fall) ** 2 / math.pi
+
+    def waves(self, times: np.ndarray, some: slice = slice(None)) -> np.ndarray:
+        """Frequencies x 2 x times: what multiplies the real and the imaginary part of each term."""
+        turned = phasors(self.frequencies[some], times)
+        return np.stack([turned.real, turned.imag], axis=1)
+
+
+def term_count(top: float, lag: float) -> float:
+    """About how many real terms a rule has."""
+    return 2 * _NODES * (ROLL_OFF * (top * lag + 4 * math.pi * _RINGING) / (2 * _RADIANS) + 1)
+
+
+def phasors(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The table of exp(-i a b) in single precision, exact to that also for large angles."""
+    turns = np.outer(first / (2 * math.pi), second)
+    turns -= np.rint(turns)
+    angles = turns.astype(np.float32) * np.float32(-2 * math.pi)
+    table = np.empty(angles.shape, np.complex64)
+    table.real, table.imag = np.cos(angles), np.sin(angles)
+    return table

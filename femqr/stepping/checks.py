@@ -1,0 +1,50 @@
+"""Sensors and meshes that time steps cannot serve, or only slowly."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from femqr.errors import InputError
+from femqr.geometry.locate import locate
+from femqr.geometry.mesh import SimplexMesh
+from femqr.inverse.hearing import hearing
+from femqr.meshing.cavity import Cavity
+from femqr.meshing.walls import OFF_THE_WALL
+from femqr.signals.traces import Traces
+
+_SLOW, _CRAWLING = 4, 50  # times shorter than a usual cell's, a step gets a warning; is refused
+
+
+def check_sensors(cavity: Cavity, traces: Traces) -> float:
+    """Refuse sensors behind a reflecting wall or out of earshot, and give `Hearing.reach`."""
+    points = np.clip(traces.points, -1e9, 1e9)
+    kinds, gaps = cavity.walls.nearest(points)
+    behind = (kinds != "open") & (gaps > OFF_THE_WALL) & ~locate(cavity.survey, points)[0]
+    if behind.any() and "open" in cavity.walls.kinds:
+        # Beyond an open side, a sensor may be nearest to the edge of a reflecting one.
+        moved = np.clip(points, *cavity.survey.bounds)
+        nudged = moved * (1 - 1e-3 * (moved == points))
+        straight_out = np.count_nonzero(moved != points, axis=1) == 1
+        behind &= ~(straight_out & (cavity.walls.nearest(nudged)[0] == "open"))
+    if behind.any():
+        raise InputError(cavity.off_the_wall(cavity.scaling.unscale(points), gaps * behind))
+    return hearing(cavity, traces.points, traces.duration / cavity.least_slowness).reach
+
+
+def sliver_warnings(cavity: Cavity, mesh: SimplexMesh) -> Iterator[str]:
+    """The flattest cell sets the step for all."""
+    flatness = mesh.surface_to_volume
+    slowdown = flatness.max() / np.quantile(
+        flatness, 0.5, weights=mesh.volumes, method="inverted_cdf"
+    )
+    if slowdown < _SLOW:
+        return
+    centre = cavity.scaling.unscale(mesh.nodes[mesh.vertices[flatness.argmax()]].mean(axis=0))
+    where = ", ".join(f"{x:.4g}" for x in centre)
+    text = (
+        f"the mesh has a flat or tiny cell near ({where}), which makes the run about {slowdown:.0f} "
+        "times as slow; mesh that place again with cells of even size"
+    )
+    if slowdown > _CRAWLING:
+        raise InputError(f'{text}, or set engine = "quasi-reversibility"')
+    yield f"{text[0].upper()}{text[1:]}."

@@ -1,0 +1,108 @@
+"""The stepping engine's choices: the band, the pixels and the mesh."""
+
+import math
+
+import numpy as np
+
+from femqr.errors import InputError
+from femqr.inverse.engine import Choices
+from femqr.inverse.operator_engine import OperatorEngine
+from femqr.meshing.cavity import Cavity
+from femqr.problem.case import Case
+from femqr.problem.settings import Method
+from femqr.signals.band import Spectrum, check_response
+from femqr.signals.cosines import CosineTransform
+from femqr.signals.traces import Traces, check_duration
+from femqr.stepping.checks import check_sensors, sliver_warnings
+from femqr.stepping.operator import SteppingOperator
+from femqr.stepping.plan import Plan, plan
+from femqr.stepping.propagator import Propagator
+
+_TAPER = 0.03  # of the record, or of two crossings if that is less: the window's slopes
+_MESH_ERROR = (0.003, 0.025)  # the range of the traces' error that the mesh may cause
+_SHARE_OF_NOISE = 0.4  # that this error may be
+_NARROWING, _NARROWEST = 0.9, 0.25  # of the band: at each try to fit in memory, and in all
+_USUAL_MARCHES = 40  # of a reconstruction: two for each iteration
+_BEYOND_WALL = (
+    3  # pixels outside a reflecting wall, through which the image is interpolated up to it
+)
+
+
+class Stepping(OperatorEngine):
+    """Least squares with time steps on an unstructured mesh; see docs/stepping.md."""
+
+    name = "stepping"
+
+    @classmethod
+    def refusal(cls, case: Case, dimension: int) -> str | None:
+        assert case.data is not None
+        if case.data.spreading == "spherical" and dimension == 2:
+            return 'spreading = "spherical"'
+        return "a 1D domain" if dimension == 1 else None
+
+    def __init__(self, cavity: Cavity, traces: Traces, method: Method) -> None:
+        super().__init__(cavity, traces, method)
+        reach = check_sensors(cavity, traces)
+        check_duration(traces, cavity.scaling)
+        self._window = self.window(traces.weights, _TAPER * min(traces.duration, 4))
+        self.spectrum = Spectrum.of(traces, self._window)
+        check_response(traces, self.spectrum, cavity.scaling)
+
+        wanted = self.band()
+        self._plan, needed = self._largest_that_fits(wanted)
+        top, scaling = self._plan.top, cavity.scaling
+        self._region, self._pixels = self._plan.extent.region(), self.pixels_for(top)
+        warnings = list(sliver_warnings(cavity, self._region.mesh))
+        if top < wanted:
+            warnings.append(
+                f"The band was limited to frequencies up to {scaling.frequency(top):.3g}, of the "
+                f"{scaling.frequency(wanted):.3g} that the data call for, since the full band does "
+                "not fit in memory. For finer detail, allow more memory."
+            )
+        size, seconds = self._plan.size * scaling.length, _USUAL_MARCHES * self._plan.seconds
+        self.choices = Choices(
+            summary=f"degree {self._plan.degree}, mesh_size {size:.3g}, some {_span(seconds)} a frame",
+            duration=traces.duration,
+            top=top,
+            trusted=top,
+            reach=reach,
+            bytes=needed,
+            mesh=cavity.survey,
+            cells=len(self._region.mesh.cells),
+            settings={"degree": self._plan.degree, "mesh_size": size},
+            warnings=warnings,
+        )
+
+    def build(self) -> SteppingOperator:
+        from scipy.ndimage import binary_dilation
+
+        inside = self.cavity.on_grid(self._pixels.axes)[0]
+        if self.cavity.wall != "open":
+            inside = binary_dilation(inside, iterations=_BEYOND_WALL)
+        propagator = Propagator(self.cavity, self.traces, self._plan, self._region)
+        transform = CosineTransform(self.traces.times, self._window, self._plan.top)
+        return SteppingOperator(propagator, self._pixels, inside, transform)
+
+    def _largest_that_fits(self, wanted: float) -> tuple[Plan, float]:
+        spectrum, allowed, top = self.spectrum, self.allowed_bytes(), wanted
+        noise = math.sqrt(spectrum.noise / (spectrum.power.mean() or 1))
+        error = float(np.clip(_SHARE_OF_NOISE * noise, *_MESH_ERROR))
+        while True:
+            frequencies = np.linspace(0, top, 200)
+            signal = np.interp(frequencies, spectrum.frequencies, spectrum.steady) - spectrum.noise
+            chosen = plan(self.cavity, self.traces, frequencies, signal.clip(0), error)
+            needed = chosen.bytes + self.image_bytes(self.pixels_for(top))
+            if needed <= allowed:
+                return chosen, needed
+            if (top := _NARROWING * top) < _NARROWEST * wanted:
+                raise InputError(
+                    f"even a quarter of the data's band would need {needed / 1e9:.3g} GB of memory, "
+                    f"and {allowed / 1e9:.3g} GB may be used; set lowpass or end_time in [data], "
+                    "give a mesh with fewer cells, or allow more memory"
+                )
+
+
+def _span(seconds: float) -> str:
+    if seconds < 120:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.0f} hours"

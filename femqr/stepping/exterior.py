@@ -1,0 +1,94 @@
+"""Sensors in uniform water far from the region, which hear it by Kirchhoff's integral.
+
+Outside a closed surface the wave's spectrum is  int u dG/dn - G du/dn,  for Green's function G. So
+the water between the region and the sensors needs no mesh.
+"""
+
+import math
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from femqr.meshing.cavity import Cavity
+from femqr.native.kernels import call
+from femqr.signals.water import Water
+
+_POINTS_A_WAVELENGTH = 3.2  # on the surface, for Gauss's rule
+_BINS_A_WAVELENGTH = 48  # of the table of G, whose nearest entry is then right to 4% at the top
+
+
+def box_surface(corners: np.ndarray, wave_number: float) -> tuple[np.ndarray, np.ndarray]:
+    """Points on the sides of a box, and their outward normals times the area that each stands for."""
+    widths, points, normals = np.ptp(corners, axis=0), [], []
+    counts = np.ceil(_POINTS_A_WAVELENGTH * wave_number * widths / (2 * math.pi)).astype(int) + 4
+    rules = [np.polynomial.legendre.leggauss(count) for count in counts]
+    for axis, side in product(range(len(widths)), (-1.0, 1.0)):
+        face = [
+            (np.array([side]), np.array([2 / widths[axis]])) if a == axis else rule
+            for a, rule in enumerate(rules)
+        ]
+        places, weights = (
+            np.stack(np.meshgrid(*part, indexing="ij"), axis=-1).reshape(-1, len(widths))
+            for part in zip(*face, strict=True)
+        )
+        points.append(corners.mean(axis=0) + places * widths / 2)
+        normals.append(
+            (weights * widths / 2).prod(axis=1, keepdims=True) * side * np.eye(len(widths))[axis]
+        )
+    return np.concatenate(points), np.concatenate(normals)
+
+
+class Exterior:
+    """A linear map from the spectra at some `points` of the surface to those at the `sensors`.
+
+    Each point has two spectra: of the derivative along its `normal`, and of the wave itself.
+    """
+
+    def __init__(
+        self,
+        cavity: Cavity,
+        points: np.ndarray,
+        normals: np.ndarray,
+        sensors: np.ndarray,
+        frequencies: np.ndarray,
+    ) -> None:
+        edge = cavity.coefficients_beyond(sensors[:1], np.zeros(1, int))
+        water = Water.of(cavity.medium, cavity.scaling, spherical=cavity.dimension == 3)
+        water = replace(water, slowness=math.sqrt(edge.inertia[0]), damping=edge.damping[0])
+        step = 2 * math.pi / (water.slowness * frequencies[-1]) / _BINS_A_WAVELENGTH
+        self._bins = np.empty((len(sensors), len(points)), np.int32)
+        self._cosines = np.empty(self._bins.shape, np.float32)
+        for row, sensor in enumerate(sensors):
+            distances = np.linalg.norm(points - sensor, axis=1)
+            self._bins[row] = np.rint(distances / step)
+            self._cosines[row] = ((points - sensor) * normals).sum(axis=1) / distances
+        used, numbers = np.unique(self._bins, return_inverse=True)
+        self._bins[:] = numbers.reshape(self._bins.shape)
+        source = 1j * water.wave_numbers(frequencies) ** 2 / frequencies
+        inner, outer = (
+            water.spectra(frequencies, step * (used + shift)) / source.astype(np.complex64)
+            for shift in (-0.25, 0.25)
+        )
+        self._table = _planar(
+            np.stack([-(inner + outer) / 2, (outer - inner) * (2 / step)], axis=1)
+        )
+
+    def forward(self, surface: np.ndarray) -> np.ndarray:
+        """From (points x 2) x frequencies to sensors x frequencies."""
+        heard = np.zeros((len(self._bins), 2, surface.shape[-1]), np.float32)
+        self._radiate(False, _planar(surface), heard)
+        return np.asarray(heard[:, 0] + 1j * heard[:, 1])
+
+    def adjoint(self, heard: np.ndarray) -> np.ndarray:
+        surface = np.zeros((2 * self._bins.shape[1], 2, heard.shape[-1]), np.float32)
+        self._radiate(True, surface, _planar(heard))
+        return np.asarray(surface[:, 0] + 1j * surface[:, 1])
+
+    def _radiate(self, transposed: bool, surface: np.ndarray, heard: np.ndarray) -> None:
+        sizes = *self._bins.shape, heard.shape[-1]
+        call("radiate", transposed, *sizes, self._bins, self._cosines, self._table, surface, heard)
+
+
+def _planar(spectra: np.ndarray) -> np.ndarray:
+    return np.stack([spectra.real, spectra.imag], axis=-2).astype(np.float32, copy=False)

@@ -1,0 +1,154 @@
+"""Leapfrog steps from a source to readings, and their exact transpose."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import dolfinx
+import numpy as np
+
+from femqr.errors import InputError
+from femqr.native.kernels import bound
+from femqr.signals.water import Water
+from femqr.stepping.equation import Action, Equation, sparse_action
+from femqr.stepping.relaxation import fit_relaxation
+
+_LANCZOS_STEPS = 40  # find the largest eigenvalue to about 1%
+_SAFETY = 0.97  # of the longest stable step
+_LONGEST = 0.8  # radians of the band's top in a step, however coarse the mesh
+_LARGEST_GROWTH = 1e6  # of the wave over its source
+
+
+class Leapfrog:
+    """Collective. `step` is as long as stability allows.
+
+    Since the wave starts at rest, the first step takes half of the stiffness; in the transpose,
+    which is the same march under the readings in reverse, the last one does.
+    """
+
+    def __init__(self, equation: Equation, water: Water, top: float) -> None:
+        self._equation, nodes = equation, equation.nodes
+        self._comm, self._u, self._force = nodes.comm, nodes.vector(), nodes.vector()
+        self._rise = np.zeros(nodes.owned, np.float32)
+
+        step = min(_SAFETY * 2 / math.sqrt(self._largest_eigenvalue()), _LONGEST / top)
+        # Dispersion makes the shortest waves faster.
+        faster = fit_relaxation(water, top, step).inertia * equation.slowness / equation.inertia
+        self.step = step = step * math.sqrt(
+            max(1 + nodes.comm.allreduce(faster.min(initial=0), min), 0.1)
+        )
+        relaxation = fit_relaxation(water, top, step)
+
+        self._inertia = (equation.inertia + relaxation.inertia * equation.slowness) / step**2
+        self._damping = (equation.damping + relaxation.damping * equation.slowness) / step
+        half, strengths = relaxation.rates * step / 2, relaxation.strengths
+        keep, take = (1 - half) / (1 + half), 1 / (1 + half)
+        pull = strengths * (1 + keep) / 2 / step
+        lead = self._inertia + self._damping / 2 + equation.slowness * (strengths @ take) / 2 / step
+        gain = equation.free / lead
+        self._lags = strengths / relaxation.rates / step**2
+        self._memory = np.zeros((len(half), nodes.owned), np.float32)
+        factors = (np.c_[pull, keep, take], gain, gain * self._damping, gain * equation.slowness)
+        state = self._memory, self._force.array, self._rise, self._u.array
+        arrays = [np.ascontiguousarray(factor, np.float32) for factor in factors]
+        self._advance = bound("advance", nodes.owned, len(half), *arrays, *state)
+        self._stiffness: dict[bool, tuple[list[Action], np.ndarray]] = {}
+
+    def forward(
+        self,
+        source: np.ndarray,
+        sampler: Any,
+        steps: int,
+        on_step: Callable[[int], None] | None = None,
+    ) -> np.ndarray:
+        """The sampler's readings (steps x its rows) of the wave from a source at the owned nodes."""
+        self._start(source * self._equation.sourced, transposed=False)
+        readings, now = (
+            np.empty((steps, sampler.shape[0]), np.float32),
+            np.zeros(sampler.shape[0], np.float32),
+        )
+        read = sparse_action(sampler, self._u.array, now)
+        for number in range(steps):
+            now[:] = 0
+            read()
+            readings[number] = now
+            self._step(halved=number == 0)
+            if on_step:
+                on_step(number)
+        largest, given = (
+            self._comm.allreduce(float(np.nan_to_num(abs(v).max(initial=0), nan=np.inf)), max)
+            for v in (self._u.array, source)
+        )
+        if not largest <= _LARGEST_GROWTH * given:
+            raise InputError(
+                "the wave grows without bound; check the signs and the units of damping, potential "
+                "and drift"
+            )
+        return readings
+
+    def adjoint(self, readings: np.ndarray, sampler: Any) -> np.ndarray:
+        """The transpose of `forward`."""
+        self._start(np.zeros(len(self._rise)), transposed=True)
+        now = np.zeros(sampler.shape[0], np.float32)
+        inject = sparse_action(-sampler.T, now, self._force.array)
+        for number in reversed(range(len(readings))):
+            now[:] = readings[number]
+            self._step(halved=number == 0, inject=inject)
+        # The source is the sum of all forces so far, which the equation gives from the last state.
+        rise, u = self._rise.astype(float), self._u.array[: len(self._rise)]
+        relaxed = self._equation.slowness * (self._lags @ (rise - self._memory))
+        total = self._inertia * rise + self._damping * (u - rise / 2) + relaxed
+        return np.asarray(total * self._equation.sourced, np.float32)
+
+    def _start(self, u: np.ndarray, transposed: bool) -> None:
+        transposed &= not self._equation.is_symmetric
+        if transposed not in self._stiffness:
+            arrays = self._u.array, self._force.array
+            self._stiffness[transposed] = self._equation.stiffness(*arrays, transposed, self.step)
+        self._actions, layers = self._stiffness[transposed]
+        layers[:] = self._rise[:] = self._memory[:] = self._force.array[:] = 0
+        self._u.array[: len(u)] = u
+        self._u.scatter_forward()
+
+    def _step(self, halved: bool, inject: Action | None = None) -> None:
+        for action in self._actions:
+            action()
+        if halved:
+            self._force.array[:] /= 2
+        if inject:
+            inject()
+        if self._comm.size == 1:
+            self._advance()
+            return
+        self._force.scatter_reverse(dolfinx.la.InsertMode.add)
+        self._force.array[len(self._rise) :] = 0
+        self._advance()
+        self._u.scatter_forward()
+
+    def _largest_eigenvalue(self) -> float:
+        """Of K over the inertia, by Lanczos's iteration."""
+        equation, owned = self._equation, len(self._rise)
+        actions = equation.stiffness(self._u.array, self._force.array, False, 0.0)[0]
+        scale = equation.free / np.sqrt(equation.inertia)
+        # A start that depends on the place alone gives the same step on any number of ranks.
+        vector = (
+            np.sin(
+                equation.nodes.points()
+                @ (1e4 * np.sqrt([2, 3, 5]))[: equation.nodes.part.dimension]
+            )
+            * equation.free
+        )
+        before, tridiagonal = 0 * vector, np.zeros((_LANCZOS_STEPS,) * 2)
+        for k in range(_LANCZOS_STEPS):
+            length = math.sqrt(self._comm.allreduce(vector @ vector)) or 1.0
+            vector = vector / length
+            self._u.array[:owned], self._force.array[:] = scale * vector, 0
+            self._u.scatter_forward()
+            for action in actions:
+                action()
+            self._force.scatter_reverse(dolfinx.la.InsertMode.add)
+            product = scale * self._force.array[:owned]
+            tridiagonal[k, k] = self._comm.allreduce(product @ vector)
+            tridiagonal[k, k - 1] += length * (k > 0)
+            before, vector = vector, product - tridiagonal[k, k] * vector - length * before
+        return max(float(np.linalg.eigvalsh(tridiagonal)[-1]), 1e-30)

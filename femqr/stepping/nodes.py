@@ -1,0 +1,87 @@
+"""This rank's share of a mesh and of its nodes, as DOLFINx deals them out."""
+
+from dataclasses import replace
+from typing import Any
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+from mpi4py import MPI
+
+from femqr.geometry.locate import Located
+from femqr.geometry.mesh import SimplexMesh, cell_type
+from femqr.stepping.elements import LumpedElement
+
+
+class Nodes:
+    """Collective. `part` has this rank's cells, whose numbers in the whole mesh are `cells`.
+
+    `of_cells` has the nodes of each. The first `owned` of the `count` nodes are this rank's, and
+    the rest are ghosts of its neighbours'. DOLFINx orders cells and nodes as a front that sweeps
+    the mesh, so that those in use together are in the cache together.
+    """
+
+    def __init__(self, comm: MPI.Intracomm, mesh: SimplexMesh, element: LumpedElement) -> None:
+        self.comm, self.element, dimension = comm, element, mesh.dimension
+        used, vertices = np.unique(mesh.vertices, return_inverse=True)
+        straight = basix.ufl.element("P", cell_type(dimension), 1, shape=(dimension,))
+        given = slice(None if comm.rank == 0 else 0)
+        distributed = dolfinx.mesh.create_mesh(
+            comm,
+            vertices.reshape(-1, dimension + 1)[given],
+            ufl.Mesh(straight),
+            mesh.nodes[used][given],
+            dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.none, 2),
+        )
+        numbering = dolfinx.fem.functionspace(distributed, element.ufl).dofmap
+        self.cells, self.of_cells = (
+            np.array(distributed.topology.original_cell_index),
+            np.array(numbering.list),
+        )
+        self.part = replace(mesh, cells=mesh.cells[self.cells], groups=mesh.groups[self.cells])
+        self._layout = numbering.index_map
+        self.owned, self.total = self._layout.size_local, self._layout.size_global
+        self.count = self.owned + self._layout.num_ghosts
+        self._local = np.full(len(mesh.cells), -1)
+        self._local[self.cells] = np.arange(len(self.cells))
+
+    def vector(self, dtype: type = np.float32) -> Any:
+        """Zeros on all nodes, which can be exchanged with the neighbours."""
+        return dolfinx.la.vector(self._layout, dtype=dtype)
+
+    def summed(self, values: np.ndarray) -> np.ndarray:
+        """Collective: at each owned node, the sum of values given as cells x their nodes."""
+        total = self.vector(np.float64)
+        total.array[:] = np.bincount(self.of_cells.ravel(), values.ravel(), self.count)
+        total.scatter_reverse(dolfinx.la.InsertMode.add)
+        return np.array(total.array[: self.owned])
+
+    def points(self) -> np.ndarray:
+        """Where the owned nodes lie."""
+        points = np.zeros((self.count, self.part.dimension))
+        points[self.of_cells] = self.part.map(self.element.nodes)
+        return points[: self.owned]
+
+    def local(self, cells: np.ndarray) -> np.ndarray:
+        """This rank's numbers of cells of the whole mesh, and -1 for those of others."""
+        return np.asarray(self._local[cells])
+
+    def sampler(self, where: Located, directions: np.ndarray) -> tuple[np.ndarray, Any]:
+        """Which points are in this rank's cells, and the sparse matrix that reads a wave there.
+
+        It takes the value, or the derivative along a point's direction where that is not zero.
+        """
+        from scipy.sparse import csr_array
+
+        mine = np.flatnonzero(self.local(where.cells) >= 0)
+        cells, reference = self.local(where.cells[mine]), where.reference[mine]
+        table = self.element.tabulate(reference)
+        rows, along = table[0], directions[mine].any(axis=1)
+        if along.any():
+            jacobians = self.part.map_each(cells[along], reference[along])[1]
+            steps = np.linalg.solve(jacobians, directions[mine][along, :, None])[..., 0]
+            rows[along] = np.einsum("pj,jpi->pi", steps, table[1:, along])
+        starts = rows.shape[1] * np.arange(len(mine) + 1)
+        entries = rows.astype(np.float32).ravel(), self.of_cells[cells].ravel(), starts
+        return mine, csr_array(entries, (len(mine), self.count))

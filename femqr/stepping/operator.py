@@ -1,0 +1,92 @@
+"""The map from pixels to traces in any medium: interpolate to the nodes, then step."""
+
+import math
+from functools import cached_property, reduce
+
+import numpy as np
+from mpi4py import MPI
+
+from femqr.inverse.operator import Operator
+from femqr.inverse.pixels import Pixels
+from femqr.native.kernels import call
+from femqr.runtime.parallel import share
+from femqr.signals.cosines import CosineTransform
+from femqr.stepping.propagator import Propagator
+
+_FINER = 1.5  # times as many knots as pixels: the spline then errs by under 2% at the band's top
+
+
+class Interpolation:
+    """The cosine series of an image on `pixels` at scattered points, and zero beyond its box.
+
+    A cubic B-spline on a finer grid stands for the series, whose coefficients undo its blur.
+    """
+
+    def __init__(self, pixels: Pixels, points: np.ndarray) -> None:
+        self._pixels, self._knots = pixels, Pixels(pixels.bounds, pixels.spacing.min() / _FINER)
+        places = (points - pixels.bounds[0]) / self._knots.spacing - 0.5
+        shape = np.array(self._knots.shape)
+        self._in_box = (abs(places - (shape - 1) / 2) <= shape / 2 + 0.1).all(axis=1)
+        self._places = places[self._in_box].astype(np.float32)
+        blurs = (
+            np.sinc(np.arange(n) / (2 * m)) ** 4 for n, m in zip(pixels.shape, shape, strict=True)
+        )
+        self._sharpen = (
+            math.sqrt(self._knots.count / pixels.count) / reduce(np.multiply, np.ix_(*blurs))
+        ).astype(np.float32)
+        self._kept = tuple(map(slice, pixels.shape))
+
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        cosines = np.zeros(self._knots.shape, np.float32)
+        cosines[self._kept] = self._sharpen * self._pixels.to_cosines(image)
+        values, inside = (
+            np.zeros(len(self._in_box), np.float32),
+            np.empty(len(self._places), np.float32),
+        )
+        self._spline(False, self._knots.from_cosines(cosines), inside)
+        values[self._in_box] = inside
+        return values
+
+    def adjoint(self, values: np.ndarray) -> np.ndarray:
+        knots = np.zeros(self._knots.shape, np.float32)
+        self._spline(True, knots, values[self._in_box])
+        return self._pixels.from_cosines(self._sharpen * self._knots.to_cosines(knots)[self._kept])
+
+    def _spline(self, transposed: bool, knots: np.ndarray, values: np.ndarray) -> None:
+        shape = np.array(knots.shape, np.int64)
+        call(
+            "cubic_spline", transposed, len(shape), shape, len(values), self._places, knots, values
+        )
+
+
+class SteppingOperator(Operator):
+    """y = transform(waves) propagate(interpolate(x))."""
+
+    def __init__(
+        self, propagator: Propagator, pixels: Pixels, inside: np.ndarray, transform: CosineTransform
+    ) -> None:
+        self._propagator, self.comm = propagator, propagator.nodes.comm
+        self.pixels, self.inside, self.transform = pixels, inside, transform
+        self.mine = share(propagator.sensors, self.comm.size, self.comm.rank)
+        self._interpolation = Interpolation(pixels, propagator.nodes.points())
+        self._matrix = transform(propagator.waves)
+
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        return np.asarray(self._terms(image) @ self._matrix)
+
+    def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
+        terms = np.concatenate(self.comm.allgather(coefficients @ self._matrix.T))
+        image = self._interpolation.adjoint(self._propagator.adjoint(terms)) * self.inside
+        self.comm.Allreduce(MPI.IN_PLACE, image)
+        return np.asarray(image)
+
+    def traces(self, image: np.ndarray) -> np.ndarray:
+        return np.asarray(self._terms(image) @ self._propagator.waves)
+
+    @cached_property
+    def gain(self) -> np.ndarray:
+        noise = np.random.default_rng(0).normal(size=self.pixels.shape).astype(np.float32)
+        return self.power(self.forward(noise))
+
+    def _terms(self, image: np.ndarray) -> np.ndarray:
+        return self._propagator.forward(self._interpolation.forward(image * self.inside))[self.mine]

@@ -1,0 +1,105 @@
+"""The choice of degree and cell size, and what they will cost."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from femqr.meshing.cavity import Cavity
+from femqr.signals.fourier import term_count
+from femqr.signals.traces import Traces
+from femqr.stepping.elements import degrees
+from femqr.stepping.region import Extent
+
+OVERRUN = 8  # periods of the band's top that are stepped past the record, for its filter
+
+
+@dataclass(frozen=True)
+class _Element:
+    """What was measured of an element on Gmsh's meshes of size h.
+
+    A wave's speed errs by `dispersion` (k h)^(2 degree), and k h may be at most `coarsest`. A cell
+    has so many `nodes` of its own. The stable step is `courant` h, and a core makes so many
+    `updates` of a node in a second.
+    """
+
+    dispersion: float
+    coarsest: float
+    nodes: float
+    courant: float
+    updates: float
+
+
+_ELEMENTS = {
+    (2, 2): _Element(2e-4, 2.4, 3, 0.17, 3e8),
+    (2, 3): _Element(1e-6, 4.6, 6.5, 0.09, 3e8),
+    (2, 4): _Element(2e-9, 7.2, 11, 0.052, 3e8),
+    (3, 2): _Element(4e-4, 2.4, 4.4, 0.09, 1.2e8),
+    (3, 3): _Element(2e-6, 5.0, 12.6, 0.06, 1e8),
+}
+_LARGEST_CELL = {2: 0.25, 3: 0.5}  # in half-widths
+_FOR_FLUX = 0.7  # of the size: a normal derivative is less accurate than a value
+_PROCESS = 0.3e9  # bytes: Python with its libraries
+_NODE_BYTES = {2: 350, 3: 500}  # at the peak, while the equation is set up
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """In scaled units: elements of a `degree` and `size`, for angular frequencies up to `top`.
+
+    The rest are estimates: `seconds` is for one march through the record on all ranks together.
+    """
+
+    top: float
+    degree: int
+    size: float
+    extent: Extent
+    nodes: float
+    step: float
+    seconds: float
+    bytes: float
+
+
+def plan(
+    cavity: Cavity, traces: Traces, frequencies: np.ndarray, power: np.ndarray, error: float
+) -> Plan:
+    """The cheapest way to follow a signal of that `power` with a relative `error` of the traces.
+
+    The band ends at the last of the `frequencies`.
+    """
+    options = degrees(cavity.dimension)[0 if cavity.has_own_mesh else -1 :]
+    plans = [_at_degree(cavity, traces, degree, frequencies, power, error) for degree in options]
+    return min(plans, key=lambda plan: plan.seconds)
+
+
+def _at_degree(
+    cavity: Cavity,
+    traces: Traces,
+    degree: int,
+    frequencies: np.ndarray,
+    power: np.ndarray,
+    error: float,
+) -> Plan:
+    element, top = _ELEMENTS[cavity.dimension, degree], float(frequencies[-1])
+    # The phase's error grows along the way, which in a cavity is as long as the record.
+    way = min(traces.duration, 2) if cavity.wall == "open" else traces.duration
+    k, shares = frequencies * cavity.greatest_slowness, (power + 1e-300) / (power + 1e-300).sum()
+    lag = element.dispersion * way / math.sqrt(3) * math.sqrt(shares @ k ** (4 * degree + 2))
+    size = min(
+        (error / lag) ** (0.5 / degree), element.coarsest / k[-1], _LARGEST_CELL[cavity.dimension]
+    )
+    if np.any(traces.flux):
+        size *= _FOR_FLUX
+    if cavity.has_own_mesh and cavity.wall != "open":
+        size = cavity.own_size / math.ceil(cavity.own_size / size - 0.05)
+
+    extent, ranks = Extent(cavity, traces.points, size), cavity.comm.size
+    nodes, step = element.nodes * extent.cells, element.courant * size * cavity.least_slowness
+    steps = (traces.duration + OVERRUN * 2 * math.pi / top) / step
+    frames, sensors, samples = traces.values.shape
+    terms = term_count(top, traces.duration)
+    each = _PROCESS + 16 * terms * (steps + samples) + 24 * frames * sensors * samples
+    each += 100 * extent.cells  # the whole mesh
+    shared = _NODE_BYTES[cavity.dimension] * nodes + 8 * steps * sensors
+    seconds = nodes * steps / element.updates / ranks
+    return Plan(top, degree, size, extent, nodes, step, seconds, ranks * each + shared)

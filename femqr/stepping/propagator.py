@@ -1,0 +1,130 @@
+"""From a source on pixels to the sensors' spectra, by time steps; and the transpose of that."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from mpi4py import MPI
+
+from femqr.geometry.locate import Located, locate
+from femqr.geometry.wall import nearest_on_wall
+from femqr.meshing.cavity import Cavity
+from femqr.signals.fourier import FourierRule, phasors
+from femqr.signals.spectrum import fade_out
+from femqr.signals.traces import Traces
+from femqr.signals.water import Water
+from femqr.stepping.elements import lumped_element
+from femqr.stepping.equation import Equation
+from femqr.stepping.exterior import Exterior, box_surface
+from femqr.stepping.leapfrog import Leapfrog
+from femqr.stepping.nodes import Nodes
+from femqr.stepping.plan import OVERRUN, Plan
+from femqr.stepping.region import Region
+
+
+class Propagator:
+    """Collective: a linear map from a source at the owned nodes to sensors x terms, on every rank.
+
+    The traces are those terms times `waves`. Leapfrog turns the frequency w into
+    2 asin(w step / 2) / step. Its readings are analysed at that frequency and put together at w,
+    so the length of the step causes no error, and the longest stable one can be taken.
+    """
+
+    def __init__(self, cavity: Cavity, traces: Traces, plan: Plan, region: Region) -> None:
+        self._comm, self.sensors = cavity.comm, len(traces.points)
+        self.nodes = Nodes(cavity.comm, region.mesh, lumped_element(cavity.dimension, plan.degree))
+        water = Water.of(cavity.medium, cavity.scaling, traces.spherical)
+        self.leapfrog = Leapfrog(Equation(cavity, region, self.nodes), water, plan.top)
+
+        far, (early, late) = traces.points[~region.direct], traces.response.delays
+        duration, spread = traces.duration - early, 0.0
+        if len(far):
+            nearest = np.linalg.norm(far - np.clip(far, *region.inner), axis=1).min()
+            spread = (
+                np.linalg.norm(abs(far) + abs(region.inner).max(axis=0), axis=1).max() - nearest
+            )
+            duration = max(
+                duration - nearest * cavity.least_slowness * (not region.direct.any()), 0
+            )
+            spread = (spread + nearest * region.direct.any()) * cavity.greatest_slowness
+        overrun = OVERRUN * 2 * math.pi / plan.top
+        self.steps = math.ceil((duration + overrun) / self.leapfrog.step)
+        rule = FourierRule(plan.top, traces.duration - early + late + spread)
+        self.waves = rule.waves(traces.times).reshape(-1, len(traces.times))
+        self._analysis = self._analysis_for(rule, traces, overrun)
+        self._place(cavity, traces, plan, region, rule)
+
+    def forward(
+        self, source: np.ndarray, on_step: Callable[[int], None] | None = None
+    ) -> np.ndarray:
+        terms = self.leapfrog.forward(source, self._sampler, self.steps, on_step).T @ self._analysis
+        heard = np.zeros((self.sensors, terms.shape[1]), np.float32)
+        heard[self._near] = terms[: len(self._near)]
+        if self._exterior:
+            surface = terms[len(self._near) :].view(np.complex64)
+            heard[self._far] = self._exterior.forward(surface).view(np.float32)
+        self._comm.Allreduce(MPI.IN_PLACE, heard)
+        return heard
+
+    def adjoint(self, heard: np.ndarray) -> np.ndarray:
+        terms = heard[self._near]
+        if self._exterior:
+            surface = self._exterior.adjoint(heard[self._far].view(np.complex64))
+            terms = np.r_[terms, surface.view(np.float32)]
+        return self.leapfrog.adjoint(self._analysis @ terms.T, self._sampler)
+
+    def _analysis_for(self, rule: FourierRule, traces: Traces, overrun: float) -> np.ndarray:
+        """Steps x terms."""
+        step = self.leapfrog.step
+        times, sines = step * np.arange(self.steps), rule.frequencies * step / 2
+        spectra = phasors(times, 2 * np.arcsin(sines) / step)
+        if traces.response.is_ideal:
+            # The wave is even in time. With its mirror image, the filter sees no jump at time 0.
+            mirrored = np.searchsorted(times, overrun)
+            spectra[:mirrored] += (
+                spectra[:mirrored].conj() * fade_out(times[:mirrored], overrun / 2)[:, None]
+            )
+        shares = step * fade_out(times, overrun / 2)
+        shares[0] /= 2
+        spectra *= shares[:, None].astype(np.float32)
+        factors = rule.weights * traces.response.at(rule.frequencies) / np.sqrt(1 - sines**2)
+        return np.asarray((spectra * factors.astype(np.complex64)).view(np.float32))
+
+    def _place(
+        self, cavity: Cavity, traces: Traces, plan: Plan, region: Region, rule: FourierRule
+    ) -> None:
+        """The rows to read at each step: this rank's sensors, then its points of the surface."""
+        from scipy.sparse import vstack
+
+        direct, flux = (
+            np.flatnonzero(region.direct),
+            np.broadcast_to(traces.flux, region.direct.shape),
+        )
+        points = traces.points[direct]
+        mine, self._sampler = self.nodes.sampler(*_on_mesh(region, points, flux[direct]))
+        self._near, self._far = direct[mine], np.flatnonzero(~region.direct)
+        self._exterior = None
+        if len(self._far):
+            between = (region.inner + cavity.survey.bounds) / 2
+            points, normals = box_surface(between, plan.top * cavity.greatest_slowness)
+            where = locate(region.mesh, points.repeat(2, axis=0))[1]
+            mine, rows = self.nodes.sampler(
+                where, np.stack([normals, 0 * normals], axis=1).reshape(-1, cavity.dimension)
+            )
+            self._sampler, mine = vstack([self._sampler, rows]), mine[::2] // 2
+            self._exterior = Exterior(
+                cavity, points[mine], normals[mine], traces.points[self._far], rule.frequencies
+            )
+
+
+def _on_mesh(region: Region, points: np.ndarray, flux: np.ndarray) -> tuple[Located, np.ndarray]:
+    """Where sensors lie, and the normals of those that record a flux. Those outside move to the wall."""
+    if len(points) == 0:
+        return Located(np.zeros(0, int), points), points
+    wall, (inside, where) = nearest_on_wall(region.mesh, points), locate(region.mesh, points)
+    stay = inside & ~flux
+    wall.cells[stay], wall.reference[stay] = (
+        where.cells[stay[inside]],
+        where.reference[stay[inside]],
+    )
+    return wall, wall.normals * flux[:, None]

@@ -1,0 +1,50 @@
+"""Power-law absorption as a few relaxation processes, which need no history."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from femqr.signals.water import Water
+
+_RATES = (0.02, 0.1, 0.45, 2.0, 12.0)  # of the processes, in units of the band's top
+_LOWEST = 0.02  # of the band's top: the fit starts there
+_FITTED = 200  # frequencies
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """Absorption adds  slowness (inertia u'' + damping u' + sum strength m)  to the equation.
+
+    Each process has a memory m, with  m' + rate m = u''.
+    """
+
+    inertia: float
+    damping: float
+    strengths: np.ndarray
+    rates: np.ndarray
+
+
+def fit_relaxation(water: Water, top: float, step: float) -> Relaxation:
+    """The processes that give the water's absorption and dispersion up to the frequency `top`.
+
+    They are fitted as time steps of length `step` render them. None of them can add energy.
+    """
+    if water.absorption is None:
+        return Relaxation(0.0, 0.0, np.zeros(0), np.zeros(0))
+    from scipy.optimize import nnls
+
+    w, rates = np.geomspace(_LOWEST * top, top, _FITTED), top * np.array(_RATES)
+    wanted = w**2 - Water(False, absorption=water.absorption).wave_numbers(w) ** 2
+    s, mean = 1j * w[:, None], np.sqrt(1 - (w[:, None] * step / 2) ** 2)
+    terms = np.hstack([s**2, -(s**2), mean * s, mean * s**2 / (s + mean * rates)])
+    weights = 1 / np.sqrt(w * abs(wanted.imag) * abs(wanted.imag).max() / top)
+    matrix, goal = terms * weights[:, None], wanted * weights
+    sizes = np.linalg.norm(matrix, axis=0)
+    parts = (
+        nnls(
+            np.vstack([matrix.real, matrix.imag]) / sizes, np.r_[goal.real, goal.imag], maxiter=1000
+        )[0]
+        / sizes
+    )
+    used = parts[3:] > 0
+    return Relaxation(parts[0] - parts[1], parts[2], parts[3:][used], rates[used])
