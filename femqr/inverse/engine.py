@@ -29,6 +29,7 @@ class Choices:
     up to `trusted` at full contrast. `reach` is the longest way from the domain to a sensor.
     `mesh` covers the domain, and carries the image's elements if it has any. `settings` are the
     values that it gave to keys of [method], and `summary` names the main ones.
+    `model_error` is the share of the traces by which its discretisation is expected to miss them.
     """
 
     summary: str
@@ -42,6 +43,7 @@ class Choices:
     settings: Mapping[str, Any] = field(default_factory=dict)
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    model_error: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

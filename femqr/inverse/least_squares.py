@@ -2,7 +2,8 @@
 
 It minimises  J(x) = sum |A x - y|^2 / noise + sum cosines(x)^2 / source  by conjugate gradients.
 The preconditioner is the inverse of J's diagonal in the image's cosines, so the first iterate is
-a back-projection under a Wiener filter.
+a back-projection under a Wiener filter. Where the sensors hear some places far better than
+others, as in a cavity, it also divides by that emphasis.
 """
 
 import math
@@ -50,19 +51,23 @@ def least_squares(
     tolerance, max_iterations = method.tolerance, method.max_iterations
     # The unknowns are the cosines over their deviations, so that the penalty is their plain norm.
     deviation = np.sqrt(statistics.source)
-    preconditioner = 1 / (1 + statistics.source * statistics.information)
+    root = (1 + statistics.source * statistics.information) ** -0.5
     unknowns, direction, residual = np.zeros_like(deviation), np.zeros_like(deviation), data.copy()
     costs = [float(operator.power(residual) @ weights)]
     first = last = 0.0
     for iteration in range(max_iterations):
         slope = deviation * pixels.to_cosines(operator.adjoint(weights * residual)) - unknowns
-        size = dot(slope, preconditioner * slope)
+        descent = root * slope
+        if statistics.emphasis is not None:
+            descent = pixels.to_cosines(pixels.from_cosines(descent) / statistics.emphasis)
+        descent *= root
+        size = dot(slope, descent)
         first = first or size
         relative = math.sqrt(size / first) if first else 0.0
         if relative <= (tolerance or _FLOOR):
             ending = Convergence(iteration, relative, True, "CONVERGED_RTOL")
             break
-        direction = preconditioner * slope + (size / last if last else 0) * direction
+        direction = descent + (size / last if last else 0) * direction
         change = operator.forward(pixels.from_cosines(deviation * direction))
         step = size / (float(operator.power(change) @ weights) + dot(direction, direction))
         unknowns += step * direction

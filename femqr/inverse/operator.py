@@ -40,6 +40,10 @@ class Operator(ABC):
     def gain(self) -> np.ndarray:
         """Each coefficient's power, summed over all sensors, for pixels of white unit noise."""
 
+    def probe(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """White noise and its `forward`, if the sensors hear some places far better than others."""
+        return None
+
     def power(self, coefficients: np.ndarray) -> np.ndarray:
         """Each coefficient's square, summed over all sensors."""
         return np.asarray(self.comm.allreduce((coefficients**2).sum(axis=0, dtype=float)))

@@ -18,7 +18,7 @@ from femqr.inverse.statistics import Statistics, averaging, estimate_statistics
 from femqr.inverse.total_variation import PriorFitter
 from femqr.runtime.memory import available_bytes
 from femqr.runtime.stopwatch import Stopwatch
-from femqr.signals.band import Spectrum, full_band, some_frames
+from femqr.signals.band import NEGLIGIBLE, Spectrum, full_band, some_frames
 from femqr.signals.fourier import ROLL_OFF
 from femqr.signals.spectrum import tapered
 from femqr.signals.traces import Traces
@@ -42,6 +42,7 @@ class OperatorEngine(Engine):
     """
 
     spectrum: Spectrum
+    stall = STALL
 
     @abstractmethod
     def build(self) -> Operator:
@@ -51,6 +52,10 @@ class OperatorEngine(Engine):
     def operator(self) -> Operator:
         return self.build()
 
+    def model_errors(self, frequencies: np.ndarray) -> np.ndarray:
+        """The operator's own relative error at each frequency, which the fit counts as noise."""
+        return np.zeros(len(frequencies))
+
     def window(self, weights: np.ndarray, taper: float) -> np.ndarray:
         """Weights of the samples, with slopes of length `taper` wherever the known ones end."""
         weights = weights.copy()
@@ -58,9 +63,9 @@ class OperatorEngine(Engine):
         weights[0] *= self.traces.response.is_ideal  # which is mirrored about time 0
         return tapered(self.traces.times, weights, max(taper, _FEWEST_TAPERED * self.traces.step))
 
-    def band(self) -> float:
-        """The angular frequency up to which the traces are fitted."""
-        top = min(full_band(self.spectrum, self.traces.response), self.traces.ceiling)
+    def band(self, left_out: float = NEGLIGIBLE) -> float:
+        """The angular frequency up to which to fit, with a share of the signal `left_out`."""
+        top = min(full_band(self.spectrum, self.traces.response, left_out), self.traces.ceiling)
         return min(max(top, _LOWEST_TOP), _SAMPLED * math.pi / self.traces.step)
 
     def pixels_for(self, top: float) -> Pixels:
@@ -85,9 +90,11 @@ class OperatorEngine(Engine):
             data = operator.transform(some_frames(self.traces.values)[:, operator.mine])
             self._power = np.mean([operator.power(frame) for frame in data], axis=0)
             self._power /= len(self.traces.points)
-            noise = np.full(len(self._power), self.spectrum.noise)
+            noise = self.spectrum.noise + self.model_errors(operator.transform.frequencies) ** 2 * (
+                averaging(len(self._power)) @ self._power
+            )
             self._statistics = self._statistics_for(noise)
-        self._stall, self._is_settled = STALL, False
+        self._is_settled = False
 
     def solve(self, traces: Traces, clock: Stopwatch, advance: Advance) -> Estimate:
         return self._each_frame(traces, clock, advance, lambda _, y, on_step: self._fit(y, on_step))
@@ -103,7 +110,7 @@ class OperatorEngine(Engine):
     def _fit(self, data: np.ndarray, advance: Advance) -> PixelFit:
         """What the first fit leaves unexplained is noise too: if it is much, fit once more."""
         found = least_squares(
-            self.operator, self._statistics, data, self.method, self._stall, advance
+            self.operator, self._statistics, data, self.method, self.stall, advance
         )
         if self._is_settled or not found.image.any():
             return found
@@ -115,7 +122,7 @@ class OperatorEngine(Engine):
         # Steps that gain less than the model's own error would only fit that error.
         frequencies = self.operator.transform.frequencies
         error = np.maximum(left - noise, 0) @ frequencies / (self._power @ frequencies)
-        self._stall = max(STALL, float(error))
+        self.stall = max(self.stall, float(error))
         return self._fit(data, advance)
 
     def _each_frame(

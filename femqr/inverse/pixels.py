@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-_INTERPOLATION_ERROR = 0.008  # that linear interpolation between the points of a saved grid adds
+_INTERPOLATION_ERROR = {2: 0.005, 3: 0.008}  # that interpolating a saved grid linearly adds
 _GRID = {2: (257, 4097), 3: (65, 321)}  # the fewest and the most points on a saved grid's long axis
 
 
@@ -51,7 +51,7 @@ class Pixels:
         for image in images:
             power = self.to_cosines(image) ** 2
             bend = max(bend, np.vdot(power, self.wave_numbers**4) / (power.sum() or 1))
-        per_length = (bend / 120) ** (1 / 4) / math.sqrt(_INTERPOLATION_ERROR)
+        per_length = (bend / 120) ** (1 / 4) / math.sqrt(_INTERPOLATION_ERROR[len(self.shape)])
         widths, (fewest, most) = np.ptp(self.bounds, axis=0), _GRID[len(self.shape)]
         longest = np.clip(16 * math.ceil(per_length * widths.max() / 16), fewest - 1, most - 1)
         steps = np.maximum(np.ceil((longest * widths / widths.max()).round(6)), self.shape)

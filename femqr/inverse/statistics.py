@@ -15,6 +15,9 @@ _FEWEST_AVERAGED = 1.5  # coefficients, for that deviation
 _OCTAVES = (0.15, 0.35, 0.425)  # shares of the band, from which the spectrum's fall is taken
 _AROUND = (0.89, 1.11)  # times a frequency, over which its level is averaged
 _STEEPER = (0.8, 1.5)  # than an edge's, that a fall may be in the middle and at the top of the band
+_LONG = 0.1  # of the band: longer waves belong to no one place
+_NEARBY = 0.02  # of the image's width: the deviation of the window in which a place is judged
+_LEAST_EMPHASIS = 0.3
 _SIGNIFICANT = 2.0  # deviations by which power must exceed the noise to count as signal
 
 
@@ -26,6 +29,7 @@ class Statistics:
     cosine series, `source` is its variance, and `information` about the diagonal of A^T A / noise.
     `freedom` is about how many numbers the Wiener estimate takes from the traces.
     `has_jumps` says that the source's spectrum falls no faster than that of sharp edges.
+    `emphasis` has, for each pixel, how many times the mean information the traces hold on it.
     """
 
     noise: np.ndarray
@@ -33,6 +37,7 @@ class Statistics:
     information: np.ndarray
     freedom: float
     has_jumps: bool
+    emphasis: np.ndarray | None
 
 
 def estimate_statistics(
@@ -65,12 +70,27 @@ def estimate_statistics(
     def on_image(values: np.ndarray) -> np.ndarray:
         return np.interp(pixels.wave_numbers, frequencies, values, right=0).astype(np.float32)
 
+    emphasis = None
+    if probe := operator.probe():
+        # Filter the probe so that A^T A would give back its well-known frequencies unchanged.
+        known = (
+            source
+            * information
+            / (1 + source * information)
+            * (frequencies > _LONG * frequencies[-1])
+        )
+        weights = known / np.maximum(information * noise, 1e-30)
+        found = operator.adjoint(weights.astype(np.float32) * probe[1])
+        expected = pixels.from_cosines(on_image(known) * pixels.to_cosines(probe[0]))
+        emphasis = _local_ratio(found, expected, operator.inside)
+
     return Statistics(
         noise.astype(np.float32),
         on_image(source),
         on_image(information),
         freedom,
         _has_jumps(source, dimension),
+        emphasis,
     )
 
 
@@ -95,3 +115,12 @@ def _has_jumps(source: np.ndarray, dimension: int) -> bool:
     low, middle, high = (math.log2(level(at) / level(2 * at)) for at in _OCTAVES)
     is_straight = middle < min(dimension + 1 + _STEEPER[0], low + 1)
     return is_straight or high < dimension + 1 + _STEEPER[1]
+
+
+def _local_ratio(found: np.ndarray, expected: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    from scipy.ndimage import gaussian_filter
+
+    width = max(_NEARBY * max(inside.shape), 1.5)
+    above, below = (gaussian_filter(image**2 * inside, width) for image in (found, expected))
+    ratio = np.sqrt(above / np.maximum(below, 1e-30)).clip(_LEAST_EMPHASIS)
+    return np.where(inside, ratio, 1).astype(np.float32)

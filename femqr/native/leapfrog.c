@@ -1,9 +1,10 @@
 /* Explicit time steps of the wave equation on mass-lumped simplices, in single precision.
  *
  * Cells come in batches of LANES, one in each lane of a vector. `nodes` is batches x size x LANES,
- * where `size`, the nodes of a cell, is even. The rows of a cell's stiffness matrix sum to zero, so
- * it acts on the differences of nodal values: it needs no diagonal, and constants do not drift.
- * Its entries are listed two rows at a time: (a, a + 1), then (a, b) and (a + 1, b) for b > a + 1.
+ * where `size`, the nodes of a cell, is even. A cell's stiffness matrix acts on its values less the
+ * first, which changes nothing but keeps constants from drifting by rounding. It is symmetric, and
+ * listed two rows at a time: (a, a), (a, a + 1), (a + 1, a + 1), then (a, b) and (a + 1, b) for each
+ * later b.
  */
 #include <stdint.h>
 
@@ -45,47 +46,69 @@ INLINE floats entry(const int terms, const int number, const float *table, const
 
 /* y += K x. */
 INLINE void multiply(const int size, const int terms, const float *restrict table,
-                     const floats *restrict cell, const floats *restrict x, floats *restrict y)
+                     const floats *restrict cell, floats *restrict x, floats *restrict y)
 {
-    int number = 0;
-#pragma GCC unroll 16
+    for (int a = size - 1; a >= 0; a--) x[a] -= x[0];
+    int n = 0;
     for (int a = 0; a < size; a += 2) {
-        const floats first = x[a], second = x[a + 1];
-        floats one = entry(terms, number++, table, cell) * (second - first), other = -one;
-#pragma GCC unroll 4
-        for (int b = a + 2; b < size; b++, number += 2) {
-            const floats p = entry(terms, number, table, cell) * (x[b] - first);
-            const floats q = entry(terms, number + 1, table, cell) * (x[b] - second);
-            one += p, other += q, y[b] -= p + q;
+        const floats first = x[a], second = x[a + 1], both = entry(terms, n + 1, table, cell);
+        floats one = y[a] + entry(terms, n, table, cell) * first + both * second;
+        floats other = y[a + 1] + entry(terms, n + 2, table, cell) * second + both * first;
+        n += 3;
+#pragma GCC unroll 2
+        for (int b = a + 2; b < size; b++, n += 2) {
+            const floats p = entry(terms, n, table, cell), q = entry(terms, n + 1, table, cell);
+            one += p * x[b], other += q * x[b], y[b] = y[b] + p * first + q * second;
         }
-        y[a] += one, y[a + 1] += other;
+        y[a] = one, y[a + 1] = other;
+    }
+}
+
+/* y = K x, for one whole matrix that all lanes share; `rows` sums at a time stay in registers. */
+INLINE void multiply_alike(const int size, const int rows, const float *restrict matrix,
+                           floats *restrict x, floats *restrict y)
+{
+    for (int a = size - 1; a >= 0; a--) x[a] -= x[0];
+    for (int a = 0; a < size; a += rows) {
+        floats sums[9] = {{0}};
+        for (int b = 1; b < size; b++)
+#pragma GCC unroll 9
+            for (int r = 0; r < rows; r++) sums[r] += matrix[size * b + a + r] * x[b];
+#pragma GCC unroll 9
+        for (int r = 0; r < rows; r++) y[a + r] = sums[r];
     }
 }
 
 INLINE void cells(const int size, const int terms, int64_t batches, const float *table,
                   const int32_t *nodes, const floats *data, const float *u, float *force)
 {
-    const int width = terms ? terms : size * (size - 1) / 2;
+    const int width = terms ? terms : size * (size + 1) / 2;
     for (; batches--; nodes += size * LANES, data += width) {
         floats x[LARGEST], y[LARGEST];
-        for (int a = 0; a < size; a++) y[a] = (floats){0};
         gather(size, nodes, u, x);
-        multiply(size, terms, table, data, x, y);
+        if (terms == 1) {
+            multiply_alike(size, size == 18 ? 9 : size % 8 ? 6 : 8, table, x, y);
+        } else {
+            for (int a = 0; a < size; a++) y[a] = (floats){0};
+            multiply(size, terms, table, data, x, y);
+        }
         scatter(size, nodes, y, force);
     }
 }
 
-/* force += K u. `data` has each cell's metric of `terms` numbers or, for 0, all its entries. */
+/* force += K u. With 3 or 6 `terms`, `data` has each cell's metric, and with 0 all its entries.
+ * With 1 the cells are alike, and `table` is their matrix. */
 void add_stiffness(int64_t size, int64_t terms, int64_t batches, const float *table,
                    const int32_t *nodes, const floats *data, const float *u, float *force)
 {
     FLUSH_BEGIN;
 #define CELLS(size, terms) cells(size, terms, batches, table, nodes, data, u, force)
+#define SIZED(usual, terms) if (size == usual) CELLS(usual, terms); else CELLS(size, terms)
     if (terms == 0) CELLS(size, 0);
-    else if (terms == 3 && size == 18) CELLS(18, 3);
-    else if (terms == 6 && size == 32) CELLS(32, 6);
-    else if (terms == 3) CELLS(size, 3);
-    else CELLS(size, 6);
+    else if (terms == 1 && size == 18) CELLS(18, 1);
+    else if (terms == 1) { SIZED(32, 1); }
+    else if (terms == 3) { SIZED(18, 3); }
+    else { SIZED(32, 6); }
     FLUSH_END;
 }
 

@@ -11,7 +11,7 @@ from femqr.signals.response import SensorResponse
 from femqr.signals.spectrum import fade_out, noise_spectrum, power_spectrum, smoothed, white_noise
 from femqr.signals.traces import Traces
 
-_NEGLIGIBLE = 1e-4  # the share of the energy that may lie beyond the band: 1% in amplitude
+NEGLIGIBLE = 1e-4  # the share of the energy that may lie beyond the band: 1% in amplitude
 _MOST_FRAMES = 8  # that the spectrum is averaged over
 _STEADY = 40  # traces, or neighbouring frequencies, over which the power hardly scatters
 _FAINT = 0.25  # signal over noise in one trace, down to which many sensors still recover it
@@ -70,7 +70,7 @@ def strong_band(traces: Traces) -> Band:
 
 
 def full_band(
-    spectrum: Spectrum, response: SensorResponse, negligible: float = _NEGLIGIBLE
+    spectrum: Spectrum, response: SensorResponse, negligible: float = NEGLIGIBLE
 ) -> float:
     """The angular frequency up to which there is signal worth having, with the response undone."""
     # Weighted by frequency, since a slow drift can outweigh all the detail of a measured scan.
@@ -85,7 +85,7 @@ def full_band(
 
 
 def _top(
-    frequencies: np.ndarray, signal: np.ndarray, gain: np.ndarray, negligible: float = _NEGLIGIBLE
+    frequencies: np.ndarray, signal: np.ndarray, gain: np.ndarray, negligible: float = NEGLIGIBLE
 ) -> float:
     """Where the summed `gain` is greatest, or earlier if the signal is negligible by then."""
     signal = signal[: int(np.argmax(np.cumsum(gain))) + 1]

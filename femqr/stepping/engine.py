@@ -19,10 +19,12 @@ from femqr.stepping.plan import Plan, plan
 from femqr.stepping.propagator import Propagator
 
 _TAPER = 0.03  # of the record, or of two crossings if that is less: the window's slopes
-_MESH_ERROR = (0.003, 0.025)  # the range of the traces' error that the mesh may cause
-_SHARE_OF_NOISE = 0.4  # that this error may be
+_MESH_ERROR = {2: (0.003, 0.015), 3: (0.015, 0.04)}  # the range of the error that it may give traces
+_SHARE_OF_NOISE = {2: 0.3, 3: 0.8}  # that this error may be; in 3D, halving it costs 60% more
+_LEFT_OUT = {2: 1e-4, 3: 2e-3}  # the share of the signal that may lie beyond the band
+_COSTLY, _COSTLY_STALL = 1e8, 0.04  # with more updates of a node in a march, the fit stops sooner
 _NARROWING, _NARROWEST = 0.9, 0.25  # of the band: at each try to fit in memory, and in all
-_USUAL_MARCHES = 40  # of a reconstruction: two for each iteration
+_USUAL_MARCHES = 30  # of a reconstruction: two for each iteration
 _BEYOND_WALL = (
     3  # pixels outside a reflecting wall, through which the image is interpolated up to it
 )
@@ -48,10 +50,14 @@ class Stepping(OperatorEngine):
         self.spectrum = Spectrum.of(traces, self._window)
         check_response(traces, self.spectrum, cavity.scaling)
 
-        wanted = self.band()
+        wanted = self.band(_LEFT_OUT[cavity.dimension])
         self._plan, needed = self._largest_that_fits(wanted)
         top, scaling = self._plan.top, cavity.scaling
         self._region, self._pixels = self._plan.extent.region(), self.pixels_for(top)
+        if self._plan.nodes * traces.duration / self._plan.step > _COSTLY:
+            self.stall = _COSTLY_STALL
+        errors, power = self.model_errors(self.spectrum.frequencies), self.spectrum.power
+        in_band = power * (self.spectrum.frequencies <= top)
         warnings = list(sliver_warnings(cavity, self._region.mesh))
         if top < wanted:
             warnings.append(
@@ -71,7 +77,11 @@ class Stepping(OperatorEngine):
             cells=len(self._region.mesh.cells),
             settings={"degree": self._plan.degree, "mesh_size": size},
             warnings=warnings,
+            model_error=math.sqrt(errors**2 @ in_band / (in_band.sum() or 1)),
         )
+
+    def model_errors(self, frequencies: np.ndarray) -> np.ndarray:
+        return self._plan.errors(frequencies)
 
     def build(self) -> SteppingOperator:
         from scipy.ndimage import binary_dilation
@@ -85,8 +95,9 @@ class Stepping(OperatorEngine):
 
     def _largest_that_fits(self, wanted: float) -> tuple[Plan, float]:
         spectrum, allowed, top = self.spectrum, self.allowed_bytes(), wanted
+        dimension = self.cavity.dimension
         noise = math.sqrt(spectrum.noise / (spectrum.power.mean() or 1))
-        error = float(np.clip(_SHARE_OF_NOISE * noise, *_MESH_ERROR))
+        error = float(np.clip(_SHARE_OF_NOISE[dimension] * noise, *_MESH_ERROR[dimension]))
         while True:
             frequencies = np.linspace(0, top, 200)
             signal = np.interp(frequencies, spectrum.frequencies, spectrum.steady) - spectrum.noise

@@ -5,7 +5,6 @@ even density needs only its metric, and the others store their own matrices. Onl
 potential, which have no such form, are a sparse matrix.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import basix
@@ -14,17 +13,14 @@ import numpy as np
 from femqr.geometry.mesh import SimplexMesh, cell_type, quadrature
 from femqr.geometry.rules import in_batches
 from femqr.meshing.cavity import Cavity
-from femqr.native.kernels import bound
 from femqr.problem.scaling import Coefficients
 from femqr.runtime.parallel import shared_errors
+from femqr.stepping.kernels import Action, CellKernels, entry_order, listed, sparse_action
 from femqr.stepping.nodes import Nodes
 from femqr.stepping.region import Region
 
-_LANES = 8  # cells in a batch, as in leapfrog.c
 _INWARDS = 1e-6  # a medium is sampled this far towards a cell's centre, since it may jump at a node
 _EVEN = 1e-5  # the share by which a cell's shape or density may vary and count as constant
-
-type Action = Callable[[], None]
 
 
 class Equation:
@@ -42,8 +38,6 @@ class Equation:
         self._rule = quadrature(dimension, 2 * element.highest - 1)
         self._shapes = element.tabulate(self._rule[0])
         size = len(element.nodes)
-        self._size = size + size % 2
-        self._pairs = _pairs(self._size)
 
         centre = element.nodes.mean(axis=0)
         with shared_errors(nodes.comm):
@@ -82,67 +76,27 @@ class Equation:
 
         For a `step` of 0 the layers are plain water.
         """
-        derivatives, weights = self._shapes[1:], self._rule[1]
-        blocks = np.einsum("iqa,jqb,q->ijab", derivatives, derivatives, weights)
-        i, j = np.triu_indices(len(blocks))
-        table = self._listed(blocks[i, j] + (i != j)[:, None, None] * blocks[j, i]).T
-        table, dimension = np.ascontiguousarray(table, np.float32), len(blocks)
+        cells = CellKernels(self.nodes.element, u, force)
+        numbers, inverses = self.nodes.of_cells, np.linalg.inv(self._jacobians)
+        mass = abs(np.linalg.det(self._jacobians)) / self._density
+        i, j = np.triu_indices(self.nodes.part.dimension)
+        metrics = inverses[:, i] * inverses[:, j] * mass[:, None, None]  # cells x terms x axes
+        actions = cells.straight(numbers[self._plain], metrics[self._plain].sum(axis=2))
+        actions += cells.stored(numbers[self._stored], self._entries)
 
-        inverses = np.linalg.inv(self._jacobians)
-        scale = abs(np.linalg.det(self._jacobians)) / self._density
-        metrics = inverses[:, i] * inverses[:, j] * scale[:, None, None]  # cells x terms x axes
-        actions = []
-        for cells, data in (
-            (self._plain, metrics[self._plain].sum(axis=2)),
-            (self._stored, self._entries),
-        ):
-            nodes, terms = self._batched_nodes(cells), len(i) * (cells is self._plain)
-            actions.append(
-                bound(
-                    "add_stiffness",
-                    self._size,
-                    terms,
-                    len(nodes),
-                    table,
-                    nodes,
-                    _batched(data),
-                    u,
-                    force,
-                )
-            )
-
-        rates, nodes = self._rates[self._layer] * step / 2, self._batched_nodes(self._layer)
-        data = np.concatenate([rates[:, None], metrics[self._layer]], axis=1).transpose(0, 2, 1)
-        data = data.reshape(len(rates), dimension * (1 + len(i)))
-        if dimension == 3:
-            mass = (scale * self._mean_inertia)[self._layer]
-            data = np.c_[data, mass * self._rates[self._layer].prod(axis=1) * step / 2]
-        filters = dimension * (dimension - 1) + (dimension == 3)
-        memory = np.zeros((len(nodes), filters, self._size, _LANES), np.float32)
-        lumped = np.pad(self.nodes.element.weights, (0, 1)).astype(np.float32)
-        actions.append(
-            bound(
-                "add_layer",
-                self._size,
-                dimension,
-                len(nodes),
-                table,
-                lumped,
-                nodes,
-                _batched(data),
-                memory,
-                u,
-                force,
-            )
+        rates = self._rates[self._layer]
+        integral = (mass * self._mean_inertia)[self._layer] * rates.prod(axis=1)
+        layer, memory = cells.layer(
+            numbers[self._layer], metrics[self._layer], rates * step / 2, integral * step / 2
         )
         if self._sparse is not None:
             actions.append(sparse_action(self._sparse.T if transposed else self._sparse, u, force))
-        return actions, memory
+        return actions + layer, memory
 
     def _stored_entries(self) -> np.ndarray:
         cells, (points, weights) = np.flatnonzero(self._stored), self._rule
         entries, derivatives = (
-            np.zeros((len(cells), len(self._pairs)), np.float32),
+            np.zeros((len(cells), len(entry_order(self.nodes.element))), np.float32),
             self._shapes[1:],
         )
         for run, some in in_batches(self.nodes.part, cells, derivatives[0].size // 4):
@@ -151,7 +105,7 @@ class Equation:
             roots = np.sqrt(abs(np.linalg.det(jacobians)) * weights / density)[..., None, None]
             gradients = roots * np.linalg.inv(jacobians).swapaxes(2, 3) @ derivatives.swapaxes(0, 1)
             gradients = gradients.reshape(len(gradients), -1, gradients.shape[-1])
-            entries[run] = self._listed(gradients.swapaxes(1, 2) @ gradients)
+            entries[run] = listed(self.nodes.element, gradients.swapaxes(1, 2) @ gradients)
         return entries
 
     def _sparse_part(self, diagonal: np.ndarray, medium: Coefficients) -> Any:
@@ -181,39 +135,6 @@ class Equation:
             )
         total.eliminate_zeros()
         return total if total.nnz else None
-
-    def _listed(self, matrices: np.ndarray) -> np.ndarray:
-        """The entries of cells' matrices in the kernel's order; a padding node has zeros."""
-        return np.pad(matrices, ((0, 0), (0, 1), (0, 1)))[:, *self._pairs.T]
-
-    def _batched_nodes(self, cells: np.ndarray) -> np.ndarray:
-        numbers = self.nodes.of_cells[cells]
-        return _batched(np.c_[numbers, numbers[:, :1]][:, : self._size], np.int32)
-
-
-def sparse_action(matrix: Any, given: np.ndarray, out: np.ndarray) -> Action:
-    """What adds a sparse matrix times `given` to `out`, visiting only the rows that have entries."""
-    matrix = matrix.tocsr()
-    rows = np.flatnonzero(np.diff(matrix.indptr))
-    indices = (
-        a.astype(np.int32) for a in (rows, np.r_[matrix.indptr[rows], matrix.nnz], matrix.indices)
-    )
-    return bound("add_sparse", len(rows), *indices, matrix.data.astype(np.float32), given, out)
-
-
-def _pairs(size: int) -> np.ndarray:
-    pairs = []
-    for a in range(0, size, 2):
-        pairs += [(a, a + 1), *((row, b) for b in range(a + 2, size) for row in (a, a + 1))]
-    return np.array(pairs)
-
-
-def _batched(rows: np.ndarray, dtype: type = np.float32) -> np.ndarray:
-    """Cells x numbers as batches x numbers x lanes. Spare lanes hold zeros, and so add nothing."""
-    padded = np.pad(rows, ((0, -len(rows) % _LANES), (0, 0)))
-    return np.ascontiguousarray(
-        padded.reshape(len(padded) // _LANES, _LANES, rows.shape[1]).swapaxes(1, 2), dtype
-    )
 
 
 def _some(mesh: SimplexMesh, cells: np.ndarray) -> SimplexMesh:

@@ -10,7 +10,8 @@ import numpy as np
 from femqr.errors import InputError
 from femqr.native.kernels import bound
 from femqr.signals.water import Water
-from femqr.stepping.equation import Action, Equation, sparse_action
+from femqr.stepping.equation import Equation
+from femqr.stepping.kernels import Action, sparse_action
 from femqr.stepping.relaxation import fit_relaxation
 
 _LANCZOS_STEPS = 40  # find the largest eigenvalue to about 1%

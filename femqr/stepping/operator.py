@@ -69,6 +69,7 @@ class SteppingOperator(Operator):
         self.pixels, self.inside, self.transform = pixels, inside, transform
         self.mine = share(propagator.sensors, self.comm.size, self.comm.rank)
         self._interpolation = Interpolation(pixels, propagator.nodes.points())
+        self._probe: tuple[np.ndarray, np.ndarray] | None = None
         self._matrix = transform(propagator.waves)
 
     def forward(self, image: np.ndarray) -> np.ndarray:
@@ -85,8 +86,13 @@ class SteppingOperator(Operator):
 
     @cached_property
     def gain(self) -> np.ndarray:
-        noise = np.random.default_rng(0).normal(size=self.pixels.shape).astype(np.float32)
-        return self.power(self.forward(noise))
+        return self.power(self.probe()[1])
+
+    def probe(self) -> tuple[np.ndarray, np.ndarray]:
+        if self._probe is None:
+            noise = np.random.default_rng(0).normal(size=self.pixels.shape).astype(np.float32)
+            self._probe = noise, self.forward(noise)
+        return self._probe
 
     def _terms(self, image: np.ndarray) -> np.ndarray:
         return self._propagator.forward(self._interpolation.forward(image * self.inside))[self.mine]

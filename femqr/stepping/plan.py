@@ -31,11 +31,11 @@ class _Element:
 
 
 _ELEMENTS = {
-    (2, 2): _Element(2e-4, 2.4, 3, 0.17, 3e8),
-    (2, 3): _Element(1e-6, 4.6, 6.5, 0.09, 3e8),
-    (2, 4): _Element(2e-9, 7.2, 11, 0.052, 3e8),
-    (3, 2): _Element(4e-4, 2.4, 4.4, 0.09, 1.2e8),
-    (3, 3): _Element(2e-6, 5.0, 12.6, 0.06, 1e8),
+    (2, 2): _Element(1.5e-4, 2.6, 3, 0.17, 3e8),
+    (2, 3): _Element(7e-7, 4.8, 6.5, 0.1, 3e8),
+    (2, 4): _Element(7e-10, 7.5, 11, 0.056, 3e8),
+    (3, 2): _Element(3e-4, 2.8, 4.4, 0.1, 1.2e8),
+    (3, 3): _Element(3.5e-7, 5.8, 12.6, 0.07, 1.2e8),
 }
 _LARGEST_CELL = {2: 0.25, 3: 0.5}  # in half-widths
 _FOR_FLUX = 0.7  # of the size: a normal derivative is less accurate than a value
@@ -47,10 +47,12 @@ _NODE_BYTES = {2: 350, 3: 500}  # at the peak, while the equation is set up
 class Plan:
     """In scaled units: elements of a `degree` and `size`, for angular frequencies up to `top`.
 
+    Over the record, a wave of that frequency falls behind by `lag` radians in the mean square.
     The rest are estimates: `seconds` is for one march through the record on all ranks together.
     """
 
     top: float
+    lag: float
     degree: int
     size: float
     extent: Extent
@@ -58,6 +60,12 @@ class Plan:
     step: float
     seconds: float
     bytes: float
+
+    def errors(self, frequencies: np.ndarray) -> np.ndarray:
+        """The relative error of the traces at each frequency."""
+        return np.asarray(
+            np.minimum(self.lag * (frequencies / self.top) ** (2 * self.degree + 1), 1)
+        )
 
 
 def plan(
@@ -84,15 +92,17 @@ def _at_degree(
     # The phase's error grows along the way, which in a cavity is as long as the record.
     way = min(traces.duration, 2) if cavity.wall == "open" else traces.duration
     k, shares = frequencies * cavity.greatest_slowness, (power + 1e-300) / (power + 1e-300).sum()
-    lag = element.dispersion * way / math.sqrt(3) * math.sqrt(shares @ k ** (4 * degree + 2))
+    lags = element.dispersion * way / math.sqrt(3) * k ** (2 * degree + 1)  # for cells of size 1
+    mean = math.sqrt(shares @ lags**2)
     size = min(
-        (error / lag) ** (0.5 / degree), element.coarsest / k[-1], _LARGEST_CELL[cavity.dimension]
+        (error / mean) ** (0.5 / degree), element.coarsest / k[-1], _LARGEST_CELL[cavity.dimension]
     )
     if np.any(traces.flux):
         size *= _FOR_FLUX
     if cavity.has_own_mesh and cavity.wall != "open":
         size = cavity.own_size / math.ceil(cavity.own_size / size - 0.05)
 
+    lag = float(lags[-1] * size ** (2 * degree))
     extent, ranks = Extent(cavity, traces.points, size), cavity.comm.size
     nodes, step = element.nodes * extent.cells, element.courant * size * cavity.least_slowness
     steps = (traces.duration + OVERRUN * 2 * math.pi / top) / step
@@ -102,4 +112,4 @@ def _at_degree(
     each += 100 * extent.cells  # the whole mesh
     shared = _NODE_BYTES[cavity.dimension] * nodes + 8 * steps * sensors
     seconds = nodes * steps / element.updates / ranks
-    return Plan(top, degree, size, extent, nodes, step, seconds, ranks * each + shared)
+    return Plan(top, lag, degree, size, extent, nodes, step, seconds, ranks * each + shared)

@@ -9,6 +9,7 @@ import numpy as np
 from femqr.errors import InputError
 from femqr.geometry.mesh import SimplexMesh, geometry_element
 from femqr.meshing.cavity import Cavity
+from femqr.meshing.lattice import lattice_mesh
 from femqr.meshing.shapes import mesh_shape
 from femqr.meshing.walls import facet_middles
 from femqr.problem.domain import Box
@@ -79,8 +80,12 @@ class Extent:
     def region(self) -> Region:
         """Collective."""
         cavity, thickness = self._cavity, _LAYER_CELL * self._size
-        if self._is_all_open and not self._follows_own_mesh():
-            box = Box(*self.inner, wall="open")
+        is_boxed = self._is_all_open and not self._follows_own_mesh()
+        corners = self.inner if is_boxed else cavity.survey.bounds
+        if cavity.dimension == 3 and (is_boxed or isinstance(cavity.domain, Box)):
+            mesh = lattice_mesh(corners, self._size)
+        elif is_boxed:
+            box = Box(corners[0], corners[1], wall="open")
             mesh = on_root(cavity.comm, lambda: mesh_shape(box, self._size))
         else:
             mesh = cavity.mesh(self._size)
