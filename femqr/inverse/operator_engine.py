@@ -63,9 +63,11 @@ class OperatorEngine(Engine):
         weights[0] *= self.traces.response.is_ideal  # which is mirrored about time 0
         return tapered(self.traces.times, weights, max(taper, _FEWEST_TAPERED * self.traces.step))
 
-    def band(self, left_out: float = NEGLIGIBLE) -> float:
+    def band(self, left_out: float = NEGLIGIBLE, passes: float = 1) -> float:
         """The angular frequency up to which to fit, with a share of the signal `left_out`."""
-        top = min(full_band(self.spectrum, self.traces.response, left_out), self.traces.ceiling)
+        top = min(
+            full_band(self.spectrum, self.traces.response, left_out, passes), self.traces.ceiling
+        )
         return min(max(top, _LOWEST_TOP), _SAMPLED * math.pi / self.traces.step)
 
     def pixels_for(self, top: float) -> Pixels:

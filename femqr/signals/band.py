@@ -70,9 +70,12 @@ def strong_band(traces: Traces) -> Band:
 
 
 def full_band(
-    spectrum: Spectrum, response: SensorResponse, negligible: float = NEGLIGIBLE
+    spectrum: Spectrum, response: SensorResponse, negligible: float = NEGLIGIBLE, passes: float = 1
 ) -> float:
-    """The angular frequency up to which there is signal worth having, with the response undone."""
+    """The angular frequency up to which there is signal worth having, with the response undone.
+
+    A wave that `passes` the sensors several times can be recovered from deeper in the noise.
+    """
     # Weighted by frequency, since a slow drift can outweigh all the detail of a measured scan.
     signal = np.maximum(spectrum.power - spectrum.noise, 0) * spectrum.frequencies
     gains = abs(response.at(spectrum.frequencies))
@@ -80,7 +83,10 @@ def full_band(
     signal /= np.maximum(gains, faintest) ** 2
     signal[np.flatnonzero(gains >= faintest)[-1] + 1 :] = 0
     return _top(
-        spectrum.frequencies, signal, spectrum.steady - (1 + _FAINT) * spectrum.noise, negligible
+        spectrum.frequencies,
+        signal,
+        spectrum.steady - (1 + _FAINT / passes) * spectrum.noise,
+        negligible,
     )
 
 

@@ -15,14 +15,18 @@ from femqr.signals.cosines import CosineTransform
 from femqr.signals.traces import Traces, check_duration
 from femqr.stepping.checks import check_sensors, sliver_warnings
 from femqr.stepping.operator import SteppingOperator
-from femqr.stepping.plan import Plan, plan
+from femqr.stepping.plan import Plan, in_words, plan
 from femqr.stepping.propagator import Propagator
 
 _TAPER = 0.03  # of the record, or of two crossings if that is less: the window's slopes
-_MESH_ERROR = {2: (0.003, 0.015), 3: (0.015, 0.04)}  # the range of the error that it may give traces
+_MESH_ERROR = {
+    2: (0.003, 0.015),
+    3: (0.015, 0.04),
+}  # the range of the error that it may give traces
 _SHARE_OF_NOISE = {2: 0.3, 3: 0.8}  # that this error may be; in 3D, halving it costs 60% more
 _LEFT_OUT = {2: 1e-4, 3: 2e-3}  # the share of the signal that may lie beyond the band
-_COSTLY, _COSTLY_STALL = 1e8, 0.04  # with more updates of a node in a march, the fit stops sooner
+_MOST_PASSES = 3  # that count of a wave's passes by the sensors: fainter signal cannot be measured
+_COSTLY, _COSTLY_STALL = 1e8, 0.02  # with more updates of a node in a march, the fit stops sooner
 _NARROWING, _NARROWEST = 0.9, 0.25  # of the band: at each try to fit in memory, and in all
 _USUAL_MARCHES = 30  # of a reconstruction: two for each iteration
 _BEYOND_WALL = (
@@ -50,7 +54,8 @@ class Stepping(OperatorEngine):
         self.spectrum = Spectrum.of(traces, self._window)
         check_response(traces, self.spectrum, cavity.scaling)
 
-        wanted = self.band(_LEFT_OUT[cavity.dimension])
+        passes = 1 if cavity.wall == "open" else np.clip(traces.duration / 2, 1, _MOST_PASSES)
+        wanted = self.band(_LEFT_OUT[cavity.dimension], passes)
         self._plan, needed = self._largest_that_fits(wanted)
         top, scaling = self._plan.top, cavity.scaling
         self._region, self._pixels = self._plan.extent.region(), self.pixels_for(top)
@@ -67,7 +72,7 @@ class Stepping(OperatorEngine):
             )
         size, seconds = self._plan.size * scaling.length, _USUAL_MARCHES * self._plan.seconds
         self.choices = Choices(
-            summary=f"degree {self._plan.degree}, mesh_size {size:.3g}, some {_span(seconds)} a frame",
+            summary=f"degree {self._plan.degree}, mesh_size {size:.3g}, some {in_words(seconds)} a frame",
             duration=traces.duration,
             top=top,
             trusted=top,
@@ -111,9 +116,3 @@ class Stepping(OperatorEngine):
                     f"and {allowed / 1e9:.3g} GB may be used; set lowpass or end_time in [data], "
                     "give a mesh with fewer cells, or allow more memory"
                 )
-
-
-def _span(seconds: float) -> str:
-    if seconds < 120:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.0f} hours"

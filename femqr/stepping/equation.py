@@ -102,10 +102,12 @@ class Equation:
         for run, some in in_batches(self.nodes.part, cells, derivatives[0].size // 4):
             density = self._medium(some.map(points), some.groups[:, None]).density
             jacobians = some.jacobians(points)
-            roots = np.sqrt(abs(np.linalg.det(jacobians)) * weights / density)[..., None, None]
-            gradients = roots * np.linalg.inv(jacobians).swapaxes(2, 3) @ derivatives.swapaxes(0, 1)
-            gradients = gradients.reshape(len(gradients), -1, gradients.shape[-1])
-            entries[run] = listed(self.nodes.element, gradients.swapaxes(1, 2) @ gradients)
+            shares = (abs(np.linalg.det(jacobians)) * weights / density)[..., None, None]
+            gradients = np.linalg.inv(jacobians).swapaxes(2, 3) @ derivatives.swapaxes(0, 1)
+            left, right = (
+                g.reshape(len(g), -1, g.shape[-1]) for g in (shares * gradients, gradients)
+            )
+            entries[run] = listed(self.nodes.element, left.swapaxes(1, 2) @ right)
         return entries
 
     def _sparse_part(self, diagonal: np.ndarray, medium: Coefficients) -> Any:

@@ -113,3 +113,10 @@ def _at_degree(
     shared = _NODE_BYTES[cavity.dimension] * nodes + 8 * steps * sensors
     seconds = nodes * steps / element.updates / ranks
     return Plan(top, lag, degree, size, extent, nodes, step, seconds, ranks * each + shared)
+
+
+def in_words(seconds: float) -> str:
+    """A time that a run is expected to take."""
+    if seconds < 120:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.0f} hours"

@@ -51,15 +51,19 @@ class Propagator:
         self.steps = math.ceil((duration + overrun) / self.leapfrog.step)
         rule = FourierRule(plan.top, traces.duration - early + late + spread)
         self.waves = rule.waves(traces.times).reshape(-1, len(traces.times))
-        self._analysis = self._analysis_for(rule, traces, overrun)
+        self._analysis, self._mirror = self._analyses(rule, traces, overrun)
         self._place(cavity, traces, plan, region, rule)
 
     def forward(
         self, source: np.ndarray, on_step: Callable[[int], None] | None = None
     ) -> np.ndarray:
-        terms = self.leapfrog.forward(source, self._sampler, self.steps, on_step).T @ self._analysis
+        readings = self.leapfrog.forward(source, self._sampler, self.steps, on_step)
+        terms, mirrored = (
+            readings.T @ self._analysis,
+            readings[: len(self._mirror), : len(self._near)],
+        )
         heard = np.zeros((self.sensors, terms.shape[1]), np.float32)
-        heard[self._near] = terms[: len(self._near)]
+        heard[self._near] = terms[: len(self._near)] + mirrored.T @ self._mirror
         if self._exterior:
             surface = terms[len(self._near) :].view(np.complex64)
             heard[self._far] = self._exterior.forward(surface).view(np.float32)
@@ -71,24 +75,29 @@ class Propagator:
         if self._exterior:
             surface = self._exterior.adjoint(heard[self._far].view(np.complex64))
             terms = np.r_[terms, surface.view(np.float32)]
-        return self.leapfrog.adjoint(self._analysis @ terms.T, self._sampler)
+        readings = self._analysis @ terms.T
+        readings[: len(self._mirror), : len(self._near)] += self._mirror @ heard[self._near].T
+        return self.leapfrog.adjoint(readings, self._sampler)
 
-    def _analysis_for(self, rule: FourierRule, traces: Traces, overrun: float) -> np.ndarray:
-        """Steps x terms."""
+    def _analyses(self, rule: FourierRule, traces: Traces, overrun: float) -> list[np.ndarray]:
+        """Steps x terms: for the readings, and for the mirror image of their start.
+
+        The wave is even in time. With that image, the filter sees no jump at time 0. But a
+        response, or the way to a far sensor, would delay the image into the record.
+        """
         step = self.leapfrog.step
         times, sines = step * np.arange(self.steps), rule.frequencies * step / 2
         spectra = phasors(times, 2 * np.arcsin(sines) / step)
-        if traces.response.is_ideal:
-            # The wave is even in time. With its mirror image, the filter sees no jump at time 0.
-            mirrored = np.searchsorted(times, overrun)
-            spectra[:mirrored] += (
-                spectra[:mirrored].conj() * fade_out(times[:mirrored], overrun / 2)[:, None]
-            )
-        shares = step * fade_out(times, overrun / 2)
-        shares[0] /= 2
-        spectra *= shares[:, None].astype(np.float32)
-        factors = rule.weights * traces.response.at(rule.frequencies) / np.sqrt(1 - sines**2)
-        return np.asarray((spectra * factors.astype(np.complex64)).view(np.float32))
+        spectra[0] /= 2
+        start = times[times < overrun * traces.response.is_ideal]
+        parts = [spectra * fade_out(times, overrun / 2)[:, None].astype(np.float32), spectra[:0]]
+        if len(start):
+            parts[1] = spectra[: len(start)].conj() * fade_out(start, overrun / 2)[:, None]
+        factors = step * rule.weights * traces.response.at(rule.frequencies) / np.sqrt(1 - sines**2)
+        return [
+            (part * factors.astype(np.complex64)).astype(np.complex64, copy=False).view(np.float32)
+            for part in parts
+        ]
 
     def _place(
         self, cavity: Cavity, traces: Traces, plan: Plan, region: Region, rule: FourierRule

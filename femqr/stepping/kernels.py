@@ -1,0 +1,123 @@
+"""Cells and matrices laid out for the kernels of leapfrog.c."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from femqr.geometry.mesh import quadrature
+from femqr.native.kernels import bound
+from femqr.stepping.elements import LumpedElement
+
+_LANES = 8  # cells in a batch
+_ALIKE = 1e-4  # the share by which the metrics of cells that share a matrix may differ
+_COMMON = 0.01  # the share of the cells from which on a shape is worth a matrix of its own
+
+type Action = Callable[[], None]
+
+
+class CellKernels:
+    """Makes actions that add cells' stiffness times `u` to `force`. `numbers` are cells x nodes."""
+
+    def __init__(self, element: LumpedElement, u: np.ndarray, force: np.ndarray) -> None:
+        self._element, self._vectors = element, (u, force)
+        self._size, self._dimension = _padded_size(element), element.nodes.shape[1]
+        points, weights = quadrature(self._dimension, 2 * element.highest)
+        derivatives = element.tabulate(points)[1:]
+        blocks = np.einsum("iqa,jqb,q->ijab", derivatives, derivatives, weights)
+        i, j = np.triu_indices(self._dimension)
+        self._blocks = blocks[i, j] + (i != j)[:, None, None] * blocks[j, i]
+        self._table = np.ascontiguousarray(listed(element, self._blocks).T, np.float32)
+
+    def straight(self, numbers: np.ndarray, metrics: np.ndarray) -> list[Action]:
+        """Most cells of a regular mesh have one of a few shapes, and those share their matrix."""
+        if len(metrics) == 0:
+            return []
+        keys = np.rint(metrics / (_ALIKE * np.median(metrics[:, 0])) + 0.3).astype(np.int64)
+        hashes = keys @ np.random.default_rng(0).integers(2**62, size=keys.shape[1])
+        _, shapes, counts = np.unique(hashes, return_inverse=True, return_counts=True)
+        actions, rest = [], np.ones(len(metrics), bool)
+        for shape in np.flatnonzero(counts >= max(_COMMON * len(metrics), _LANES)):
+            alike = np.flatnonzero(shapes == shape)
+            alike = alike[: len(alike) // _LANES * _LANES]
+            matrix = np.tensordot(metrics[alike].mean(axis=0), self._blocks, 1)
+            matrix = np.pad(matrix, (0, self._size - len(matrix))).astype(np.float32)
+            actions.append(self._stiffness(1, matrix, numbers[alike], metrics[:0]))
+            rest[alike] = False
+        return [
+            *actions,
+            self._stiffness(metrics.shape[1], self._table, numbers[rest], metrics[rest]),
+        ]
+
+    def stored(self, numbers: np.ndarray, entries: np.ndarray) -> list[Action]:
+        """For cells whose matrices are `listed`."""
+        return [self._stiffness(0, self._table, numbers, entries)] if len(numbers) else []
+
+    def layer(
+        self, numbers: np.ndarray, metrics: np.ndarray, rates: np.ndarray, integral: np.ndarray
+    ) -> tuple[list[Action], np.ndarray]:
+        """For cells of an absorbing layer, and their memory. The last two are times half a step."""
+        axes, nodes = self._dimension, self._nodes(numbers)
+        data = np.concatenate([rates[:, None], metrics], axis=1).transpose(0, 2, 1)
+        data = data.reshape(len(rates), axes * (1 + metrics.shape[1]))
+        data = _batched(np.c_[data, integral] if axes == 3 else data)
+        memory = np.zeros((len(nodes), 2 if axes == 2 else 7, self._size, _LANES), np.float32)
+        weights = np.pad(self._element.weights, (0, 1)).astype(np.float32)
+        arrays = self._table, weights, nodes, data, memory, *self._vectors
+        return [bound("add_layer", self._size, axes, len(nodes), *arrays)] * bool(
+            len(nodes)
+        ), memory
+
+    def _stiffness(
+        self, terms: int, table: np.ndarray, numbers: np.ndarray, data: np.ndarray
+    ) -> Action:
+        nodes = self._nodes(numbers)
+        return bound(
+            "add_stiffness",
+            self._size,
+            terms,
+            len(nodes),
+            table,
+            nodes,
+            _batched(data),
+            *self._vectors,
+        )
+
+    def _nodes(self, numbers: np.ndarray) -> np.ndarray:
+        return _batched(np.c_[numbers, numbers[:, :1]][:, : self._size], np.int32)
+
+
+def entry_order(element: LumpedElement) -> np.ndarray:
+    """The row and the column of each entry that the kernels take of a cell's matrix."""
+    size, pairs = _padded_size(element), []
+    for a in range(0, size, 2):
+        pairs += [(a, a), (a, a + 1), (a + 1, a + 1)]
+        pairs += [(row, b) for b in range(a + 2, size) for row in (a, a + 1)]
+    return np.array(pairs)
+
+
+def listed(element: LumpedElement, matrices: np.ndarray) -> np.ndarray:
+    """Cells' matrices as cells x entries. A node that only makes their size even has zeros."""
+    return np.pad(matrices, ((0, 0), (0, 1), (0, 1)))[:, *entry_order(element).T]
+
+
+def _padded_size(element: LumpedElement) -> int:
+    return len(element.nodes) + len(element.nodes) % 2
+
+
+def sparse_action(matrix: Any, given: np.ndarray, out: np.ndarray) -> Action:
+    """What adds a sparse matrix times `given` to `out`, visiting only the rows that have entries."""
+    matrix = matrix.tocsr()
+    rows = np.flatnonzero(np.diff(matrix.indptr))
+    indices = (
+        a.astype(np.int32) for a in (rows, np.r_[matrix.indptr[rows], matrix.nnz], matrix.indices)
+    )
+    return bound("add_sparse", len(rows), *indices, matrix.data.astype(np.float32), given, out)
+
+
+def _batched(rows: np.ndarray, dtype: type = np.float32) -> np.ndarray:
+    """Cells x numbers as batches x numbers x lanes. Spare lanes hold zeros, and so add nothing."""
+    padded = np.pad(rows, ((0, -len(rows) % _LANES), (0, 0)))
+    return np.ascontiguousarray(
+        padded.reshape(len(padded) // _LANES, _LANES, rows.shape[1]).swapaxes(1, 2), dtype
+    )

@@ -1,0 +1,62 @@
+"""From a source to traces in any medium, by explicit time steps."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from femqr.errors import InputError
+from femqr.inverse.source import SampledSource, filter_note
+from femqr.meshing.cavity import Cavity
+from femqr.problem.fields import Field
+from femqr.runtime.memory import available_bytes
+from femqr.signals.traces import Traces, check_duration
+from femqr.stepping.checks import check_sensors, sliver_warnings
+from femqr.stepping.operator import Interpolation
+from femqr.stepping.plan import in_words, plan
+from femqr.stepping.propagator import Propagator
+
+_ERROR = {2: 5e-4, 3: 5e-3}  # that the mesh may give the traces
+_LEFT_OUT = {2: 1e-7, 3: 1e-5}  # the share of the source's energy that may lie beyond the band
+_MOST_UPDATES = 4e10  # of a node, in all: a few minutes. A sharper source is filtered
+_NARROWING, _NARROWEST = 0.9, 0.01  # of the band: at each try to keep within that, and in all
+
+
+def simulate(
+    cavity: Cavity,
+    source: Field,
+    blank: Traces,
+    advance: Callable[[float], None],
+    on_note: Callable[[str], None],
+) -> np.ndarray:
+    """Collective: the scaled values (sensors x samples) that belong in `blank`."""
+    check_sensors(cavity, blank)
+    check_duration(blank, cavity.scaling)
+    sampled, allowed = SampledSource(cavity, source, blank), available_bytes(cavity.comm)
+    beyond = sampled.energy[::-1].cumsum()[::-1]
+    needed = (
+        np.count_nonzero(beyond > _LEFT_OUT[cavity.dimension] * beyond[0]) + 4
+    ) / cavity.least_slowness
+    top = min(sampled.top, needed)
+    while True:
+        frequencies = np.linspace(0, top, 200)
+        power = np.interp(frequencies, np.arange(len(sampled.energy)), sampled.energy)
+        chosen = plan(cavity, blank, frequencies, power, _ERROR[cavity.dimension])
+        if chosen.bytes <= allowed and chosen.nodes * blank.duration / chosen.step <= _MOST_UPDATES:
+            break
+        if (top := _NARROWING * top) < _NARROWEST * sampled.top:
+            raise InputError(
+                f"the simulation needs {chosen.bytes / 1e9:.3g} GB and {in_words(chosen.seconds)} at "
+                "any band; shorten duration, lower sensors or samples, or give a coarser mesh"
+            )
+
+    region = chosen.extent.region()
+    note = f"stepping, degree {chosen.degree}, mesh_size {chosen.size * cavity.scaling.length:.3g}, some {in_words(chosen.seconds)}"
+    for line in (
+        note + filter_note(cavity, top, needed),
+        *sliver_warnings(cavity, region.mesh),
+    ):
+        on_note(line)
+    propagator, (pixels, image) = Propagator(cavity, blank, chosen, region), sampled.up_to(2 * top)
+    start = Interpolation(pixels, propagator.nodes.points()).forward(image)
+    terms = propagator.forward(start, lambda step: advance(step / propagator.steps))
+    return np.asarray(sampled.peak * (terms @ propagator.waves).astype(float))
