@@ -20,7 +20,8 @@ _DEGREE = 3
 class DiscreteMedium:
     """Collective: the L2 projection, cell by cell, of `coefficients(points, groups)`.
 
-    `inertia`, `damping`, `drift`, `potential` and `one` go into forms. `samples` has the values
+    `inertia`, `damping`, `drift`, `potential` and `one` go into forms. If the density varies, they are
+    divided by it, and `inverse_density` is not None. `samples` has the values
     at the quadrature points of all cells, and `weights` the volumes that those stand for.
     """
 
@@ -31,6 +32,17 @@ class DiscreteMedium:
         points, weights = quadrature(mesh.dimension, 2 * _DEGREE + 2)
         with shared_errors(space.comm):
             self.samples = coefficients(mesh.map(points), mesh.groups[:, None])
+        varies = np.ptp(self.samples.density) > 0
+        ease = self.samples.density.mean() / self.samples.density
+        given = self.samples
+        if varies:
+            given = Coefficients(
+                ease * given.inertia,
+                ease * given.damping,
+                ease[..., None] * given.drift,
+                ease * given.potential,
+                given.density,
+            )
         self.weights = mesh.volumes[:, None] * weights / weights.sum()
 
         variant = basix.LagrangeVariant.legendre
@@ -40,11 +52,12 @@ class DiscreteMedium:
         self._project = weights[:, None] * element.tabulate(0, points)[0]
         self._on_lattice = element.tabulate(0, lattice(mesh.dimension, 3 * _DEGREE))[0].T
 
-        self.inertia = self._function(self._kept_positive(self.samples.inertia))
-        self.damping = self._function(self.samples.damping @ self._project)
-        self.potential = self._function(self.samples.potential @ self._project)
+        self.inertia = self._function(self._kept_positive(given.inertia))
+        self.inverse_density = self._function(self._kept_positive(ease)) if varies else None
+        self.damping = self._function(given.damping @ self._project)
+        self.potential = self._function(given.potential @ self._project)
         self.one = self._function(np.ones_like(self.weights) @ self._project)
-        components = np.moveaxis(self.samples.drift, -1, 0)
+        components = np.moveaxis(given.drift, -1, 0)
         self.drift = ufl.as_vector([self._function(b @ self._project) for b in components])
 
     def times(self, function: Any, factors: np.ndarray) -> Any:

@@ -2,6 +2,7 @@
 
 L is laplace + drift . grad + potential. F is the set of interior facets and, on a Neumann wall,
 the wall's too. [d_n v] is the jump of the normal derivative on F, and {.} the mean.
+Where the density varies, the whole equation is divided by it, and so is the gradient in L and d_n.
 """
 
 from typing import Any
@@ -25,16 +26,22 @@ class Forms:
         self.dx, self.dS, self.ds = (
             ufl.Measure(kind, space.distributed, metadata=rule) for kind in ("dx", "dS", "ds")
         )
-        # A factor, not a branch, so that all walls share the compiled forms.
-        self._neumann = self.constant(space.wall == "neumann")
+        if space.rigid is not None:
+            self.ds = self.ds(1, subdomain_data=space.rigid, metadata=rule)
+        # A factor, not a branch, so that all walls of one kind share the compiled forms.
+        self._neumann = self.constant(space.wall in ("neumann", "mixed"))
 
     def constant(self, value: float) -> Any:
         return dolfinx.fem.Constant(self.space.distributed, np.float64(value))
 
     def elliptic(self, u: Any) -> Any:
         """L u, cell by cell."""
-        gradient = ufl.grad(u)
-        return ufl.div(gradient) + ufl.dot(self.medium.drift, gradient) + self.medium.potential * u
+        lower = ufl.dot(self.medium.drift, ufl.grad(u)) + self.medium.potential * u
+        return ufl.div(self._flux(u)) + lower
+
+    def _flux(self, u: Any) -> Any:
+        ease = self.medium.inverse_density
+        return ufl.grad(u) if ease is None else ease * ufl.grad(u)
 
     def mass(self, first: Any, second: Any, scale: Any) -> Any:
         """int (first u) (second v) / scale."""
@@ -60,6 +67,7 @@ class Forms:
         penalty = self.penalty() / scale
         du, dv = ufl.grad(u), ufl.grad(v)
         h2 = u * v + ufl.inner(du, dv) + ufl.inner(ufl.grad(du), ufl.grad(dv))
+        du, dv = self._flux(u), self._flux(v)
         cells = self.elliptic(u) * self.elliptic(v) / scale + self.constant(regularization) * h2
         return (
             cells / 2 * self.dx
@@ -80,7 +88,7 @@ class Forms:
 
     def _on_facets(self, jumping: Any, averaged: Any, wall: Any) -> Any:
         """int_F [d_n jumping] {averaged}."""
-        gradient = ufl.grad(jumping)
+        gradient = self._flux(jumping)
         return (
             ufl.jump(gradient, self.normal) * ufl.avg(averaged) * self.dS
             + wall * ufl.dot(gradient, self.normal) * averaged * self.ds

@@ -1,4 +1,4 @@
-"""Sensors as weighted points of the wall."""
+"""Sensors as weighted points."""
 
 import numpy as np
 from petsc4py import PETSc
@@ -8,11 +8,11 @@ from femqr.geometry.wall import WallPoints
 
 
 class Sensors:
-    """Collective: Obs, the value at each sensor or, on a Dirichlet wall, the normal derivative."""
+    """Collective: Obs, the value at each sensor or, with `flux`, the normal derivative."""
 
-    def __init__(self, space: Space, where: WallPoints, areas: np.ndarray) -> None:
-        self.where, self.areas, self._comm = where, areas, space.comm
-        normals = where.normals if space.wall == "dirichlet" else None
+    def __init__(self, space: Space, where: WallPoints, areas: np.ndarray, flux: bool) -> None:
+        self.where, self.areas, self.flux, self._comm = where, areas, flux, space.comm
+        normals = where.normals if flux else None
         self._matrix, self._mine = space.observation(where, normals)
         self._weighted = self._matrix.copy()
         weights = self._matrix.createVecLeft()

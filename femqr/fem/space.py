@@ -16,16 +16,25 @@ from femqr.geometry.locate import Located
 from femqr.geometry.mesh import SimplexMesh, geometry_element
 from femqr.geometry.piecewise import Piecewise, lagrange_element
 from femqr.geometry.subdivide import subdivide_with_origins
+from femqr.meshing.walls import Walls
 
 
 class Space:
     """Collective. Its matrices and vectors cover the free unknowns: all but a Dirichlet wall's.
 
     `cells` has the number in `mesh` of each local cell, owned ones first. `dofs` has, for each
-    local cell and Lagrange point, the global number of the free unknown, or -1.
+    local cell and Lagrange point, the global number of the free unknown, or -1. Where `wall` is
+    "mixed", `walls` tells its parts apart, and `rigid` marks the Neumann facets with a 1.
     """
 
-    def __init__(self, comm: MPI.Intracomm, mesh: SimplexMesh, degree: int, wall: str) -> None:
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        mesh: SimplexMesh,
+        degree: int,
+        wall: str,
+        walls: Walls | None = None,
+    ) -> None:
         self.comm, self.mesh, self.degree, self.wall = comm, mesh, degree, wall
         self.distributed = _distribute(comm, mesh)
         element = basix.ufl.wrap_element(lagrange_element(mesh.dimension, degree))
@@ -35,7 +44,23 @@ class Space:
         self.owned_cells = topology.index_map(mesh.dimension).size_local
 
         self._work = dolfinx.fem.Function(self.functions).x
-        if wall == "dirichlet":
+        topology.create_connectivity(mesh.dimension - 1, mesh.dimension)
+        self._fixed, self.rigid = dolfinx.mesh.exterior_facet_indices(topology), None
+        if walls is not None and wall == "mixed":
+            middles = dolfinx.mesh.compute_midpoints(
+                self.distributed, mesh.dimension - 1, self._fixed
+            )
+            is_rigid = (
+                walls.nearest(middles[:, : mesh.dimension])[0] == "neumann"
+                if len(middles)
+                else np.zeros(0, bool)
+            )
+            self.rigid = dolfinx.mesh.meshtags(
+                self.distributed, mesh.dimension - 1, self._fixed[is_rigid], 1
+            )
+            self._fixed = self._fixed[~is_rigid]
+        self._is_constrained = wall in ("dirichlet", "mixed")
+        if self._is_constrained:
             self._work.array[self.wall_dofs()] = 1
         self._free = np.flatnonzero(self._work.array[: layout.size_local] == 0)
         self._free_set = PETSc.IS().createGeneral(
@@ -50,18 +75,17 @@ class Space:
         self.dofs = self._by_cell(self.start + np.arange(self.local_size), -1).astype(PETSc.IntType)
 
     def wall_dofs(self) -> np.ndarray:
-        """The local numbers in `functions` of the Lagrange points on the wall, ghosts included."""
-        topology = self.distributed.topology
-        topology.create_connectivity(topology.dim - 1, topology.dim)
-        facets = dolfinx.mesh.exterior_facet_indices(topology)
-        dofs = dolfinx.fem.locate_dofs_topological(self.functions, topology.dim - 1, facets)
+        """The local numbers in `functions` of the points on the wall but not on its `rigid` part."""
+        dofs = dolfinx.fem.locate_dofs_topological(
+            self.functions, self.mesh.dimension - 1, self._fixed
+        )
         return np.asarray(dofs)
 
     def matrix(self, form: Any) -> Any:
         """The PETSc matrix of a bilinear UFL form."""
         full = free = dolfinx.fem.petsc.assemble_matrix(compile_form(form))
         full.assemble()
-        if self.wall == "dirichlet":
+        if self._is_constrained:
             free = full.createSubMatrix(self._free_set, self._free_set)
             full.destroy()
         # DOLFINx gives each matrix a communicator of its own, where PETSc never collects garbage.

@@ -166,19 +166,25 @@ class Cavity:
         return image
 
     def place_sensors(self, mesh: SimplexMesh, points: np.ndarray) -> WallPoints:
-        """Sensors given in the user's units, moved to the nearest points of a scaled mesh's wall.
+        """Sensors given in the user's units, in a scaled mesh.
 
-        A pressure sensor that lies just inside the wall stays where it is.
+        Those that record a flux, and those just outside, move to the nearest point of the wall.
         """
         scaled = self.scaling.scale_sensors(points)
-        wall = nearest_on_wall(mesh, np.clip(scaled, -1e6, 1e6))
-        gaps = np.linalg.norm(wall.points - scaled, axis=1)
+        wall, flux = (
+            nearest_on_wall(mesh, np.clip(scaled, -1e6, 1e6)),
+            self.walls.record_flux(scaled),
+        )
+        inside, where = locate(mesh, np.clip(scaled, -1e6, 1e6))
+        gaps = np.linalg.norm(wall.points - scaled, axis=1) * ~inside
         if gaps.max() > OFF_THE_WALL:
             raise InputError(self.off_the_wall(points, gaps))
-        if self.wall != "dirichlet":
-            inside, where = locate(mesh, scaled)
-            wall.cells[inside], wall.reference[inside] = where.cells, where.reference
-            wall.points[inside] = scaled[inside]
+        stay = inside & ~flux
+        wall.cells[stay], wall.reference[stay] = (
+            where.cells[stay[inside]],
+            where.reference[stay[inside]],
+        )
+        wall.points[stay] = scaled[stay]
         return wall
 
     def off_the_wall(self, points: np.ndarray, gaps: np.ndarray) -> str:
@@ -186,7 +192,7 @@ class Cavity:
         worst, length = int(gaps.argmax()), self.scaling.length
         cure = (
             "check their coordinates against the domain's size and centre: no sensor can lie behind "
-            "a reflecting wall, and quasi-reversibility needs all of them on the wall"
+            "a reflecting wall, and only the free-space and stepping engines take any beyond an open one"
         )
         for factor in (1e-6, 1e-3, 1e-2, 1e-1, 1e1, 1e2, 1e3, 1e6):
             scaled = np.clip(self.scaling.scale(points * factor), -1e6, 1e6)

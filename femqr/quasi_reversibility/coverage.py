@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqr.geometry.mesh import SimplexMesh, lattice
-from femqr.geometry.wall import in_parts, squared_distances, wall_quadrature
+from femqr.geometry.wall import in_parts, nearest_on_wall, squared_distances, wall_quadrature
+from femqr.meshing.walls import OFF_THE_WALL
 
 _NEAR = 0.3  # in half-widths: the radius of the stretch of wall that a sensor can stand for
 _MOST_PROBES = 2000
@@ -27,18 +28,21 @@ class Coverage:
 
 
 def coverage(mesh: SimplexMesh, points: np.ndarray) -> Coverage:
-    """For sensors on the wall of a mesh.
+    """For sensors in a mesh.
 
     A sensor's area is that of the wall near it over the number of sensors near it, both under one
     smooth kernel. So clusters and repeats share an area, and no sensor claims an unseen stretch.
+    One away from the wall counts as if a flat wall went through it.
     """
     wall, weights = wall_quadrature(mesh, 24 if mesh.dimension == 2 else 10)
     areas, gaps = [], []
-    for part in in_parts(points, len(points) + len(weights)):
+    inner = np.linalg.norm(nearest_on_wall(mesh, points).points - points, axis=1) > OFF_THE_WALL
+    flat = (1, 16 / 15 * _NEAR, math.pi / 3 * _NEAR**2)[mesh.dimension - 1]  # the kernel's integral
+    for rows in in_parts(np.arange(len(points)), len(points) + len(weights)):
+        part = points[rows]
         among = squared_distances(part, points)
-        areas.append(
-            _kernel(squared_distances(part, wall.points)) @ weights / _kernel(among).sum(1)
-        )
+        near = _kernel(squared_distances(part, wall.points)) @ weights
+        areas.append(np.where(inner[rows], flat, near) / _kernel(among).sum(1))
         gaps.append(np.where(among > _SAME_PLACE**2, among, np.inf).min(axis=1))
     area, spacing = np.concatenate(areas), 0.0
     if mesh.dimension > 1:

@@ -40,10 +40,11 @@ class QuasiReversibility(Engine):
     @classmethod
     def refusal(cls, case: Case, dimension: int) -> str | None:
         assert case.data is not None
+        kinds, density = case.domain.wall_kinds, constant_value(case.medium.density)
         obstacles = {
             "absorption": case.medium.absorption is not None,
-            "a wall of several kinds": len(case.domain.wall_kinds) > 1,
-            "a density that varies": constant_value(case.medium.density) is None,
+            "a wall that is partly open": "open" in kinds and len(kinds) > 1,
+            "a density that varies, with an open wall": "open" in kinds and density is None,
             "response": case.data.response is not None,
             'spreading = "spherical"': case.data.spreading == "spherical" and dimension < 3,
             'calibrate = ["phase"]': "phase" in case.method.calibrate,
@@ -52,8 +53,9 @@ class QuasiReversibility(Engine):
 
     @classmethod
     def suffices(cls, cavity: Cavity, traces: Callable[[], Traces], method: Method) -> bool:
-        given = traces()
-        if cavity.walls.nearest(given.points)[1].max() > OFF_THE_WALL:
+        """Sensors off the wall, mixed walls and density are taken, but stepping does them better."""
+        given, is_plain = traces(), constant_value(cavity.medium.density) and cavity.wall != "mixed"
+        if not is_plain or cavity.walls.nearest(given.points)[1].max() > OFF_THE_WALL:
             return False
         return not make_planner(cavity, given, method).plan_on_root().is_cut
 

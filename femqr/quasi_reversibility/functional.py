@@ -33,7 +33,7 @@ class Functional:
         self.forms, self.basis, self.sensors, self.weights = forms, basis, sensors, weights
         medium, self.wall = forms.medium, forms.space.wall
         self._projection, self.overlap = windowed_projection(basis, times, self._window)
-        self.emphasis = 1 + basis.frequencies**2 * (self.wall != "dirichlet" and weights.balanced)
+        self.emphasis = 1 + basis.frequencies**2 * (not sensors.flux and weights.balanced)
         self.initial = basis.values([0])[0]
         self.slope = self.initial @ basis.derivative
 

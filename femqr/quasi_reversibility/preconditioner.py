@@ -70,7 +70,7 @@ def _stand_in(functional: Functional) -> np.ndarray:
     """E: the terms of the Hessian, over w, that (x + S)^T (x + S) leaves out."""
     weights, basis = functional.weights, functional.basis
     density = functional.sensors.areas.sum() / functional.forms.medium.weights.sum()
-    seen = 1 + basis.frequencies**2 if functional.wall == "dirichlet" else functional.emphasis
+    seen = 1 + basis.frequencies**2 if functional.sensors.flux else functional.emphasis
     # E acts like a damping, which must outweigh the growth of waves that travel against the drift.
     drift = np.square(functional.forms.medium.samples.drift).sum(axis=-1).max()
     spread = _SPREAD * density / weights.residual * seen

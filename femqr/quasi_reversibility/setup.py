@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from femqr.errors import InputError
 from femqr.geometry.mesh import SimplexMesh
 from femqr.geometry.wall import WallPoints
@@ -36,6 +38,11 @@ def make_planner(cavity: Cavity, traces: Traces, method: Method) -> Planner:
     """Collective: check the sensors and the units, and measure what the choices depend on."""
     comm, points = cavity.comm, cavity.scaling.unscale(traces.points)
     covered = coverage(cavity.survey, cavity.place_sensors(cavity.survey, points).points)
+    if np.any(traces.flux) != np.all(traces.flux):
+        raise InputError(
+            "quasi-reversibility needs all sensors on a Dirichlet wall, or none; set "
+            'engine = "stepping", which takes both kinds together'
+        )
     _check_units(cavity, traces, method)
     signal = on_root(comm, lambda: strong_band(traces))
     budget = min(available_bytes(comm), 1e9 * (method.max_memory_gb or math.inf))
@@ -53,7 +60,7 @@ def set_up(cavity: Cavity, traces: Traces, method: Method) -> Setup:
             break
         planner = replace(planner, crowding=planner.crowding * cost.cells / plan.cost.cells)
     plan, sensors = replace(plan, cost=cost), cavity.place_sensors(mesh, points)
-    weights = choose_weights(cavity, method, plan, planner.signal.noise)
+    weights = choose_weights(cavity, method, plan, planner.signal.noise, traces.derivative)
     used = traces.until(plan.duration)
     return Setup(
         cavity, method, used, traces.duration, planner.coverage, plan, weights, mesh, sensors

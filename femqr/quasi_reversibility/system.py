@@ -38,10 +38,10 @@ class Wave:
 def discretise(setup: Setup) -> Functional:
     """Collective: the functional on the chosen mesh and basis."""
     cavity, plan = setup.cavity, setup.plan
-    space = Space(cavity.comm, setup.mesh, plan.cost.degree, cavity.wall)
+    space = Space(cavity.comm, setup.mesh, plan.cost.degree, cavity.wall, cavity.walls)
     forms = Forms(space, DiscreteMedium(space, cavity.coefficients))
     basis = TimeBasis(setup.method.basis, plan.cost.modes, plan.duration)
-    sensors = Sensors(space, setup.sensors, setup.coverage.areas)
+    sensors = Sensors(space, setup.sensors, setup.coverage.areas, setup.traces.derivative)
     return Functional(forms, basis, sensors, setup.traces.times, setup.weights)
 
 

@@ -22,7 +22,7 @@ class Weights:
     balanced: bool
 
 
-def choose_weights(cavity: Cavity, method: Method, plan: Plan, noise: float) -> Weights:
+def choose_weights(cavity: Cavity, method: Method, plan: Plan, noise: float, flux: bool) -> Weights:
     """Each scales with the cavity's depth, which is 1 for an interval, a disk, a cube or a ball."""
     depth = cavity.dimension * cavity.volume / cavity.wall_area
     epsilon = method.regularization
@@ -32,6 +32,6 @@ def choose_weights(cavity: Cavity, method: Method, plan: Plan, noise: float) -> 
         fade = min(0.3 * depth, plan.duration / 4)
         return Weights(0.07 * depth, 100 / depth, 2.0, epsilon, fade, balanced=True)
     # Without Omega, pressure data count less by the square of a typical frequency.
-    less = 1.0 if cavity.wall == "dirichlet" else 70.0
+    less = 1.0 if flux else 70.0
     epsilon /= less if method.regularization is None else 1
     return Weights(0.07 * depth / less, 0.0, 2.0 / less, epsilon, 0.0, balanced=False)

@@ -7,7 +7,6 @@ import numpy as np
 from mpi4py import MPI
 
 from femqr.geometry.locate import Located, locate
-from femqr.geometry.wall import nearest_on_wall
 from femqr.meshing.cavity import Cavity
 from femqr.signals.fourier import FourierRule, phasors
 from femqr.signals.spectrum import fade_out
@@ -110,7 +109,11 @@ class Propagator:
             np.broadcast_to(traces.flux, region.direct.shape),
         )
         points = traces.points[direct]
-        mine, self._sampler = self.nodes.sampler(*_on_mesh(region, points, flux[direct]))
+        where, normals = Located(np.zeros(0, int), points), points
+        if len(direct):
+            where = placed = cavity.place_sensors(region.mesh, cavity.scaling.unscale(points))
+            normals = placed.normals * flux[direct, None]
+        mine, self._sampler = self.nodes.sampler(where, normals)
         self._near, self._far = direct[mine], np.flatnonzero(~region.direct)
         self._exterior = None
         if len(self._far):
@@ -124,16 +127,3 @@ class Propagator:
             self._exterior = Exterior(
                 cavity, points[mine], normals[mine], traces.points[self._far], rule.frequencies
             )
-
-
-def _on_mesh(region: Region, points: np.ndarray, flux: np.ndarray) -> tuple[Located, np.ndarray]:
-    """Where sensors lie, and the normals of those that record a flux. Those outside move to the wall."""
-    if len(points) == 0:
-        return Located(np.zeros(0, int), points), points
-    wall, (inside, where) = nearest_on_wall(region.mesh, points), locate(region.mesh, points)
-    stay = inside & ~flux
-    wall.cells[stay], wall.reference[stay] = (
-        where.cells[stay[inside]],
-        where.reference[stay[inside]],
-    )
-    return wall, wall.normals * flux[:, None]

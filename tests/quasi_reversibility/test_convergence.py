@@ -116,3 +116,26 @@ def test_a_re_entrant_corner(common_folder):
 def sector():
     corners = np.r_[0.5, np.exp(1j * np.linspace(0, 1.5 * np.pi, 50)), -0.5j, -0.25j, 0, 0.25]
     return fill_polygon(np.c_[corners.real, corners.imag], 0.25)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("density", [1, "exp(-x)"])
+def test_mixed_walls_a_density_and_sensors_inside(density):
+    """With the density exp(-x), the modes are exp(-x / 2) times sines."""
+    tank = femqr.Box(
+        [-1, -1], [1, 1], wall={"ymin": "neumann", "ymax": "neumann", "default": "dirichlet"}
+    )
+    rate = 0.0 if density == 1 else 0.5
+
+    def mode(x, y):
+        return np.exp(-rate * x) * np.sin(np.pi * x) * np.cos(np.pi * y)
+
+    angles, times = np.arange(48) * np.pi / 24, np.linspace(0, 3, 121)
+    points = 0.8 * np.c_[np.cos(angles), np.sin(angles)]
+    values = np.outer(mode(*points.T), np.cos(np.sqrt(2 * np.pi**2 + rate**2) * times))
+    medium, method = femqr.Medium(1, density=density), femqr.Method(modes=18, mesh_size=0.35)
+    report = femqr.reconstruct(
+        tank, medium, femqr.Measurements(times, points, values), method, truth=mode
+    ).report
+    assert (report["engine"], report["converged"]) == ("quasi-reversibility", True)
+    assert report["relative_error"] < 2e-3

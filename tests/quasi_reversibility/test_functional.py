@@ -33,7 +33,7 @@ def functional_on(comm, wall, weights, medium=MEDIUM):
     mesh, angles = cavity.mesh(0.6), np.linspace(0.1, 5, 11)
     space = Space(comm, mesh, 2, wall)
     where = cavity.place_sensors(mesh, np.c_[np.cos(angles), 0.8 * np.sin(angles)])
-    sensors = Sensors(space, where, coverage(mesh, where.points).areas)
+    sensors = Sensors(space, where, coverage(mesh, where.points).areas, wall == "dirichlet")
     forms = Forms(space, DiscreteMedium(space, cavity.coefficients))
     basis, times = TimeBasis("klibanov", MODES, DURATION), np.linspace(0, DURATION, 301)
     return Functional(forms, basis, sensors, times, weights)

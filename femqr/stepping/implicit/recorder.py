@@ -29,7 +29,9 @@ class Recorder:
         self._comm, self._count, self._flux = equation.space.comm, len(sensors.cells), flux
         self._values, self._mine = equation.space.observation(sensors)
         self._readings: list[list[np.ndarray]] = []
-        if flux:
+        if not flux:
+            self._values = equation.block(self._values, np.arange(len(self._mine)), equation.free)
+        else:
             self._values = equation.block(self._values, np.arange(len(self._mine)), equation.wall)
             self._rows = equation.wall_rows()
             self._wall = Factors([(1.0, equation.wall_mass())], symmetric=True)

@@ -41,14 +41,20 @@ def simulate(
     with an open wall it covers the domain's bounding box and the absorbing layer around that.
     `advance` gets the share of the steps that is done, and `on_note` a line on the resolution.
     """
+    flux = cavity.walls.record_flux(cavity.scaling.scale_sensors(points))
     cavity.place_sensors(cavity.survey, points)  # refuses them before any long work
+    if flux.any() != flux.all():
+        raise InputError(
+            "implicit steps need all sensors on a Dirichlet wall, or none; leave out scheme, degree, "
+            "mesh_size, time_step and the whole wave"
+        )
     comm, scaling = cavity.comm, cavity.scaling
     sample = partial(scaling.sample, "source", source, beyond=0.0)
     resolution = choose(cavity, sample, simulation, len(points))
     equation, sensors, initial = _discretise(cavity, resolution, sample, points)
     on_note(_describe(resolution, equation.space, scaling))
     stepper = Stepper(equation, simulation.scheme, resolution.step)
-    recorder = Recorder(equation, sensors, flux=cavity.wall == "dirichlet")
+    recorder = Recorder(equation, sensors, flux=bool(flux.any()))
 
     times = np.linspace(0, simulation.duration, simulation.samples)
     in_steps, shown = times / scaling.time / resolution.step, 0
