@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from processes import femqr
 
 ROOT = Path(__file__).parents[1]
@@ -33,7 +34,82 @@ def _smooth(domain: dict[str, Any], source: str, samples: int, sensors: int) -> 
     }
 
 
+def _vessels(width: float, stretch: float, dimension: int = 2) -> str:
+    """Thin curved vessels, or in 3D shells, of a Gaussian profile."""
+    z = "z" if dimension == 3 else "0"
+    circles = ((0.2, 0.1, 0.45, 1), (-0.3, -0.2, 0.3, 0.7), (0.1, -0.35, 0.15, 0.5))
+    return " + ".join(
+        f"{height} * exp(-(hypot(x - {x * stretch}, y - {y * stretch}, {z}) - {r * stretch})**2 / {2 * width**2})"
+        for x, y, r, height in circles
+    )
+
+
+def _scan(
+    half: float,
+    wall: str,
+    source: str,
+    duration: float,
+    rate: float,
+    sensors: Any,
+    dimension: int = 2,
+    **keys: Any,
+) -> dict[str, Any]:
+    """In millimetres and microseconds."""
+    samples = {
+        "duration": duration,
+        "samples": round(duration * rate),
+        "sensors": np.round(sensors, 6).tolist(),
+    }
+    return {
+        "domain": {
+            "shape": "box",
+            "lower": [-half] * dimension,
+            "upper": [half] * dimension,
+            "wall": wall,
+        },
+        "medium": {"sound_speed": 1.5},
+        "source": {"expression": source},
+        "simulation": samples | {"noise": 0.05, "noise_model": "gaussian"},
+    } | keys
+
+
+def _ring(radius: float, count: int, degrees: float = 360) -> np.ndarray:
+    angles = np.radians(degrees) * np.arange(count) / count
+    return radius * np.c_[np.cos(angles), np.sin(angles)]
+
+
+def _bowl(radius: float, count: int) -> np.ndarray:
+    depth, turn = (np.arange(count) + 0.5) / count, np.pi * (3 - 5**0.5) * np.arange(count)
+    return (
+        radius * np.c_[np.sqrt(1 - depth**2)[:, None] * np.c_[np.cos(turn), np.sin(turn)], -depth]
+    )
+
+
+def _vessel(width: float, count: int) -> dict[str, Any]:
+    """One sensor hangs inside the wall, so that the data come from explicit steps too."""
+    sensors, disk = (
+        np.r_[_ring(20, count), [[0, 17]]],
+        {"shape": "disk", "radius": 20, "wall": "neumann"},
+    )
+    return _scan(20, "neumann", _vessels(width, 20), 33, 4 / width, sensors, domain=disk)
+
+
+def _faces(half: float, count: int) -> np.ndarray:
+    along = half * np.linspace(-1, 1, 2 * count + 1)[1::2]
+    face = np.stack(np.meshgrid(along, along), axis=-1).reshape(-1, 2)
+    return np.concatenate(
+        [*(np.insert(face, axis, -half, axis=1) for axis in range(3)), [[0, 0, 8]]]
+    )
+
+
 CASES = {
+    "wide ring": _scan(12, "open", _vessels(0.1, 12), 42, 40, _ring(40, 512)),
+    "wider ring": _scan(26, "open", _vessels(0.1, 26), 91, 40, _ring(86, 1100)),
+    "sparse arc": _scan(12, "open", _vessels(0.15, 12), 42, 40, _ring(40, 64, 200)),
+    "bowl": _scan(6, "open", _vessels(0.25, 6, 3), 30, 20, _bowl(30, 1024), 3),
+    "vessel": _vessel(0.2, 512),
+    "coarse vessel": _vessel(0.55, 192),
+    "fine cube": _scan(10, "neumann", _vessels(0.6, 10, 3), 36, 5, _faces(10, 40), 3),
     "dirichlet": _square("dirichlet"),
     "neumann": _square("neumann"),
     "disk": _smooth({"shape": "disk", "radius": 1, "wall": "neumann"}, _SPOTS, 301, 128),

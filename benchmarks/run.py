@@ -2,8 +2,9 @@
 
 python benchmarks/run.py [SECTION ...]
 
-The sections are rivals, paper, departures, frames, ranks, sizes, cavities, kernels and compiling;
-by default all run. Times are of whole processes, the best of a few.
+The sections are scans, vessels, steps, rivals, paper, departures, frames, ranks, sizes, cavities,
+kernels and compiling; by default all run.
+ Times are of whole processes, the best of a few.
 """
 
 import json
@@ -16,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cases import FOLDER, case_file
+from cases import CASES, FOLDER, case_file
 from processes import femqr as run_femqr
 from processes import python
 
@@ -54,6 +55,41 @@ def summary(run: Run) -> dict[str, object]:
         "seconds": run["seconds"],
         "GB a rank": run["peak_memory_gb"],
     }
+
+
+def scans() -> Rows:
+    """The free-space engine on 2 ranks. The wider ring has ten times the pixels x sensors."""
+    names = ("wide ring", "wider ring", "sparse arc", "bowl")
+    jobs = {name: partial(reconstruct, name) for name in names}
+    jobs |= {
+        f"{n}, prior": partial(reconstruct, n, prior="tv", nonnegative=True) for n in names[2:]
+    }
+    runs = fastest(2, jobs)
+    for name, run in runs.items():
+        pairs = run["cells"] * len(CASES[name.partition(",")[0]]["simulation"]["sensors"])
+        ratio = run["seconds"] / runs["wide ring"]["seconds"]
+        yield {
+            "case": name,
+            "million pixels x sensors": round(pairs / 1e6),
+            **summary(run),
+            "over the first": ratio,
+        }
+
+
+def vessels() -> Rows:
+    """The stepping engine, on 2 ranks unless stated."""
+    jobs = {name: partial(reconstruct, name) for name in ("coarse vessel", "vessel", "fine cube")}
+    runs = fastest(1, jobs | {"vessel, 1 rank": partial(reconstruct, "vessel", 1)})
+    for name, run in runs.items():
+        ratio = run["seconds"] / runs["vessel"]["seconds"]
+        yield {"case": name, "cells": run["cells"], **summary(run), "over the vessel's": ratio}
+
+
+def steps() -> Rows:
+    """One explicit time step."""
+    for count in (1, 2):
+        for name, row in json.loads(python(count, HERE / "stepping_kernel.py")[1]).items():
+            yield {"mesh": name, "ranks": count, **row}
 
 
 def rivals() -> Rows:
@@ -94,17 +130,17 @@ def departures() -> Rows:
 
 
 def frames() -> Rows:
-    """What each frame adds to a set-up, on 2 ranks, beside the whole run for one frame."""
-    folder, jobs = case_file("neumann").parent, {}
-    data = femqr.read_measurements(folder / "data.npz")
-    for count in (1, 16):
+    """What each further frame adds on 2 ranks, beside the whole run for one frame."""
+    for name, count in (("neumann", 16), ("wide ring", 6)):
+        folder = case_file(name).parent
+        data = femqr.read_measurements(folder / "data.npz")
         values = np.array([femqr.add_noise(data, 0.02, seed=seed).values for seed in range(count)])
-        femqr.write_measurements(folder / f"{count}.npz", replace(data, values=values))
-        jobs[count] = partial(reconstruct, "neumann", data=f"{count}.npz")
-    runs = fastest(4, jobs)
-    for count, run in runs.items():
-        each = sum(run["timings"][phase] for phase in ("solve", "image", "writing")) / count
-        yield {"frames": count, "seconds each": each, "over the first": each / runs[1]["seconds"]}
+        femqr.write_measurements(folder / "film.npz", replace(data, values=values))
+        runs = fastest(
+            3, {key: partial(reconstruct, name, data=f"{key}.npz") for key in ("data", "film")}
+        )
+        each = (runs["film"]["seconds"] - runs["data"]["seconds"]) / (count - 1)
+        yield {"case": name, "seconds each": each, "over the first": each / runs["data"]["seconds"]}
 
 
 def ranks() -> Rows:
@@ -174,7 +210,20 @@ def print_table(section: Callable[[], Rows]) -> None:
 
 
 if __name__ == "__main__":
-    every = (rivals, paper, departures, frames, ranks, sizes, cavities, kernels, compiling)
+    every = (
+        scans,
+        vessels,
+        steps,
+        rivals,
+        paper,
+        departures,
+        frames,
+        ranks,
+        sizes,
+        cavities,
+        kernels,
+        compiling,
+    )
     sections = {section.__name__: section for section in every}
     if not set(sys.argv[1:]) <= set(sections):
         sys.exit(__doc__)

@@ -36,7 +36,7 @@ def test_paper(run, tmp_path):
         errors = [float(row[f"L2, N = {modes}"]) for modes in (15, 20, 35)]
         assert errors[0] > errors[1] >= errors[2]
 
-    worst = {"klibanov": 0.12, "legendre": 0.12}
+    worst = {"klibanov": 0.1, "legendre": 0.1}
     for row in table("bases"):
         errors = [float(row[f"Test {test}"]) for test in (1, 2, 3)]
         assert max(errors) < worst[row["basis"]] if row["basis"] in worst else max(errors) > 0.3
@@ -49,13 +49,15 @@ def test_paper(run, tmp_path):
         *runs, mean = table(f"examples-{kind}")
         assert len(runs) == 16
         assert mean["peaks, published"] == "4.1%"
-        assert float(mean["L2, robust"]) < 0.6
+        assert (
+            float(mean["L2, robust"]) < {"blurred": 0.47, "accurate": 0.46}[kind]
+        )  # with few modes
     assert len(list(tmp_path.glob("*.png"))) == 8
 
 
 def test_cavities(run):
     (row,) = run("cavities")("cavities")
-    assert float(row["L2 error"]) < 0.05
+    assert float(row["L2 error"]) < 0.009
 
 
 def test_the_case_of_make_demo_reads_what_it_simulates():

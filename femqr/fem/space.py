@@ -20,8 +20,9 @@ from femqr.meshing.walls import Walls
 
 
 class Space:
-    """Collective. Its matrices and vectors cover the free unknowns: all but a Dirichlet wall's.
+    """The finite-element functions on a mesh that the ranks share.
 
+    Collective. Its matrices and vectors cover the free unknowns: all but a Dirichlet wall's.
     `cells` has the number in `mesh` of each local cell, owned ones first. `dofs` has, for each
     local cell and Lagrange point, the global number of the free unknown, or -1. Where `wall` is
     "mixed", `walls` tells its parts apart, and `rigid` marks the Neumann facets with a 1.

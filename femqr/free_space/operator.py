@@ -26,9 +26,10 @@ _PROCESS = 0.25e9  # bytes: Python with its libraries
 
 @dataclass(frozen=True, eq=False)
 class Discretisation:
-    """In scaled units: `pixels`, for angular frequencies up to `top`.
+    """How finely the free-space map is resolved.
 
-    The sensors hear the domain from the distances in `span`, and nothing after the time `horizon`.
+    In scaled units: `pixels`, for angular frequencies up to `top`. The sensors hear the domain from
+    the distances in `span`, and nothing after the time `horizon`.
     """
 
     pixels: Pixels

@@ -15,7 +15,10 @@ _POINTS_AT_ONCE = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Located:
-    """For each of some points, a cell and the reference coordinates in it."""
+    """Where points lie in a mesh.
+
+    For each of some points, a cell and the reference coordinates in it.
+    """
 
     cells: np.ndarray
     reference: np.ndarray

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Convergence:
-    """`residual` is relative, and `reason` names the rule that ended it."""
+    """How a solve ended.
+
+    `residual` is relative, and `reason` names the rule that ended it.
+    """
 
     iterations: int
     residual: float

@@ -22,8 +22,9 @@ _MARGIN = 0.02  # in half-widths, for the wall between the points at which it is
 
 @dataclass(frozen=True, eq=False)
 class Hearing:
-    """For each sensor, the scaled distances of the `nearest` and `farthest` point of the domain.
+    """How far the sensors are from the domain.
 
+    For each sensor, the scaled distances of the `nearest` and `farthest` point of the domain.
     `reach` is the farthest that a point of the domain is from all sensors.
     """
 

@@ -11,11 +11,12 @@ from femqr.problem.fields import interpolate
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """`values` (frames x grid) on the even grid of scaled `axes`, whole on every rank.
+    """A recovered source, which can be read on a grid or at any point.
 
-    The domain is the grid's points `inside`. If the engine solved for finite `elements`, those
-    give the source between the points. Otherwise the values are continued beyond the domain, so
-    that they can be interpolated up to its wall, and `pixel` is the size of their finest detail.
+    `values` (frames x grid) on the even grid of scaled `axes`, whole on every rank. The domain is
+    the grid's points `inside`. If the engine solved for finite `elements`, those give the source
+    between the points. Otherwise the values are continued beyond the domain, so that they can be
+    interpolated up to its wall, and `pixel` is the size of their finest detail.
     """
 
     axes: tuple[np.ndarray, ...]

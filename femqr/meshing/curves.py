@@ -14,7 +14,10 @@ _SAMPLES = 2048
 
 @dataclass(frozen=True)
 class Curve:
-    """`at` maps parameters to points about `origin`; `samples` are dense enough to follow it."""
+    """The wall of a plane shape.
+
+    `at` maps parameters to points about `origin`; `samples` are dense enough to follow it.
+    """
 
     at: Callable[[np.ndarray], np.ndarray]
     origin: np.ndarray
@@ -56,6 +59,8 @@ def polar_curve(shape: Polar) -> Curve:
 
 def spline_curve(shape: Spline) -> Curve:
     """The periodic cubic spline through the points, with chord length as its parameter."""
+    from scipy.interpolate import CubicSpline
+
     points = np.asarray(shape.points)
     origin = (points.min(axis=0) + points.max(axis=0)) / 2
     points = points - origin
@@ -66,18 +71,8 @@ def spline_curve(shape: Spline) -> Curve:
     if signed_area(unit) < 0:
         points, unit = (np.roll(p[::-1], 1, axis=0) for p in (points, unit))
     chords = np.linalg.norm(_steps(unit), axis=1)
-    widths = chords / chords.sum()
-    knots = np.r_[0, widths.cumsum()[:-1]]
-    bends = _second_derivatives(points, widths[:, None])
-
-    def at(t: np.ndarray) -> np.ndarray:
-        left = np.searchsorted(knots, t % 1, side="right") - 1
-        right, width = (left + 1) % len(knots), widths[left, None]
-        b = (t % 1 - knots[left])[:, None] / width
-        a = 1 - b
-        bend = (a**3 - a) * bends[left] + (b**3 - b) * bends[right]
-        return np.asarray(a * points[left] + b * points[right] + bend * width**2 / 6)
-
+    knots = np.r_[0, chords.cumsum() / chords.sum()]
+    at = CubicSpline(knots, np.r_[points, points[:1]], bc_type="periodic")
     count = max(_SAMPLES, min(8 * len(points), 16 * _SAMPLES))
     curve = Curve(at, origin, np.arange(count) / count)
     sides = crossings(at(curve.samples))
@@ -125,17 +120,6 @@ def _steps(polygon: np.ndarray) -> np.ndarray:
 
 def _direction(t: np.ndarray) -> np.ndarray:
     return np.stack([np.cos(2 * np.pi * t), np.sin(2 * np.pi * t)], axis=-1)
-
-
-def _second_derivatives(points: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Solve the spline's cyclic system by Jacobi sweeps, each of which halves the error."""
-    before, slopes = np.roll(after, 1, axis=0), _steps(points) / after
-    load = 6 * (slopes - np.roll(slopes, 1, axis=0))
-    bends = np.zeros_like(points)
-    for _ in range(60):
-        neighbours = before * np.roll(bends, 1, axis=0) + after * np.roll(bends, -1, axis=0)
-        bends = (load - neighbours) / (2 * (before + after))
-    return bends
 
 
 def _refuse_jumps(

@@ -13,7 +13,10 @@ _TOUCHING = 0.005  # in half-widths: among sensors that hang in the domain, one 
 
 
 class Walls:
-    """For a domain and its scaled `survey` mesh. `kind` is that of the whole wall, or "mixed"."""
+    """Tells which kind of wall lies at a facet or beside a sensor.
+
+    For a domain and its scaled `survey` mesh. `kind` is that of the whole wall, or "mixed".
+    """
 
     def __init__(self, domain: Domain, survey: SimplexMesh) -> None:
         self._survey = survey

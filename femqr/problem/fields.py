@@ -114,7 +114,10 @@ def require(name: str, good: np.ndarray, wanted: str, values: np.ndarray, places
 
 
 def interpolate(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Multilinear interpolation at fractional indices, which are clamped to the array."""
+    """Multilinear interpolation at fractional indices, which are clamped to the array.
+
+    SciPy has this, but importing it would add a seventh to the time of a small run.
+    """
     last = np.array(values.shape) - 1
     positions = np.clip(positions, 0, last)
     corner = np.minimum(positions.astype(int), last - 1)

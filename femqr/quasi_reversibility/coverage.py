@@ -16,10 +16,11 @@ _SAME_PLACE = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """In scaled units.
+    """How densely the sensors cover the cavity.
 
-    `areas` has the part of the wall that each sensor stands for, `spacing` is the usual distance
-    between neighbours, and `reach` the farthest that a point of the domain is from all sensors.
+    In scaled units. `areas` has the part of the wall that each sensor stands for, `spacing` is the
+    usual distance between neighbours, and `reach` the farthest that a point of the domain is from
+    all sensors.
     """
 
     areas: np.ndarray

@@ -11,7 +11,10 @@ from femqr.quasi_reversibility.kronecker import Term
 
 
 class DirectSolver:
-    """Collective. As a preconditioner it leaves conjugate gradients a step or two of refinement."""
+    """The whole Hessian, factored by MUMPS.
+
+    Collective. As a preconditioner it leaves conjugate gradients a step or two of refinement.
+    """
 
     def __init__(self, terms: Sequence[Term]) -> None:
         matrix = assembled(terms)

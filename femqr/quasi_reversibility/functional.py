@@ -25,7 +25,10 @@ _AT_CORNERS = 1e-3  # the residual's weight in cells at a re-entrant corner, whe
 
 
 class Functional:
-    """Collective. `emphasis` is Omega^2, `overlap` X, `initial` Psi(0) and `slope` Psi'(0)."""
+    """Gives the Hessian and the right-hand side of J.
+
+    Collective. `emphasis` is Omega^2, `overlap` X, `initial` Psi(0) and `slope` Psi'(0).
+    """
 
     def __init__(
         self, forms: Forms, basis: TimeBasis, sensors: Sensors, times: np.ndarray, weights: Weights

@@ -27,7 +27,10 @@ _LARGEST_BATCH = 4  # frames; more gain nothing
 
 @dataclass(frozen=True)
 class Plan:
-    """In scaled units. `wanted` is the band that N would carry if nothing limited it."""
+    """The chosen modes, mesh size and length of record.
+
+    In scaled units. `wanted` is the band that N would carry if nothing limited it.
+    """
 
     cost: Cost
     duration: float
@@ -54,7 +57,10 @@ def wave_number(cavity: Cavity, band: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Planner:
-    """`budget` is in bytes. `crowding` is how many more cells a mesh has than `cavity` expects."""
+    """Makes the Plan that fits the data, the settings and the memory.
+
+    `budget` is in bytes. `crowding` is how many more cells a mesh has than `cavity` expects.
+    """
 
     cavity: Cavity
     method: Method

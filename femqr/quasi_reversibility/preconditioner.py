@@ -23,7 +23,10 @@ _ROWS_IN_CACHE = 512
 
 
 class SpectralPreconditioner:
-    """Collective. `team_size` ranks share each factor."""
+    """An approximate inverse of the Hessian, by N scalar solves each way.
+
+    Collective. `team_size` ranks share each factor.
+    """
 
     def __init__(self, functional: Functional, matrices: Helmholtz, team_size: int) -> None:
         comm = functional.forms.space.comm

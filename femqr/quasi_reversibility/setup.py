@@ -21,7 +21,10 @@ from femqr.signals.traces import Traces, check_duration
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """In scaled units. `traces` end where the plan does; `recorded` is their whole duration."""
+    """The checked problem with all its choices, ready to be assembled.
+
+    In scaled units. `traces` end where the plan does; `recorded` is their whole duration.
+    """
 
     cavity: Cavity
     method: Method

@@ -30,10 +30,11 @@ class Helmholtz:
 
 
 class ShiftedSolver:
-    """Collective. A block is real, rows x frames x `width`.
+    """Solves with the N shifted scalar matrices, which the ranks share out.
 
-    The real parts for shift i are in column `real[i]`, and the imaginary in `imaginary[i]`.
-    With native factors, a solve on this rank reads `bytes_read` of them.
+    Collective. A block is real, rows x frames x `width`. The real parts for shift i are in column
+    `real[i]`, and the imaginary in `imaginary[i]`. With native factors, a solve on this rank reads
+    `bytes_read` of them.
     """
 
     def __init__(

@@ -6,7 +6,10 @@ from contextlib import contextmanager
 
 
 class Stopwatch:
-    """`with stopwatch(name):` adds the block's wall time to `seconds[name]`."""
+    """Times the phases of a run.
+
+    `with stopwatch(name):` adds the block's wall time to `seconds[name]`.
+    """
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = {}

@@ -18,13 +18,14 @@ _PLAUSIBLE = (0.02, 2000)  # durations, in the time that sound takes to cross ha
 
 @dataclass(frozen=True, eq=False)
 class Traces:
-    """Scaled `values` (frames x sensors x samples) at scaled `points` and `times` from about 0.
+    """What the engines fit.
 
-    `weights` says how much each time counts; at 0 the values are unknown, and stored as zeros.
-    The first `filled` samples are such zeros, for the time before the recording began.
-    `unit` (sensors x 1) takes the values back to the user's units. `flux` marks the sensors that
-    record normal derivatives. `spherical` says that the waves spread in 3D. For a quick look,
-    engines can be kept to the angular frequencies below `ceiling`.
+    Scaled `values` (frames x sensors x samples) at scaled `points` and `times` from about 0.
+    `weights` says how much each time counts; at 0 the values are unknown, and stored as zeros. The
+    first `filled` samples are such zeros, for the time before the recording began. `unit` (sensors
+    x 1) takes the values back to the user's units. `flux` marks the sensors that record normal
+    derivatives. `spherical` says that the waves spread in 3D. For a quick look, engines can be kept
+    to the angular frequencies below `ceiling`.
     """
 
     times: np.ndarray

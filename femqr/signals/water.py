@@ -17,7 +17,10 @@ _OPAQUE = 10.0  # nepers that the longest wave in the domain may lose across it
 
 @dataclass(frozen=True)
 class Water:
-    """Scaled, with the speed 1 / `slowness`. `absorption` has an angular frequency."""
+    """A uniform medium, which gives wave numbers and Green's function.
+
+    Scaled, with the speed 1 / `slowness`. `absorption` has an angular frequency.
+    """
 
     spherical: bool
     damping: float = 0.0

@@ -24,8 +24,9 @@ _EVEN = 1e-5  # the share by which a cell's shape or density may vary and count 
 
 
 class Equation:
-    """Collective. `inertia` and `damping` are at the owned nodes, and `slowness` is lumped alike.
+    """The terms of the equation on this rank's cells, ready for explicit steps.
 
+    Collective. `inertia` and `damping` are at the owned nodes, and `slowness` is lumped alike.
     `free` marks those not on a Dirichlet wall, and `sourced` those that a source may occupy.
     """
 

@@ -21,10 +21,11 @@ _LARGEST_GROWTH = 1e6  # of the wave over its source
 
 
 class Leapfrog:
-    """Collective. `step` is as long as stability allows.
+    """Marches a wave through time, forwards or as the transpose.
 
-    Since the wave starts at rest, the first step takes half of the stiffness; in the transpose,
-    which is the same march under the readings in reverse, the last one does.
+    Collective. `step` is as long as stability allows. Since the wave starts at rest, the first step
+    takes half of the stiffness; in the transpose, which is the same march under the readings in
+    reverse, the last one does.
     """
 
     def __init__(self, equation: Equation, water: Water, top: float) -> None:

@@ -15,8 +15,9 @@ from femqr.stepping.elements import LumpedElement
 
 
 class Nodes:
-    """Collective. `part` has this rank's cells, whose numbers in the whole mesh are `cells`.
+    """The numbering of this rank's nodes, and their exchange with its neighbours.
 
+    Collective. `part` has this rank's cells, whose numbers in the whole mesh are `cells`.
     `of_cells` has the nodes of each. The first `owned` of the `count` nodes are this rank's, and
     the rest are ghosts of its neighbours'. DOLFINx orders cells and nodes as a front that sweeps
     the mesh, so that those in use together are in the cache together.

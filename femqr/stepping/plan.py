@@ -45,10 +45,11 @@ _NODE_BYTES = {2: 350, 3: 500}  # at the peak, while the equation is set up
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """In scaled units: elements of a `degree` and `size`, for angular frequencies up to `top`.
+    """The mesh to step on, and its cost.
 
-    Over the record, a wave of that frequency falls behind by `lag` radians in the mean square.
-    The rest are estimates: `seconds` is for one march through the record on all ranks together.
+    In scaled units: elements of a `degree` and `size`, for angular frequencies up to `top`. Over
+    the record, a wave of that frequency falls behind by `lag` radians in the mean square. The rest
+    are estimates: `seconds` is for one march through the record on all ranks together.
     """
 
     top: float

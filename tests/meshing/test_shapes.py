@@ -3,7 +3,8 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from femqr.errors import InputError
-from femqr.geometry.wall import on_facets
+from femqr.geometry.wall import on_facets, wall_quadrature
+from femqr.meshing.lattice import lattice_mesh
 from femqr.meshing.msh.soundness import check_soundness
 from femqr.meshing.quality import determinant_range
 from femqr.meshing.shapes import mesh_shape
@@ -131,3 +132,10 @@ def test_units_do_not_change_the_mesh(shape):
 def test_refusals(shape, size, message):
     with pytest.raises(InputError, match=message):
         mesh_shape(shape, size)
+
+
+def test_a_lattice_fills_its_brick_with_nearly_equal_cells():
+    mesh = lattice_mesh(np.array([[-1, 0, 2], [1, 1.5, 3]]), 0.2)
+    assert mesh.volumes.sum() == pytest.approx(3)
+    assert wall_quadrature(mesh, 1)[1].sum() == pytest.approx(13)  # so no cells fail to meet
+    assert mesh.surface_to_volume.max() < 1.2 * mesh.surface_to_volume.min()

@@ -19,6 +19,12 @@ RUN = {"duration": 1, "samples": 10, "sensors": 4}
     ("make", "message"),
     [
         (lambda: Disk(1, wall="neuman"), "did you mean 'neumann'"),
+        (lambda: Disk(1, wall={"xmin": "open"}), "for a box or a mesh file"),
+        (lambda: Box([0, 0], [1, 1], wall={"xmin": "open"}), "no kind for xmax"),
+        (lambda: Box([0, 0], [1, 1], wall={"zmax": "open", "default": "open"}), "cannot be 'zmax'"),
+        (lambda: Medium(1, density=0), "density must be positive"),
+        (lambda: Medium(1, absorption=0.5), "absorption must be written like"),
+        (lambda: Medium(1, absorption={"coefficient": 1, "power": 1}), "lacks the key 'frequency'"),
         (lambda: Disk(0, wall="open"), "radius must be positive"),
         (lambda: Ball(1, [0, 0], wall="open"), "center must be a list of 3"),
         (lambda: Box([0, 0], [1, 0], wall="open"), "must exceed"),

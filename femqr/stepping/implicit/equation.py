@@ -32,8 +32,9 @@ class Memory:
 
 
 class Equation:
-    """Collective. `space` is unconstrained; with `fixed`, the wall's unknowns are left out here.
+    """The sparse matrices of the equation, ready for implicit steps.
 
+    Collective. `space` is unconstrained; with `fixed`, the wall's unknowns are left out here.
     `free` and `wall` are this rank's unknowns of the space. `stretched` is cells x axes.
     """
 

@@ -23,7 +23,10 @@ _MOST_WORK = 1e12  # unknowns times steps: days on a workstation
 
 @dataclass(frozen=True)
 class Resolution:
-    """In scaled units. Traces keep the angular frequencies up to `cutoff`, which may be all."""
+    """How finely a simulation is resolved in space and time.
+
+    In scaled units. Traces keep the angular frequencies up to `cutoff`, which may be all.
+    """
 
     degree: int
     size: float

@@ -20,7 +20,10 @@ _SCHEMES: dict[str, tuple[float, complex, complex]] = {
 
 
 class Stepper:
-    """Collective. A state has a row for u, for u' and for each memory, over the free unknowns."""
+    """Takes implicit time steps, with one factorisation.
+
+    Collective. A state has a row for u, for u' and for each memory, over the free unknowns.
+    """
 
     def __init__(self, equation: Equation, scheme: str, step: float) -> None:
         self._equation, self.step = equation, step

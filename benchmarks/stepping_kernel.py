@@ -1,0 +1,57 @@
+"""A time step on one core, beside the core's arithmetic and its bandwidth."""
+
+import json
+import timeit
+from collections.abc import Callable
+
+import numpy as np
+from mpi4py import MPI
+
+import femqr
+from femqr.meshing.cavity import Cavity
+from femqr.signals.water import Water
+from femqr.stepping.elements import lumped_element
+from femqr.stepping.equation import Equation
+from femqr.stepping.leapfrog import Leapfrog
+from femqr.stepping.nodes import Nodes
+from femqr.stepping.region import Extent
+
+NODE_BYTES = 44  # u and the force, twice each; and the rise and the two factors of the update
+
+
+def seconds(work: Callable[[], object]) -> float:
+    return min(timeit.repeat(work, number=1, repeat=30))
+
+
+def figures(domain: femqr.Box | femqr.Disk, degree: int, size: float) -> dict[str, float]:
+    """Collective. Each cell counts as a dense product of its matrix."""
+    world = MPI.COMM_WORLD
+    cavity = Cavity(world, domain, femqr.Medium(1))
+    region = Extent(cavity, np.zeros((1, cavity.dimension)), size).region()
+    nodes = Nodes(world, region.mesh, lumped_element(cavity.dimension, degree))
+    leapfrog = Leapfrog(Equation(cavity, region, nodes), Water(False), 1)
+    leapfrog._start(np.cos(nodes.points()[:, 0]), transposed=False)
+    step = seconds(lambda: leapfrog._step(halved=False))
+    entries = len(region.mesh.cells) * len(nodes.element.nodes)
+    square, stream = np.ones((1024, 1024), np.float32), np.ones((2, 2**25), np.float32)
+    flops, moved = 2 * entries * len(nodes.element.nodes), 4 * entries + NODE_BYTES * nodes.total
+    return {
+        "nodes": nodes.total,
+        "million updates a second": nodes.total / step / 1e6,
+        "of SGEMM's arithmetic": flops
+        / step
+        / world.size
+        / (2 * 1024**3 / seconds(lambda: square @ square)),
+        "of a dot product's bandwidth": moved
+        / step
+        / world.size
+        / (stream.nbytes / seconds(lambda: stream[0] @ stream[1])),
+        "ghosts": world.allreduce(nodes.count - nodes.owned),
+    }
+
+
+if __name__ == "__main__":
+    cube = femqr.Box([-1] * 3, [1] * 3, wall="neumann")
+    rows = {"2D": figures(femqr.Disk(1, wall="neumann"), 4, 0.025), "3D": figures(cube, 3, 0.115)}
+    if MPI.COMM_WORLD.rank == 0:
+        print(json.dumps(rows))
