@@ -64,6 +64,7 @@ class FreeSpace(OperatorEngine):
             mesh=cavity.survey,
             cells=pixels.count,
             settings={"mesh_size": pixel},
+            notes=self.band_notes(),
             warnings=list(self._warnings()),
         )
 

@@ -18,7 +18,7 @@ from femqr.inverse.statistics import Statistics, averaging, estimate_statistics
 from femqr.inverse.total_variation import PriorFitter
 from femqr.runtime.memory import available_bytes
 from femqr.runtime.stopwatch import Stopwatch
-from femqr.signals.band import NEGLIGIBLE, Spectrum, full_band, some_frames
+from femqr.signals.band import NEGLIGIBLE, Spectrum, aliased_from, full_band, some_frames
 from femqr.signals.fourier import ROLL_OFF
 from femqr.signals.spectrum import tapered
 from femqr.signals.traces import Traces
@@ -69,6 +69,15 @@ class OperatorEngine(Engine):
             full_band(self.spectrum, self.traces.response, left_out, passes), self.traces.ceiling
         )
         return min(max(top, _LOWEST_TOP), _SAMPLED * math.pi / self.traces.step)
+
+    def band_notes(self) -> list[str]:
+        """What the user should know of the `band`."""
+        start = self.cavity.scaling.frequency(aliased_from(self.spectrum, self.traces.response))
+        return [
+            f"Frequencies above {start:.3g} were left out: there the traces' power rises again up "
+            "to half the sample rate, as aliases and interference do. If it is your sensors' "
+            "signal, state their response."
+        ] * (start < math.inf)
 
     def pixels_for(self, top: float) -> Pixels:
         """Those that carry waves up to an angular frequency."""

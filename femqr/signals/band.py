@@ -16,6 +16,7 @@ _MOST_FRAMES = 8  # that the spectrum is averaged over
 _STEADY = 40  # traces, or neighbouring frequencies, over which the power hardly scatters
 _FAINT = 0.25  # signal over noise in one trace, down to which many sensors still recover it
 _FAINTEST_GAIN = 0.03  # of a response's peak; where it passes less, the band has ended
+_DEEP_DIP = 10  # times lower than the power on both its sides, a dip parts two kinds of signal
 _BLOCKED, _MOST_BLOCKED = 0.01, 0.5  # of a response's peak; of the signal, that may lie below that
 
 
@@ -82,6 +83,7 @@ def full_band(
     faintest = _FAINTEST_GAIN * gains.max()
     signal /= np.maximum(gains, faintest) ** 2
     signal[np.flatnonzero(gains >= faintest)[-1] + 1 :] = 0
+    signal[spectrum.frequencies > aliased_from(spectrum, response)] = 0
     return _top(
         spectrum.frequencies,
         signal,
@@ -97,6 +99,22 @@ def _top(
     signal = signal[: int(np.argmax(np.cumsum(gain))) + 1]
     enough = int(np.searchsorted(signal.cumsum(), (1 - negligible) * signal.sum()))
     return float(frequencies[min(enough + 1, len(frequencies) - 1)])
+
+
+def aliased_from(spectrum: Spectrum, response: SensorResponse) -> float:
+    """The angular frequency above which the traces hold only aliases or interference, or infinity.
+
+    Waves that were sampled fast enough die out towards the Nyquist frequency. Power that dies out
+    and then rises to it again is not theirs, unless a stated response says so. It focuses nowhere.
+    """
+    count = len(spectrum.power)
+    power = smoothed(spectrum.power, count // 64 + 2)
+    first, last = count // 5, 3 * count // 4
+    dip = first + int(power[first:last].argmin())
+    below, top = np.median(power[count // 20 : dip]), np.median(power[last:])
+    is_stated = response.center or response.taps is not None
+    rises_again = min(below, top) > _DEEP_DIP * power[dip] and not is_stated
+    return float(spectrum.frequencies[dip]) if rises_again else math.inf
 
 
 def check_response(traces: Traces, spectrum: Spectrum, scaling: Scaling) -> None:

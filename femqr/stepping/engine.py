@@ -81,6 +81,7 @@ class Stepping(OperatorEngine):
             mesh=cavity.survey,
             cells=len(self._region.mesh.cells),
             settings={"degree": self._plan.degree, "mesh_size": size},
+            notes=self.band_notes(),
             warnings=warnings,
             model_error=math.sqrt(errors**2 @ in_band / (in_band.sum() or 1)),
         )

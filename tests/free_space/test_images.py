@@ -162,3 +162,10 @@ def test_too_few_iterations_are_reported():
     report = image(RING, max_iterations=1).report
     assert not report["converged"]
     assert "did not converge" in report["warnings"][0]
+
+
+def test_a_mirror_image_of_the_spectrum_is_left_out():
+    """As from two converters of unequal gain that take turns."""
+    result = image(replace(RING, values=RING.values * (1 + 0.8 * (-1) ** np.arange(len(TIMES)))))
+    assert "were left out" in result.report["notes"][0]
+    assert result.report["relative_error"] < 0.015
