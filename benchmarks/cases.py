@@ -113,7 +113,8 @@ CASES = {
     "dirichlet": _square("dirichlet"),
     "neumann": _square("neumann"),
     "disk": _smooth({"shape": "disk", "radius": 1, "wall": "neumann"}, _SPOTS, 301, 128),
-    "ring": _smooth({"shape": "disk", "radius": 1, "wall": "open"}, _SPOTS, 301, 128),
+    "ring": _smooth({"shape": "disk", "radius": 1, "wall": "open"}, _SPOTS, 301, 128)
+    | {"method": {"engine": "quasi-reversibility"}},
     "cube": _smooth(
         {"shape": "box", "lower": [-1] * 3, "upper": [1] * 3, "wall": "neumann"}, _BLOBS, 81, 3456
     ),

@@ -20,7 +20,10 @@ CASES = {  # wall, medium, source and sensors
     "smooth": ("neumann", femqr.Medium({"water": 1, "tissue": 1.05}, damping=0.2), SPOTS, 128),
     "cavity": ("neumann", femqr.Medium(1), BLOB, 500),
 }
-METHODS = {"cavity": femqr.Method(modes=20)}  # as many as its mesh carries without refinement
+METHODS = {
+    "disk": femqr.Method(engine="quasi-reversibility"),  # by default, open water is not its job
+    "cavity": femqr.Method(modes=20),  # as many as its mesh carries without refinement
+}
 
 
 def make_mesh(name, folder):

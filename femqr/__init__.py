@@ -1,4 +1,4 @@
-"""Photo- and thermo-acoustic tomography in reflecting cavities, by quasi-reversibility.
+"""Photo- and thermo-acoustic tomography, in open water and in reflecting cavities.
 
 The names in `__all__` are the public API; all modules are private. See docs/api.md.
 """

@@ -6,6 +6,7 @@ from femqr.errors import InputError
 from femqr.free_space.engine import FreeSpace
 from femqr.inverse.engine import Engine
 from femqr.meshing.cavity import Cavity
+from femqr.problem import checks
 from femqr.problem.case import Case
 from femqr.problem.settings import Method
 from femqr.quasi_reversibility.engine import QuasiReversibility
@@ -18,6 +19,7 @@ ENGINES: tuple[type[Engine], ...] = (FreeSpace, QuasiReversibility, Stepping)  #
 def choose_engine(case: Case, cavity: Cavity) -> type[Engine]:
     """Collective: the engine that the method names, or else the first that suffices for the case."""
     assert case.data is not None
+    checks.choice("engine", case.method.engine, ["auto", *(engine.name for engine in ENGINES)])
     refusals = {engine: _refusal(engine, case, cavity.dimension) for engine in ENGINES}
     able = [engine for engine in ENGINES if refusals[engine] is None]
     asked = [engine for engine in ENGINES if case.method.engine in (engine.name, "auto")]

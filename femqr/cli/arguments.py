@@ -49,7 +49,7 @@ def _is_utf8(word: str) -> bool:
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="femqr",
-        description="Recover the initial pressure in a cavity from sensors on its wall.",
+        description="Recover the initial pressure of a wave from sensors' traces.",
         epilog="Run reconstruct and simulate in parallel with `mpirun -n K femqr ...`.",
     )
     parser.add_argument("--version", action="version", version=f"femqr {femqr.__version__}")
@@ -68,7 +68,7 @@ def _parser() -> argparse.ArgumentParser:
     sub = command("reconstruct", "recover the source from a case's data", "OUT", _PETSC_HELP)
     sub.add_argument("--no-plots", action="store_true", help="draw no pictures")
     sub.add_argument("--prior", metavar="{tv,none}", help="tv sharpens edges by total variation")
-    sub.add_argument("--nonnegative", action="store_true", help="with a prior: no negative values")
+    sub.add_argument("--nonnegative", action="store_true", help="allow no negative values")
     sub = command("simulate", "make data from a case's source", "DATA.npz", _PETSC_HELP)
     sub.add_argument("--wave", type=Path, metavar="WAVE.pvd", help="also write the whole wave")
     command("mesh", "write a case's domain as a Gmsh mesh", "MESH.msh")

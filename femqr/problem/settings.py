@@ -18,7 +18,6 @@ HIGHEST_DEGREE = 8
 BASES = ("klibanov", "legendre", "trigonometric")
 NOISE_MODELS = ("multiplicative", "gaussian")
 PRIORS = ("none", "tv")
-ENGINES = ("auto", "quasi-reversibility", "stepping", "free-space")
 CALIBRATIONS = ("phase",)
 
 type _Check = Callable[[str, Any], object]
@@ -67,7 +66,7 @@ class Method:
             max_iterations=partial(checks.integer, lowest=1, highest=10**9),
             max_memory_gb=checks.positive,
             ranks_per_shift=partial(checks.integer, lowest=1, highest=10**6),
-            engine=partial(checks.choice, known=ENGINES),
+            engine=_word,
             calibrate=_calibrations,
         )
         if self.tolerance is not None and self.tolerance >= 1:
@@ -110,6 +109,13 @@ class Simulation:
             spreading=partial(checks.choice, known=SPREADINGS),
             response=lambda _, given: check_response(given),
         )
+
+
+def _word(name: str, value: object) -> str:
+    """One that is checked later, by the code that knows the choices."""
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be a word in quotes, not {value!r}")
+    return value.strip().lower()
 
 
 def _calibrations(name: str, value: object) -> tuple[str, ...]:

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from open_water import SPOTS, SQUARE, WATER, ring
+from standing_waves import square
 
 import femqr
-from femqr.api.engines import ENGINES, choose_engine
+from femqr.api.engines import choose_engine
 from femqr.meshing.cavity import Cavity
-from femqr.problem import settings
 
 DATA = SPOTS.data(ring(1, 8), np.linspace(0, 3, 20))
 RIGID = replace(SQUARE, wall="neumann")
@@ -19,10 +19,6 @@ RIGID = replace(SQUARE, wall="neumann")
 def chosen(domain=SQUARE, medium=WATER, data=DATA, **method):
     case = femqr.Case(domain, medium, data, femqr.Method(**method))
     return choose_engine(case, Cavity(MPI.COMM_SELF, domain, medium)).name
-
-
-def test_the_method_knows_every_engine():
-    assert {"auto", *(engine.name for engine in ENGINES)} == set(settings.ENGINES)
 
 
 @pytest.mark.parametrize("speed", [1.5, "3 / 2", np.full((2, 2), 1.5)])
@@ -40,6 +36,7 @@ def test_its_own_keys_choose_quasi_reversibility(keys):
     [
         ({"engine": "free-space", "domain": RIGID}, 'take wall = "neumann"; set engine = "'),
         ({"engine": "free-space", "medium": femqr.Medium("1 + x / 9")}, "sound_speed that varies"),
+        ({"engine": "Freespace"}, "did you mean 'free-space'"),
         ({"engine": "free-space", "modes": 9}, 'take modes; set engine = "quasi-reversibility"'),
         (
             {"engine": "quasi-reversibility", "data": replace(DATA, spreading="spherical")},
@@ -51,3 +48,10 @@ def test_its_own_keys_choose_quasi_reversibility(keys):
 def test_an_engine_refuses_what_it_cannot_model(keys, message):
     with pytest.raises(femqr.InputError, match=message):
         chosen(**keys)
+
+
+def test_a_cavity_goes_to_stepping_only_if_quasi_reversibility_falls_short():
+    data = square().data()
+    assert chosen(RIGID, data=data) == "quasi-reversibility"
+    assert chosen(RIGID, data=replace(data, points=0.9 * data.points)) == "stepping"
+    assert chosen(RIGID, femqr.Medium(1, density="2 + x"), data) == "stepping"
