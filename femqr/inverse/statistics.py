@@ -51,7 +51,7 @@ def estimate_statistics(
     frequencies, pixels = operator.transform.frequencies, operator.pixels
     gain = operator.gain
     mean = averaging(len(power))
-    noise = noise + _MODEL_ERROR**2 * (mean @ power) + _DYNAMIC_RANGE * power.max() + 1e-30
+    noise = noise + _MODEL_ERROR**2 * (mean @ power) + _DYNAMIC_RANGE * (power.max() or 1)
     scatter = np.sqrt(2 / sensors * (mean**2).sum(axis=1))
     signal = np.maximum(mean @ power - noise * (1 + _SIGNIFICANT * scatter), 0)
     heard = response**2 / (response**2 + (_DEAF * response.max()) ** 2)

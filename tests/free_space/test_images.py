@@ -109,6 +109,10 @@ def test_frames_are_filtered_alike_whatever_their_size():
     assert error(second / -1e30, first) < 1e-4
 
 
+def test_traces_of_zeros_give_an_empty_image_under_a_prior_too():
+    assert not image(replace(RING, values=0 * RING.values), prior="tv").source.any()
+
+
 def test_the_saved_grid_and_points_between_it_agree_with_the_truth():
     result = image(RING, femqr.Disk(1, wall="open"))
     points = np.random.default_rng(0).uniform(-0.7, 0.7, (2000, 2))
