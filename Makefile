@@ -19,7 +19,7 @@ demo: setup
 	@echo "The picture is out/demo/source.png; out/demo/source.pvd opens in ParaView."
 
 test: setup
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 	MPIEXEC_TIMEOUT=$(MPI_TEST_SECONDS) $(BIN)/mpirun -n 2 $(BIN)/python -m pytest -q -m mpi
 	MPIEXEC_TIMEOUT=$(MPI_TEST_SECONDS) $(BIN)/mpirun -n 3 $(BIN)/python -m pytest -q -m mpi
 

@@ -10,8 +10,6 @@ from open_water import BALLS, SPOTS, SQUARE, WATER, error, noisy, ring, sphere
 import femqr
 from femqr.runtime.parallel import on_root
 
-pytestmark = pytest.mark.mpi
-
 TIMES = np.linspace(0, 4, 241)
 RING = noisy(SPOTS.data(ring(2, 96), TIMES))
 
@@ -47,6 +45,7 @@ def test_sensors_inside_the_domain():
     assert misses(RING, femqr.Disk(2.1, wall="open")) < 0.02
 
 
+@pytest.mark.mpi
 def test_a_mesh_whose_groups_share_one_speed(common_folder):
     femqr.write_mesh(common_folder / "disk.msh", femqr.Disk(1, wall="open"))
     domain = femqr.MeshFile(common_folder / "disk.msh", wall="open")
@@ -92,6 +91,7 @@ def test_muted_and_missing_samples_are_unknown_not_zero(common_folder):
     assert image(replace(RING, values=RING.values * late)).report["relative_error"] > 0.2
 
 
+@pytest.mark.mpi
 def test_the_same_image_on_any_number_of_ranks():
     for method in ({}, {"prior": "tv", "nonnegative": True}):
         together, alone = (image(RING, comm=c, **method) for c in (MPI.COMM_WORLD, MPI.COMM_SELF))

@@ -11,8 +11,6 @@ from femqr.free_space.engine import FreeSpace
 from femqr.meshing.cavity import Cavity
 from femqr.signals.traces import Traces
 
-pytestmark = pytest.mark.mpi
-
 TIMES = np.linspace(0, 5, 301)
 LAW = {"coefficient": 0.05, "power": 1.5, "frequency": 1}
 
@@ -43,6 +41,7 @@ def test_binning_shares_each_pixel_between_its_two_nearest_distances(shape):
     ],
     ids=["inside", "two sensors", "3D"],
 )
+@pytest.mark.mpi
 def test_the_adjoint_is_the_transpose(domain, points):
     blobs = SPOTS if points.shape[1] == 2 else BALLS
     keys = {"response": {"taps": [1, 3, -1], "origin": 0}, "sample_weights": 1.0 * (TIMES > 0.4)}
@@ -74,6 +73,7 @@ def test_traces_are_exact_outside_inside_and_within_the_source(domain, blobs, po
     assert max(map(error, found, exact)) < 1e-3
 
 
+@pytest.mark.mpi
 def test_a_thin_sheet_spreads_in_three_dimensions():
     points = ring(2, 6)
     found = simulated(SQUARE, WATER, SPOTS, points, spreading="spherical")

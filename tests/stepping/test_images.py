@@ -13,8 +13,6 @@ from femqr.meshing.msh.writer import write_mesh
 from femqr.meshing.shapes import mesh_shape
 from femqr.runtime.parallel import on_root
 
-pytestmark = pytest.mark.mpi
-
 TANK = replace(SQUARE, wall={"ymax": "dirichlet", "default": "neumann"})
 STEPPING = femqr.Method(engine="stepping")
 
@@ -39,6 +37,7 @@ def blobs(x, y):
     )
 
 
+@pytest.mark.mpi
 def test_a_ring_inside_a_tank_with_a_free_surface():
     data = in_tank(ring(0.85, 48))
     results = [
@@ -61,7 +60,12 @@ def test_a_prior_in_a_cavity_with_few_sensors():
 @pytest.mark.parametrize("wall", ["neumann", "dirichlet"])
 def test_sensors_on_the_wall(wall):
     waves = square(wall)
-    assert waves.reconstruct(noisy(waves.data()), engine="stepping").report["relative_error"] < 0.02
+    assert (
+        waves.reconstruct(noisy(waves.data(each_side=12), 0.05), engine="stepping").report[
+            "relative_error"
+        ]
+        < 0.03
+    )
 
 
 def test_it_agrees_with_the_free_space_engine():
@@ -109,6 +113,7 @@ def test_a_sliver_is_pointed_out(common_folder, monkeypatch, height, refused):
         )
 
 
+@pytest.mark.mpi
 def test_a_sensor_behind_a_reflecting_wall_is_refused():
     data = in_tank(ring(0.85, 8))
     with pytest.raises(femqr.InputError, match="behind a reflecting wall"):

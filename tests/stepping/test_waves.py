@@ -18,8 +18,6 @@ from femqr.stepping.propagator import Propagator
 from femqr.stepping.region import Extent
 from femqr.stepping.relaxation import fit_relaxation
 
-pytestmark = pytest.mark.mpi
-
 INSIDE = np.array([[0.13, -0.57, 0.3], [-0.71, 0.22, -0.45], [0.5, 0.81, 0.1]])
 NEARLY_WATER = femqr.Medium("1 + 0 * x")  # a formula, so that it is stepped
 
@@ -88,6 +86,7 @@ def test_a_mode_of_a_disk_keeps_its_energy():
 
 @pytest.mark.parametrize("dimension", [2, 3])
 @pytest.mark.parametrize("wall", ["mixed", "open"])
+@pytest.mark.mpi
 def test_the_adjoint_is_the_transpose_with_every_term(dimension, wall):
     law = {"coefficient": 0.1, "power": 1.4, "frequency": 1}
     medium = femqr.Medium(
@@ -145,6 +144,7 @@ def test_a_density_that_varies():
     assert error(data.values[0], exact) < 2e-3
 
 
+@pytest.mark.mpi
 def test_layers_and_walls_from_the_groups_of_a_mesh(common_folder):
     """A slab over a plate of twice its speed and three times its density, with a free top."""
     nodes = "".join(f"{3 * j + i + 1} {i / 2} {j / 2} 0\n" for j in range(5) for i in range(3))
@@ -181,6 +181,7 @@ def test_layers_and_walls_from_the_groups_of_a_mesh(common_folder):
         simulated(replace(tank, wall={"tip": "open", "default": "neumann"}), medium, mode, points)
 
 
+@pytest.mark.mpi
 def test_the_layer_reflects_under_a_thousandth():
     points = np.r_[ring(0.95, 12), [[0.98, 0.98]]]
     data = simulated(SQUARE, NEARLY_WATER, SPOTS.source, points, duration=5, samples=301)
@@ -250,6 +251,7 @@ def test_absorption_and_a_response_in_open_water():
     assert error(data.values, exact.values) < 0.01
 
 
+@pytest.mark.mpi
 def test_a_wave_that_grows_is_an_error():
     with pytest.raises(femqr.InputError, match="grows without bound"):
         simulated(

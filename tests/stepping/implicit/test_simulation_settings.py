@@ -97,7 +97,7 @@ def test_no_source_gives_no_signal():
     (LINE, {"time_step": 1}, "fewer than 5 steps"),
     (LINE, {"duration": 1e6}, "consistent units"),
     (LINE, {"duration": 1e-6}, "consistent units"),
-    (LINE, {"sensors": [0.0]}, "far from the wall"),
+    (LINE, {"sensors": [1.5]}, "far from the wall"),
     (LINE, {"source": "sqrt(x - 0.9)"}, "source is nan"),
     (LINE, {"source": 1e200}, "larger unit"),
     (LINE, {"source": "y"}, "source"),
