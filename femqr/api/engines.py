@@ -1,5 +1,6 @@
 """The engines, and which of them runs."""
 
+import re
 from functools import partial
 
 from femqr.errors import InputError
@@ -10,10 +11,12 @@ from femqr.problem import checks
 from femqr.problem.case import Case
 from femqr.problem.settings import Method
 from femqr.quasi_reversibility.engine import QuasiReversibility
+from femqr.runtime.petsc import petsc_options
 from femqr.signals.traces import Traces
 from femqr.stepping.engine import Stepping
 
 ENGINES: tuple[type[Engine], ...] = (FreeSpace, QuasiReversibility, Stepping)  # cheapest first
+_STEERING = re.compile(r"(ksp|pc)_(?!monitor|view|converged_reason)")  # options that change a solve
 
 
 def choose_engine(case: Case, cavity: Cavity) -> type[Engine]:
@@ -39,4 +42,6 @@ def choose_engine(case: Case, cavity: Cavity) -> type[Engine]:
 def _refusal(engine: type[Engine], case: Case, dimension: int) -> str | None:
     foreign = (key for other in ENGINES for key in other.own_keys if key not in engine.own_keys)
     changed = (key for key in foreign if getattr(case.method, key) != getattr(Method, key))
-    return engine.refusal(case, dimension) or next(changed, None)
+    options = (f"the PETSc option -{name}" for name in petsc_options() if _STEERING.match(name))
+    ignored = None if engine.iterates_with_petsc else next(options, None)
+    return engine.refusal(case, dimension) or next(changed, None) or ignored

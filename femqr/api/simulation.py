@@ -61,18 +61,16 @@ def simulate(
     source, comm = check_field("source", source), MPI.COMM_WORLD if comm is None else comm
     shown = Progress(comm, progress)
     with running(comm), ExitStack() as stack:
-        on_wave = (
-            _calling(wave)
-            if callable(wave)
-            else wave and stack.enter_context(WaveSeries(wave, comm)).add
-        )
+        on_wave = _calling(wave) if callable(wave) else None
+        if wave is not None and not callable(wave):
+            on_wave = stack.enter_context(WaveSeries(wave, comm)).add
         cavity = Cavity(comm, domain, medium)
         blank = _blank(cavity, simulation)
         traces = Traces.of(blank, cavity.scaling, cavity.walls.record_flux)
         advance = stack.enter_context(shown.bar("simulating"))
         if _needs_implicit_steps(cavity, traces, simulation, wave is not None):
             values = by_implicit_steps(
-                cavity, source, simulation, blank.points, on_wave or None, advance, shown.say
+                cavity, source, simulation, blank.points, on_wave, advance, shown.say
             )
         elif unmodelled(domain, medium, cavity.dimension):
             values = by_explicit_steps(cavity, source, traces, advance, shown.say)
@@ -99,26 +97,22 @@ def _calling(
 
 def _blank(cavity: Cavity, simulation: Simulation) -> Measurements:
     """The measurements to make, with zeros for their values."""
-    points = simulation.sensors
-    if isinstance(count := points, int):
-        points = cavity.scaling.unscale(
-            on_root(cavity.comm, lambda: spread_sensors(cavity.survey, count))
-        )
-    assert isinstance(points, np.ndarray)
-    if _SAMPLE_BYTES * len(points) * simulation.samples * cavity.comm.size > available_bytes(
-        cavity.comm
-    ):
+    comm, points, samples = cavity.comm, simulation.sensors, simulation.samples
+    count = points if isinstance(points, int) else len(points)
+    needed = _SAMPLE_BYTES * count * samples * comm.size
+    if needed > available_bytes(comm):
         raise InputError(
-            f"{len(points)} traces of {simulation.samples} samples would take about "
-            f"{_SAMPLE_BYTES * len(points) * simulation.samples / 1e9:.3g} GB a rank, more than is "
-            "free; lower sensors or samples"
+            f"{count} traces of {samples} samples would take about {needed / 1e9:.3g} GB, more "
+            "than is free; lower sensors or samples"
         )
-    times, values = (
-        np.linspace(0, simulation.duration, simulation.samples),
-        np.zeros((len(points), simulation.samples)),
-    )
+    if isinstance(points, int):
+        points = cavity.scaling.unscale(on_root(comm, lambda: spread_sensors(cavity.survey, count)))
     return Measurements(
-        times, points, values, spreading=simulation.spreading, response=simulation.response
+        np.linspace(0, simulation.duration, samples),
+        points,
+        np.zeros((len(points), samples)),
+        spreading=simulation.spreading,
+        response=simulation.response,
     )
 
 

@@ -80,6 +80,7 @@ class Engine(ABC):
 
     name: ClassVar[str]
     own_keys: ClassVar[Sequence[str]] = ()  # of [method], which no other engine has
+    iterates_with_petsc: ClassVar[bool] = False
     choices: Choices
 
     def __init__(self, cavity: Cavity, traces: Traces, method: Method) -> None:

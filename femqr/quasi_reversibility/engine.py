@@ -32,6 +32,7 @@ class QuasiReversibility(Engine):
     """Least squares for the whole wave, in N modes of time; see docs/method.md."""
 
     name = "quasi-reversibility"
+    iterates_with_petsc = True
     own_keys = (
         "modes", "degree", "mesh_size", "regularization", "formulation", "basis", "solver",
         "ranks_per_shift",

@@ -55,3 +55,10 @@ def test_a_cavity_goes_to_stepping_only_if_quasi_reversibility_falls_short():
     assert chosen(RIGID, data=data) == "quasi-reversibility"
     assert chosen(RIGID, data=replace(data, points=0.9 * data.points)) == "stepping"
     assert chosen(RIGID, femqr.Medium(1, density="2 + x"), data) == "stepping"
+
+
+def test_a_petsc_option_is_never_ignored(monkeypatch):
+    monkeypatch.setattr("femqr.api.engines.petsc_options", lambda: {"ksp_rtol": "1e-6"})
+    assert chosen() == "quasi-reversibility"
+    with pytest.raises(femqr.InputError, match="does not take the PETSc option -ksp_rtol"):
+        chosen(engine="stepping")
