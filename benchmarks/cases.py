@@ -39,7 +39,8 @@ def _vessels(width: float, stretch: float, dimension: int = 2) -> str:
     z = "z" if dimension == 3 else "0"
     circles = ((0.2, 0.1, 0.45, 1), (-0.3, -0.2, 0.3, 0.7), (0.1, -0.35, 0.15, 0.5))
     return " + ".join(
-        f"{height} * exp(-(hypot(x - {x * stretch}, y - {y * stretch}, {z}) - {r * stretch})**2 / {2 * width**2})"
+        f"{height} * exp(-(hypot(x - {x * stretch}, y - {y * stretch}, {z}) - {r * stretch})**2 "
+        f"/ {2 * width**2})"
         for x, y, r, height in circles
     )
 

@@ -20,7 +20,7 @@ _STEERING = re.compile(r"(ksp|pc)_(?!monitor|view|converged_reason)")  # options
 
 
 def choose_engine(case: Case, cavity: Cavity) -> type[Engine]:
-    """Collective: the engine that the method names, or else the first that suffices for the case."""
+    """Collective: the engine that the method names, or else the first that suffices."""
     assert case.data is not None
     checks.choice("engine", case.method.engine, ["auto", *(engine.name for engine in ENGINES)])
     refusals = {engine: _refusal(engine, case, cavity.dimension) for engine in ENGINES}

@@ -20,8 +20,8 @@ _DEGREE = 3
 class DiscreteMedium:
     """Collective: the L2 projection, cell by cell, of `coefficients(points, groups)`.
 
-    `inertia`, `damping`, `drift`, `potential` and `one` go into forms. If the density varies, they are
-    divided by it, and `inverse_density` is not None. `samples` has the values
+    `inertia`, `damping`, `drift`, `potential` and `one` go into forms. If the density varies,
+    they are divided by it, and `inverse_density` is not None. `samples` has the values
     at the quadrature points of all cells, and `weights` the volumes that those stand for.
     """
 

@@ -76,7 +76,7 @@ class Space:
         self.dofs = self._by_cell(self.start + np.arange(self.local_size), -1).astype(PETSc.IntType)
 
     def wall_dofs(self) -> np.ndarray:
-        """The local numbers in `functions` of the points on the wall but not on its `rigid` part."""
+        """The local numbers in `functions` of the wall's points, but for its `rigid` part."""
         dofs = dolfinx.fem.locate_dofs_topological(
             self.functions, self.mesh.dimension - 1, self._fixed
         )

@@ -93,7 +93,7 @@ class Engine(ABC):
 
     @classmethod
     def suffices(cls, cavity: Cavity, traces: Callable[[], Traces], method: Method) -> bool:
-        """Whether it would take these sensors and cover their band; if not, another is preferred."""
+        """Whether it takes these sensors and cover their band; else another is preferred."""
         return True
 
     @abstractmethod

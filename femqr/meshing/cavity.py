@@ -188,11 +188,12 @@ class Cavity:
         return wall
 
     def off_the_wall(self, points: np.ndarray, gaps: np.ndarray) -> str:
-        """The message for sensors, in the user's units, that are these scaled `gaps` off the wall."""
+        """The message for the user's sensors that are these scaled `gaps` off the wall."""
         worst, length = int(gaps.argmax()), self.scaling.length
         cure = (
-            "check their coordinates against the domain's size and centre: no sensor can lie behind "
-            "a reflecting wall, and only the free-space and stepping engines take any beyond an open one"
+            "check their coordinates against the domain's size and centre: no sensor can lie "
+            "behind a reflecting wall, and only the free-space and stepping engines take any "
+            "beyond an open one"
         )
         for factor in (1e-6, 1e-3, 1e-2, 1e-1, 1e1, 1e2, 1e3, 1e6):
             scaled = np.clip(self.scaling.scale(points * factor), -1e6, 1e6)

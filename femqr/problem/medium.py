@@ -36,7 +36,8 @@ class Absorption:
 class Medium:
     """The coefficients of the wave equation:
 
-    u_tt / sound_speed^2 + damping u_t = density div(grad u / density) + drift . grad u + potential u.
+    u_tt / sound_speed^2 + damping u_t
+        = density div(grad u / density) + drift . grad u + potential u.
 
     Each coefficient, and each component of `drift`, is a number, a formula in x, y, z, a function
     of those, an array or Grid, or a mapping from the physical groups of a mesh to one of these.

@@ -54,7 +54,7 @@ class QuasiReversibility(Engine):
 
     @classmethod
     def suffices(cls, cavity: Cavity, traces: Callable[[], Traces], method: Method) -> bool:
-        """Sensors off the wall, mixed walls and density are taken, but stepping does them better."""
+        """It takes sensors off the wall, mixed walls and density, but stepping does better."""
         given, is_plain = traces(), constant_value(cavity.medium.density) and cavity.wall != "mixed"
         if not is_plain or cavity.walls.nearest(given.points)[1].max() > OFF_THE_WALL:
             return False

@@ -12,8 +12,8 @@ _RINGING = 15  # periods of the band's top, for which its filter rings
 class FourierRule:
     """A trace at time t is the real part of  sum weights spectrum exp(i frequencies t).
 
-    The sum is Gauss's rule, and holds if no part of the trace lies farther than `lag` from t. Unlike
-    with even frequencies, a long tail does not wrap round, and the times may be uneven. The
+    The sum is Gauss's rule, and holds if no part of the trace lies farther than `lag` from t.
+    Unlike with even frequencies, a long tail does not wrap round, and the times may be uneven. The
     `weights` include the band's filter, which rings for the time `ringing`.
     """
 

@@ -42,8 +42,8 @@ def sliver_warnings(cavity: Cavity, mesh: SimplexMesh) -> Iterator[str]:
     centre = cavity.scaling.unscale(mesh.nodes[mesh.vertices[flatness.argmax()]].mean(axis=0))
     where = ", ".join(f"{x:.4g}" for x in centre)
     text = (
-        f"the mesh has a flat or tiny cell near ({where}), which makes the run about {slowdown:.0f} "
-        "times as slow; mesh that place again with cells of even size"
+        f"the mesh has a flat or tiny cell near ({where}), which makes the run about "
+        f"{slowdown:.0f} times as slow; mesh that place again with cells of even size"
     )
     if slowdown > _CRAWLING:
         raise InputError(f'{text}, or set engine = "quasi-reversibility"')

@@ -72,7 +72,7 @@ class Stepping(OperatorEngine):
             )
         size, seconds = self._plan.size * scaling.length, _USUAL_MARCHES * self._plan.seconds
         self.choices = Choices(
-            summary=f"degree {self._plan.degree}, mesh_size {size:.3g}, some {in_words(seconds)} a frame",
+            summary=f"{self._plan.summary(scaling)}, some {in_words(seconds)} a frame",
             duration=traces.duration,
             top=top,
             trusted=top,
@@ -113,7 +113,7 @@ class Stepping(OperatorEngine):
                 return chosen, needed
             if (top := _NARROWING * top) < _NARROWEST * wanted:
                 raise InputError(
-                    f"even a quarter of the data's band would need {needed / 1e9:.3g} GB of memory, "
-                    f"and {allowed / 1e9:.3g} GB may be used; set lowpass or end_time in [data], "
-                    "give a mesh with fewer cells, or allow more memory"
+                    f"even a quarter of the data's band would need {needed / 1e9:.3g} GB of "
+                    f"memory, and {allowed / 1e9:.3g} GB may be used; set lowpass or end_time in "
+                    "[data], give a mesh with fewer cells, or allow more memory"
                 )

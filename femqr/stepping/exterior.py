@@ -19,7 +19,7 @@ _BINS_A_WAVELENGTH = 48  # of the table of G, whose nearest entry is then right 
 
 
 def box_surface(corners: np.ndarray, wave_number: float) -> tuple[np.ndarray, np.ndarray]:
-    """Points on the sides of a box, and their outward normals times the area that each stands for."""
+    """Points on the sides of a box, and their outward normals times the area of each."""
     widths, points, normals = np.ptp(corners, axis=0), [], []
     counts = np.ceil(_POINTS_A_WAVELENGTH * wave_number * widths / (2 * math.pi)).astype(int) + 4
     rules = [np.polynomial.legendre.leggauss(count) for count in counts]

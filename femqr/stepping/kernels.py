@@ -106,7 +106,7 @@ def _padded_size(element: LumpedElement) -> int:
 
 
 def sparse_action(matrix: Any, given: np.ndarray, out: np.ndarray) -> Action:
-    """What adds a sparse matrix times `given` to `out`, visiting only the rows that have entries."""
+    """What adds a sparse matrix times `given` to `out`, and skips its empty rows."""
     matrix = matrix.tocsr()
     rows = np.flatnonzero(np.diff(matrix.indptr))
     indices = (

@@ -63,7 +63,7 @@ class Leapfrog:
         steps: int,
         on_step: Callable[[int], None] | None = None,
     ) -> np.ndarray:
-        """The sampler's readings (steps x its rows) of the wave from a source at the owned nodes."""
+        """The sampler's readings (steps x its rows), for a source at the owned nodes."""
         self._start(source * self._equation.sourced, transposed=False)
         readings, now = (
             np.empty((steps, sampler.shape[0]), np.float32),

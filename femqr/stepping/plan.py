@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqr.meshing.cavity import Cavity
+from femqr.problem.scaling import Scaling
 from femqr.signals.fourier import term_count
 from femqr.signals.traces import Traces
 from femqr.stepping.elements import degrees
@@ -61,6 +62,9 @@ class Plan:
     step: float
     seconds: float
     bytes: float
+
+    def summary(self, scaling: Scaling) -> str:
+        return f"degree {self.degree}, mesh_size {self.size * scaling.length:.3g}"
 
     def errors(self, frequencies: np.ndarray) -> np.ndarray:
         """The relative error of the traces at each frequency."""

@@ -119,8 +119,8 @@ class Extent:
         on_side = abs(middles[:, None] - survey.bounds) < _ON_PLANE
         if not on_side.any(axis=(1, 2)).all():
             raise InputError(
-                "an open part of the wall must be flat and lie in a side of the mesh's bounding box, "
-                "unless the whole wall is open; extend the mesh with water up to such a side"
+                "an open part of the wall must be flat and lie in a side of the mesh's bounding "
+                "box, unless the whole wall is open; extend the mesh with water up to such a side"
             )
         return np.asarray(on_side.any(axis=0))
 

@@ -45,12 +45,12 @@ def simulate(
             break
         if (top := _NARROWING * top) < _NARROWEST * sampled.top:
             raise InputError(
-                f"the simulation needs {chosen.bytes / 1e9:.3g} GB and {in_words(chosen.seconds)} at "
-                "any band; shorten duration, lower sensors or samples, or give a coarser mesh"
+                f"the simulation needs {chosen.bytes / 1e9:.3g} GB and {in_words(chosen.seconds)} "
+                "at any band; shorten duration, lower sensors or samples, or give a coarser mesh"
             )
 
     region = chosen.extent.region()
-    note = f"stepping, degree {chosen.degree}, mesh_size {chosen.size * cavity.scaling.length:.3g}, some {in_words(chosen.seconds)}"
+    note = f"stepping, {chosen.summary(cavity.scaling)}, some {in_words(chosen.seconds)}"
     for line in (
         note + filter_note(cavity, top, needed),
         *sliver_warnings(cavity, region.mesh),

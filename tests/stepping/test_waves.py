@@ -157,7 +157,8 @@ def test_layers_and_walls_from_the_groups_of_a_mesh(common_folder):
     rows = [f"2 2 {g} {g} {a} {b} {c}" for g, a, b, c in cells] + ["1 2 7 7 13 14", "1 2 7 7 14 15"]
     if MPI.COMM_WORLD.rank == 0:
         (common_folder / "tank.msh").write_text(
-            '$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n1 7 "top"\n$EndPhysicalNames\n'
+            "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n"
+            '$PhysicalNames\n1\n1 7 "top"\n$EndPhysicalNames\n'
             f"$Nodes\n15\n{nodes}$EndNodes\n$Elements\n{len(rows)}\n"
             + "".join(f"{n + 1} {row}\n" for n, row in enumerate(rows))
             + "$EndElements\n"
@@ -260,3 +261,10 @@ def test_a_wave_that_grows_is_an_error():
             "cos(pi * x)",
             INSIDE[:, :2],
         )
+
+
+def test_the_layer_stays_quiet_for_a_long_time():
+    stepper, _ = propagator(SQUARE, NEARLY_WATER, ring(0.9, 3), 4, 0.25)
+    source = np.exp(-10 * (stepper.nodes.points() ** 2).sum(axis=1))
+    readings = stepper.leapfrog.forward(source, stepper._sampler, round(60 / stepper.leapfrog.step))
+    assert abs(readings[-100:]).max() < 1e-3 * abs(readings).max()

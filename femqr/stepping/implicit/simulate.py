@@ -45,8 +45,8 @@ def simulate(
     cavity.place_sensors(cavity.survey, points)  # refuses them before any long work
     if flux.any() != flux.all():
         raise InputError(
-            "implicit steps need all sensors on a Dirichlet wall, or none; leave out scheme, degree, "
-            "mesh_size, time_step and the whole wave"
+            "implicit steps need all sensors on a Dirichlet wall, or none; leave out scheme, "
+            "degree, mesh_size, time_step and the whole wave"
         )
     comm, scaling = cavity.comm, cavity.scaling
     sample = partial(scaling.sample, "source", source, beyond=0.0)
