@@ -1,5 +1,7 @@
 """From measurements to the source."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,8 +9,10 @@ from mpi4py import MPI
 
 from femqr.api.arguments import require
 from femqr.api.engines import choose_engine
+from femqr.api.refit import with_own_fit
 from femqr.api.result import Result
 from femqr.calibration.calibrate import calibrate
+from femqr.calibration.explain import explanation
 from femqr.errors import InputError
 from femqr.inverse.engine import Estimate
 from femqr.io.traces.acquisition import acquisition_arrays
@@ -25,7 +29,9 @@ from femqr.runtime.petsc import running
 from femqr.runtime.progress import Progress
 from femqr.runtime.stopwatch import Stopwatch
 from femqr.trust.report import announcement, report
-from femqr.trust.warnings import setup_warnings, solve_warnings
+from femqr.trust.verdict import verdict
+from femqr.trust.visibility import visibility
+from femqr.trust.warnings import moved_sensors, partial_view, setup_warnings
 
 
 def reconstruct(
@@ -78,12 +84,14 @@ class Reconstructor:
             with self._clock("calibration"):
                 self._calibration = calibration = calibrate(kind, cavity, data, method)
             with self._clock("meshing"):
-                self._engine = engine = kind(calibration.cavity, calibration.traces(data), method)
-            self._notes = [*calibration.notes, *engine.choices.notes]
-            self._warnings = [
-                *calibration.warnings,
-                *setup_warnings(engine.choices, engine.cavity.scaling),
-            ]
+                setup = calibration.setup
+                self._engine = engine = kind(setup.cavity, setup.traces(data), method)
+            with self._clock("visibility"):
+                self._visibility = visibility(engine.cavity, engine.traces, engine.choices.duration)
+            notes, warnings = moved_sensors(engine)
+            self._notes = [*calibration.notes, *engine.choices.notes, *notes]
+            self._warnings = [*calibration.warnings, *setup_warnings(engine), *warnings]
+            self._explanations: list[str | None] = []
             self._progress.tell([announcement(engine), *self._notes], self._warnings)
             engine.prepare(self._clock)
 
@@ -107,14 +115,17 @@ class Reconstructor:
     def _solution(self, data: Measurements, truth: Field | None, prior: str) -> Solution:
         """The stages between clean measurements and files: scale, solve, sharpen and judge."""
         engine, clock = self._engine, Stopwatch()
-        traces = engine.traces if data is self._data else self._calibration.traces(data)
+        traces = engine.traces if data is self._data else self._calibration.setup.traces(data)
         with self._progress.bar("solving") as advance:
             linear = final = engine.solve(traces, clock, advance)
         if prior != "none" or engine.method.nonnegative:
             with clock("prior"), self._progress.bar("sharpening") as advance:
                 final = engine.sharpen(linear, prior, advance)
+                if final.image is not linear.image and final.fitted is linear.fitted:
+                    with clock("refit"):
+                        final = with_own_fit(final, engine.cavity)
         with clock("judging"):
-            content = self._judge(linear, final, truth, prior)
+            content = self._judge(data, linear, final, truth, prior)
         return Solution(
             cavity=engine.cavity,
             mesh=engine.choices.mesh,
@@ -125,20 +136,34 @@ class Reconstructor:
             fitted=final.fitted,
             report=content | {"timings": self._clock.seconds | clock.seconds},
             has_frames=data.values.ndim == 3,
+            visibility=self._visibility,
         )
 
     def _judge(
-        self, linear: Estimate, final: Estimate, truth: Field | None, prior: str
+        self, data: Measurements, linear: Estimate, final: Estimate, truth: Field | None, prior: str
     ) -> dict[str, Any]:
-        cavity, axes = self._engine.cavity, final.image.axes
-        expected = None if truth is None else cavity.sample_on_grid("source", truth, axes)
-        warnings = list(solve_warnings(final))
-        self._progress.tell(final.notes, warnings)
-        return report(self._engine, final, prior, expected) | {
-            "calibration": self._calibration.report,
+        engine, seen, calibration = self._engine, self._visibility, self._calibration.report
+        axes = final.image.axes
+        expected = None if truth is None else engine.cavity.sample_on_grid("source", truth, axes)
+        found = verdict(engine, linear, final, partial(self._explanation, data))
+        view = partial_view(seen, linear.image, "sound_speed" in calibration.get("focus", ()))
+        warnings, notes = [*found.warnings, *filter(None, [view])], [*final.notes, *found.notes]
+        self._progress.tell(notes, warnings)
+        return report(engine, final, prior, expected) | {
+            "visibility": seen.mean,
+            "calibration": calibration,
             "warnings": self._warnings + warnings,
-            "notes": [*self._notes, *final.notes],
+            "notes": self._notes + notes,
         }
+
+    def _explanation(self, data: Measurements, frame: int) -> str | None:
+        """Of the first poor fit. It serves all later ones, which share the set-up."""
+        if not self._explanations:
+            engine, setup = self._engine, self._calibration.setup
+            values = data.values.reshape(-1, *data.values.shape[-2:])[frame]
+            poor = replace(self._data, values=values)
+            self._explanations.append(explanation(type(engine), setup, poor, engine.method))
+        return self._explanations[0]
 
     def _check_alike(self, data: Measurements) -> None:
         require("data", data, Measurements)

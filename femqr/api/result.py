@@ -40,6 +40,11 @@ class Result:
         return _read_only(self._images.get("linear", self._images["source"]))
 
     @property
+    def visibility(self) -> np.ndarray:
+        """On the same grid, the share of the edge orientations that the sensors see, 0 to 1."""
+        return _read_only(self._solution.visibility.on_grid(self._solution.image))
+
+    @property
     def report(self) -> dict[str, Any]:
         """What report.json holds: settings, fit, warnings, timings and versions."""
         return self._report

@@ -1,20 +1,23 @@
 """The set-up as the data tell it."""
 
 import math
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from femqr.calibration import phase
+from femqr.calibration.setup import FittedRing, Setup, multiplied
+from femqr.calibration.timing import ENTRIES, Timing, fit_timing, inseparable, stated_values
 from femqr.inverse.engine import Engine
 from femqr.inverse.operator_engine import OperatorEngine
 from femqr.meshing.cavity import Cavity
+from femqr.problem.fields import constant_value
 from femqr.problem.measurements import Measurements
 from femqr.problem.settings import Method
 from femqr.signals.band import full_band
 from femqr.signals.response import SensorResponse
-from femqr.signals.traces import Traces
 
 _LEFT_OUT = 0.01  # the share of the signal, at the top of the band, that calibration does without
 _DECISIVE = 0.3  # the skewness of an image from which its sign is believed
@@ -22,39 +25,93 @@ _DECISIVE = 0.3  # the skewness of an image from which its sign is believed
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """The set-up to reconstruct with, and what the user is told of it.
+    """The set-up to reconstruct with, and what the user is told of it."""
 
-    `phase` has the sensors' phase as scaled angular frequencies and radians.
-    """
-
-    cavity: Cavity
-    phase: tuple[np.ndarray, np.ndarray] | None = None
+    setup: Setup
     report: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-
-    def traces(self, data: Measurements) -> Traces:
-        """Measurements in scaled units, with this calibration."""
-        traces = Traces.of(data, self.cavity.scaling, self.cavity.walls.record_flux)
-        return replace(traces, response=replace(traces.response, phase=self.phase))
 
 
 def calibrate(
     kind: type[Engine], cavity: Cavity, data: Measurements, method: Method
 ) -> Calibration:
     """Collective: find what `method.calibrate` names."""
-    found = Calibration(cavity)
+    asked = [name for name in ENTRIES if name in method.calibrate]
+    ring = FittedRing.of(cavity, data.points) if "radius" in asked else None
+    found = Calibration(Setup(cavity, ring))
+    if asked:
+        found = _with_timing(found.setup, kind, data, method, asked)
     if "phase" in method.calibrate:
-        engine = kind(cavity, found.traces(data), method)
-        assert isinstance(engine, OperatorEngine)
-        ceiling = full_band(engine.spectrum, SensorResponse(), _LEFT_OUT)
-        engine = type(engine)(cavity, replace(engine.traces, ceiling=ceiling), method)
-        found = _with_phase(found, engine)
+        found = _with_phase(found, kind, data, method)
     return found
 
 
-def _with_phase(found: Calibration, engine: OperatorEngine) -> Calibration:
-    views, scaling = phase.opposite_views(engine.operator, engine.traces), found.cavity.scaling
+def _with_timing(
+    stated: Setup, kind: type[Engine], data: Measurements, method: Method, asked: Sequence[str]
+) -> Calibration:
+    start, names, warnings = stated, list(asked), []
+    if "phase" in method.calibrate and phase.has_opposite_views(stated.traces(data).points):
+        if "start_time" in names:
+            names.remove("start_time")
+            warnings.append(inseparable("start_time", "the phase"))
+        if names:
+            start = _with_phase(Calibration(stated), kind, data, method).setup
+    if stated.ring and stated.ring.is_the_only_length and "sound_speed" in names:
+        names.remove("radius")
+        warnings.append(inseparable("radius", "sound_speed"))
+    timing = fit_timing(kind, start, data, method, names) if names else Timing(start)
+    setup = timing.setup if start is stated else replace(timing.setup, delay=0.0, phase=None)
+
+    values, lines = stated_values(setup, data), list(_lines(setup, data, timing.curves))
+    report = {name: values[name] for name in asked} | {
+        "undetermined": [name for name in asked if name not in timing.curves],
+        "focus": timing.curves,
+        "lines": lines,
+    }
+    notes = ["\n".join(["Calibrated; in place of calibrate, the case can state:", *lines])]
+    return Calibration(setup, report, tuple(notes if lines else ()), (*warnings, *timing.warnings))
+
+
+def _lines(setup: Setup, data: Measurements, found: Collection[str]) -> Iterator[str]:
+    """What was found, as lines of a case file."""
+    values, before = (
+        stated_values(setup, data),
+        stated_values(Setup(setup.stated, setup.ring), data),
+    )
+
+    def line(name: str) -> str:
+        return f"{name} = {values[name]:.5g}  # stated {before[name]:.5g}"
+
+    if "radius" in found and setup.ring and setup.ring.is_the_wall:
+        yield from ("[domain]", f"radius = {setup.cavity.scaling.length:.5g}")
+    if "sound_speed" in found:
+        yield "[medium]"
+        speed, factor = setup.stated.medium.sound_speed, round(setup.speed, 5)
+        if constant_value(speed):
+            yield line("sound_speed")
+        elif isinstance(speed, str):
+            yield f'sound_speed = "{multiplied(" ".join(speed.split()), factor)}"'
+        else:
+            yield f"# multiply sound_speed by {factor} everywhere"
+    if set(found) - {"sound_speed"}:
+        yield "[data]"
+    if "start_time" in found:
+        yield line("start_time")
+    if "radius" in found:
+        yield f"# in ring = {{ ... }}, or else multiply the sensors' radii by {setup.radius:.5g}:"
+        yield f"# {line('radius')}"
+
+
+def _with_phase(
+    found: Calibration, kind: type[Engine], data: Measurements, method: Method
+) -> Calibration:
+    cavity = found.setup.cavity
+    engine = kind(cavity, found.setup.traces(data), method)
+    assert isinstance(engine, OperatorEngine)
+    ceiling = full_band(engine.spectrum, SensorResponse(), _LEFT_OUT)
+    engine = type(engine)(cavity, replace(engine.traces, ceiling=ceiling), method)
+    views, scaling = phase.opposite_views(engine.operator, engine.traces), cavity.scaling
     radians, doubt = None, "the sensors see the domain from 180 degrees or less"
     if phase.has_opposite_views(engine.traces.points):
         radians, doubt = phase.fit_phase(views), "opposite views agree no better than by chance"
@@ -85,7 +142,7 @@ def _with_phase(found: Calibration, engine: OperatorEngine) -> Calibration:
     table = {"frequencies": frequencies, "radians": radians.tolist()}
     return replace(
         found,
-        phase=phase.continued(views.frequencies, radians),
+        setup=found.setup.with_phase(phase.continued(views.frequencies / scaling.time, radians)),
         report=found.report | {"phase": table},
         notes=(*found.notes, note),
     )

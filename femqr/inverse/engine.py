@@ -42,6 +42,7 @@ class Choices:
     settings: Mapping[str, Any] = field(default_factory=dict)
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    needs_sensors_on_wall: bool = False  # even on an open one
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,13 @@
 """Replacing a set of files in a folder by another, wholly or not at all."""
 
 import os
+import re
 import shutil
 import signal
 import tempfile
 import threading
+import time
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -13,6 +16,7 @@ from femqr.errors import InputError
 from femqr.runtime.locks import locked
 
 _STAGE = ".femqr-incomplete-"
+_LONGEST_WRITING = 24 * 3600  # seconds; this also covers machines whose clocks disagree
 _INTERRUPTS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
@@ -45,7 +49,9 @@ def replacing(folder: Path, names: Sequence[str]) -> Iterator[Path]:
     with ExitStack() as stack:
         with locked(folder):
             _remove_abandoned(folder)
-            stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=folder))
+            stage = Path(
+                tempfile.mkdtemp(prefix=f"{_STAGE}{_machine()}-{os.getpid()}-", dir=folder)
+            )
             stack.enter_context(locked(stage))
             stack.callback(shutil.rmtree, stage, ignore_errors=True)
         new, old = stage / "new", stage / "old"
@@ -70,11 +76,31 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
 
 
 def _remove_abandoned(folder: Path) -> None:
-    """Remove the stages of runs that were killed: a live run holds the lock of its own."""
+    """Remove the stages of runs that were killed.
+
+    A live run holds the lock of its own. But on some network file systems a lock excludes nobody,
+    so the stage's maker must be known to be gone too.
+    """
     for stage in folder.glob(_STAGE + "*"):
         with suppress(OSError), locked(stage, wait=False) as held:
-            if held:
+            if held and _is_orphan(stage):
                 shutil.rmtree(stage)
+
+
+def _is_orphan(stage: Path) -> bool:
+    """Its process has ended on this machine, or it is far older than any writing lasts."""
+    maker = re.match(rf"{_machine()}-(\d+)-", stage.name.removeprefix(_STAGE))
+    try:
+        if maker:
+            os.kill(int(maker[1]), 0)  # sends nothing; only asks whether the process exists
+    except ProcessLookupError:
+        return True
+    return time.time() - stage.stat().st_mtime > _LONGEST_WRITING
+
+
+def _machine() -> str:
+    """A short mark of the host's name, fit for the name of a file."""
+    return f"{zlib.crc32(os.uname().nodename.encode()):08x}"
 
 
 @contextmanager

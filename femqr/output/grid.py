@@ -16,4 +16,4 @@ def images(solution: Solution) -> dict[str, np.ndarray]:
 
 def write_grid(path: Path, solution: Solution) -> None:
     arrays: dict[str, Any] = dict(zip("xyz", solution.axes, strict=False)) | images(solution)
-    np.savez(path, **arrays)
+    np.savez(path, **arrays, visibility=solution.visibility.on_grid(solution.image))

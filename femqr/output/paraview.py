@@ -21,6 +21,7 @@ def write_source(series: Path, solution: Solution) -> None:
     subcells = Subcells(solution.mesh, _factor(solution))
     points = solution.cavity.scaling.unscale(subcells.points)
     known = known_fields(solution, subcells.points, subcells.parents)
+    known["visibility"] = solution.visibility.at(subcells.points)
     frames = range(len(solution.image.values))
     for frame in frames:
         arrays = {name: _on(subcells, image, frame) for name, image in solution.images.items()}

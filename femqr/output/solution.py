@@ -10,6 +10,7 @@ from femqr.inverse.image import Image
 from femqr.meshing.cavity import Cavity
 from femqr.problem.fields import Field
 from femqr.signals.traces import Traces
+from femqr.trust.visibility import Visibility
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Solution:
     fitted: np.ndarray
     report: dict[str, Any]
     has_frames: bool
+    visibility: Visibility
 
     @property
     def axes(self) -> tuple[np.ndarray, ...]:

@@ -19,7 +19,7 @@ BASES = ("klibanov", "legendre", "trigonometric")
 NOISE_MODELS = ("multiplicative", "gaussian")
 PRIORS = ("none", "tv")
 ENGINES = ("auto", "quasi-reversibility", "free-space")
-CALIBRATIONS = ("phase",)
+CALIBRATIONS = ("phase", "sound_speed", "start_time", "radius")
 
 type _Check = Callable[[str, Any], object]
 

@@ -130,4 +130,5 @@ def _choices(setup: Setup) -> Choices:
         },
         notes=list(setup_notes(setup)),
         warnings=list(setup_warnings(setup)),
+        needs_sensors_on_wall=True,
     )

@@ -124,7 +124,7 @@ class Planner:
             size = self._size(degree, band)
             if method.mesh_size:
                 size = method.mesh_size / cavity.scaling.length
-            elif not cavity.has_own_mesh:
+            elif not cavity.has_own_mesh and self.traces.ceiling == math.inf:
                 spare = _CHEAP / self._unknowns(size, degree, modes)
                 size /= min(max(spare ** (1 / cavity.dimension), 1), 1.6)
             cells = self.crowding * cavity.cell_count(size)

@@ -38,6 +38,7 @@ def set_up(cavity: Cavity, traces: Traces, method: Method) -> Setup:
     covered = coverage(cavity.survey, cavity.place_sensors(cavity.survey, points).points)
     _check_units(cavity, traces, method)
     signal = on_root(comm, lambda: strong_band(traces))
+    signal = replace(signal, top=min(signal.top, traces.ceiling))
     budget = min(available_bytes(comm), 1e9 * (method.max_memory_gb or math.inf))
     planner = Planner(cavity, method, traces, signal, covered, budget)
     while True:

@@ -10,6 +10,7 @@ _PLATEAU_SPAN = 1.7  # the ratio of a plateau's end to its start: no source's sp
 _PLATEAU_RIPPLE = 1.3  # the most that the means of its thirds may differ, as a ratio
 _PLATEAU_RISE = 4.0  # the least that it stands above the top quarter, as a ratio
 _PLATEAU_HEIGHT = 1e-3  # the most that it reaches, as a share of the peak
+_DRIFT = 3  # the lowest frequencies, where a slow drift would pass for that peak
 _PLATEAU_STEP = 1.05  # the ratio of one tried start to the last
 
 
@@ -68,7 +69,7 @@ def noise_spectrum(power: np.ndarray) -> np.ndarray:
     the filter left.
     """
     floor = white_noise(power)
-    start, ceiling = _SHORTEST_PLATEAU, _PLATEAU_HEIGHT * power.max()
+    start, ceiling = _SHORTEST_PLATEAU, _PLATEAU_HEIGHT * power[_DRIFT:].max(initial=0)
     while (end := round(_PLATEAU_SPAN * start)) < len(power):
         levels = [part.mean() for part in np.array_split(power[start:end], 3)]
         flat = max(levels) < min(_PLATEAU_RIPPLE * min(levels), ceiling)

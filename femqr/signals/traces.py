@@ -37,6 +37,7 @@ class Traces:
     spherical: bool = False
     response: SensorResponse = field(default_factory=SensorResponse)
     ceiling: float = math.inf
+    before: np.ndarray | None = None  # the known values from before the pulse, if there are any
 
     @classmethod
     def of(
@@ -57,6 +58,11 @@ class Traces:
         frames = data.values.reshape(-1, *data.values.shape[-2:])
         values = np.zeros((*frames.shape[:2], filled + len(times)))
         np.multiply(frames[..., start:], (weights > 0) / unit, out=values[..., filled:])
+        early = (
+            np.arange(start)
+            if data.sample_weights is None
+            else data.sample_weights[:start].nonzero()[0]
+        )
         return cls(
             times=np.r_[np.linspace(0, times[0], filled, endpoint=False), times],
             points=points,
@@ -67,6 +73,7 @@ class Traces:
             flux=flux,
             spherical=sheet or points.shape[1] == 3,
             response=SensorResponse.of(data.response, data.times, scaling.time),
+            before=frames[..., early] / unit if len(early) else None,
         )
 
     @property

@@ -1,21 +1,31 @@
-"""Doubts about a reconstruction that hold for every engine, in the user's units."""
+"""Doubts about the set-up and the image that hold for every engine, in the user's units."""
 
-import math
 from collections.abc import Iterator
 
-from femqr.inverse.engine import Choices, Estimate
-from femqr.problem.scaling import Scaling
+import numpy as np
+
+from femqr.geometry.locate import locate
+from femqr.geometry.wall import nearest_on_wall
+from femqr.inverse.engine import Engine
+from femqr.inverse.image import Image
+from femqr.meshing.walls import OFF_THE_WALL
+from femqr.trust.visibility import Visibility
 
 _SHORT = 1.15  # times the longest way to a sensor: the end of the record is faded out
-_NOISE_MARGIN = 1.2  # for the error of the noise's estimate
-_MODEL_ERROR = 0.015  # a misfit that the mesh and an open wall's condition may cause
-_LEAK = 0.2  # the misfit within the band for each unit of signal beyond it
+_ON_THE_WALL = 1e-3  # in half-widths; a smaller gap is rounding
+_HARMFUL_MOVE = 0.3  # radians at the top of the band
+_PARTIAL = 0.96  # the mean visibility below which a view is partial
+_HIDDEN = 0.92  # the visibility, where the image is bright, below which hidden edges matter
+_HALF_BLIND = 0.75  # the mean visibility below which they matter wherever the image is bright
+_WEAK, _NO_CHECK = 0.3, 0.03  # shares of the edges seen that are heard twice
+_INVERTED = (3.0, 1.3)  # an image's trough over its peak: by itself, and if it is to be clipped
 
 
-def setup_warnings(choices: Choices, scaling: Scaling) -> Iterator[str]:
+def setup_warnings(engine: Engine) -> Iterator[str]:
     """Those that are known before the solve, the engine's own among them."""
+    choices, time = engine.choices, engine.cavity.scaling.time
     if choices.duration < _SHORT * choices.reach:
-        duration, reach = choices.duration * scaling.time, choices.reach * scaling.time
+        duration, reach = choices.duration * time, choices.reach * time
         yield (
             f"The record is too short: it lasts {duration:.3g}, and waves from the farthest part "
             f"of the domain take {reach:.3g} to reach a sensor. Record for at least "
@@ -24,30 +34,64 @@ def setup_warnings(choices: Choices, scaling: Scaling) -> Iterator[str]:
     yield from choices.warnings
 
 
-def solve_warnings(estimate: Estimate) -> Iterator[str]:
-    """Those that the solve and its fit give."""
-    convergence, fits = estimate.convergence, estimate.fits
-    if not convergence.converged:
-        yield (
-            f"The solve did not converge: it stopped after {convergence.iterations} iterations at "
-            f"a relative residual of {convergence.residual:.2g} ({convergence.reason}). Raise "
-            "max_iterations or tolerance."
-        )
-        return
-    excess = [
-        fit.misfit_in_band
-        - math.hypot(_NOISE_MARGIN * fit.noise_in_band, _MODEL_ERROR + _LEAK * fit.beyond)
-        for fit in fits
+def moved_sensors(engine: Engine) -> tuple[list[str], list[str]]:
+    """A note on sensors that were put on a wall which they miss, or a warning if that is far."""
+    cavity, choices, points = engine.cavity, engine.choices, engine.traces.points
+    if cavity.wall == "open" and not choices.needs_sensors_on_wall:
+        return [], []
+    gaps = np.linalg.norm(nearest_on_wall(choices.mesh, points).points - points, axis=1)
+    off = np.flatnonzero((gaps > _ON_THE_WALL) & (gaps <= OFF_THE_WALL))
+    if len(off):
+        is_held = (cavity.walls.nearest(points[off])[0] != "open") | choices.needs_sensors_on_wall
+        is_flux = np.broadcast_to(engine.traces.flux, len(points))[off]
+        off = off[is_held & (is_flux | ~locate(choices.mesh, points[off])[0])]
+    if not len(off):
+        return [], []
+    far = gaps[off].max()
+    text = (
+        f"{len(off)} sensor(s) were moved onto the wall, by up to {far * cavity.scaling.length:.2g}"
+    )
+    if far * choices.trusted < _HARMFUL_MOVE:
+        return [f"{text}."], []
+    return [], [
+        f"{text}, which blurs the image. Correct the domain's size and centre, or their positions."
     ]
-    worst = excess.index(max(excess))
-    if excess[worst] > 0:
-        which = f" of frame {worst}" if len(fits) > 1 else ""
-        yield (
-            f"The fit{which} is much worse than the noise explains: within the band, the recovered "
-            f"wave misses the traces by {fits[worst].misfit_in_band:.1%}, and the noise is "
-            f"{fits[worst].noise_in_band:.1%}. Check the sound_speed, the time origin "
-            "(start_time), the wall and the order of the sensors; clean raw traces with mute, "
-            "remove_offset and drop_channels."
+
+
+def partial_view(seen: Visibility, image: Image, is_calibrated: bool) -> str | None:
+    """If it hides edges, or leaves too few that are heard twice to check the speed."""
+    if seen.is_complete:
+        return None
+    bright, parts = seen.where_bright(image), []
+    if bright < _HIDDEN or seen.mean < _HALF_BLIND:
+        parts.append(
+            f"It hides edges: {1 - seen.mean:.0%} of their orientations send no wave to a sensor "
+            "within the record, and come out blurred or not at all (see visibility). Add sensors "
+            'on other sides, or try prior = "tv".'
         )
-    if any(fit.noise == fit.misfit == 0 for fit in fits):
-        yield "The traces are all zero, and so is the image. Check the data file and its variable."
+    if seen.mean < _PARTIAL and seen.checked < (_NO_CHECK if is_calibrated else _WEAK):
+        can_calibrate = seen.checked >= _NO_CHECK
+        parts.append(
+            "It makes the fit a weak check: few waves are heard twice, so a wrong sound_speed "
+            "would distort the image and still fit. "
+            + (
+                'Measure it, or set calibrate = ["sound_speed"] in [method].'
+                if can_calibrate
+                else "Measure it; calibration from this view can be 1% off or more."
+            )
+        )
+    return " ".join(["The view is partial.", *parts]) if parts else None
+
+
+def inverted_polarity(linear: Image, frame: int, is_clipped: bool) -> str | None:
+    """Absorbers are bright, so a dark image comes from an amplifier that inverts."""
+    values = linear.values[frame]
+    low, high = (float(f(values, where=linear.inside, initial=0)) for f in (np.min, np.max))
+    if -low <= _INVERTED[is_clipped] * high:
+        return None
+    removed = ", and nonnegative removed that" if is_clipped else ""
+    return (
+        f"The polarity seems inverted: the linear image is mostly negative, from {low:.3g} to "
+        f"{high:.3g}{removed}. Multiply the traces by -1, or in open water set calibrate = "
+        '["phase"] in [method], which finds the sign.'
+    )

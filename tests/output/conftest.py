@@ -12,6 +12,7 @@ from femqr.meshing.cavity import Cavity
 from femqr.output.solution import Solution
 from femqr.problem.medium import Medium
 from femqr.signals.traces import Traces
+from femqr.trust.visibility import Visibility
 
 
 def make_solution(
@@ -47,6 +48,7 @@ def make_solution(
         fitted=fitted,
         report={"converged": True, "warnings": [], "timings": {"solving": 1.0}} | report,
         has_frames=len(frames) > 1,
+        visibility=Visibility(mesh.bounds, np.ones([2] * mesh.dimension), 1.0, 1.0),
     )
 
 

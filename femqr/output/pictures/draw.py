@@ -4,13 +4,18 @@ from mpi4py import MPI
 
 from femqr.output.solution import Solution
 
-PICTURES = ("source.png", "traces.png")
+PICTURES = ("source.png", "traces.png", "visibility.png", "focus.png")
 
 
 def draw_pictures(solution: Solution, notes: list[str], comm: MPI.Intracomm) -> dict[str, bytes]:
     """Collective: PNG files by name. One that cannot be drawn adds to `notes` and is left out."""
     mine: dict[str, bytes | str] = {}
-    for name in PICTURES[comm.rank :: comm.size]:
+    is_empty = {
+        "visibility.png": solution.visibility.is_complete,
+        "focus.png": not solution.report.get("calibration", {}).get("focus"),
+    }
+    wanted = [name for name in PICTURES if not is_empty.get(name)]
+    for name in wanted[comm.rank :: comm.size]:
         try:
             from femqr.output.pictures.png import png
 

@@ -7,11 +7,17 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image, ImageOps
 
+from femqr.output.pictures.checks import focus_figure, visibility_figure
 from femqr.output.pictures.source import source_figure
 from femqr.output.pictures.traces import traces_figure
 from femqr.output.solution import Solution
 
-_FIGURES = {"source.png": source_figure, "traces.png": traces_figure}
+_FIGURES = {
+    "source.png": source_figure,
+    "traces.png": traces_figure,
+    "visibility.png": visibility_figure,
+    "focus.png": focus_figure,
+}
 _DOTS_PER_INCH = 200
 _MARGIN = 12  # pixels
 _STYLE = {

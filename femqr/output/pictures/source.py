@@ -24,7 +24,7 @@ _CLIPPED = 0.001  # the share of a scan's points that may be too dark, and too b
 _LEAST_WHITE = 0.2  # of the peak
 _DECIBELS = ScalarMappable(Normalize(-40, 0), "gray")
 _SIGNED = 0.35  # a source whose weaker sign reaches this share gets a diverging colour map
-_SENSOR_COLOUR = "#00a087"
+SENSOR_COLOUR = "#00a087"
 
 
 def source_figure(solution: Solution) -> Figure:
@@ -42,7 +42,7 @@ def _curves(solution: Solution, parts: list[Section]) -> Figure:
         style = {"color": "black", "linestyle": "--", "linewidth": 0.9} if title == "truth" else {}
         row[0].plot(x, values, label=_TITLES.get(title, title), **style)
     sensors = solution.sensors[:, 0]
-    row[0].plot(sensors, 0 * sensors, "o", color=_SENSOR_COLOUR, markersize=4, label="sensors")
+    row[0].plot(sensors, 0 * sensors, "o", color=SENSOR_COLOUR, markersize=4, label="sensors")
     row[0].set(xlabel="x", ylabel="source")
     figure.legend(loc="outside upper center", ncols=2 * len(row), frameon=False)
     if error is not None:
@@ -77,7 +77,7 @@ def _maps(solution: Solution, parts: list[Section]) -> Figure:
     layout = panels.pop("sensors", None)
     size = np.clip(250 / len(sensors), 1.3, 3.5)
     (layout or grid[0, 0]).plot(
-        *sensors.T, "o", color=_SENSOR_COLOUR, markersize=size, markeredgewidth=0
+        *sensors.T, "o", color=SENSOR_COLOUR, markersize=size, markeredgewidth=0
     )
     if layout:
         layout.set(aspect="equal", adjustable="datalim", xlabel="x", ylabel="y")

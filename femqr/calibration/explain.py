@@ -1,0 +1,85 @@
+"""Why a fit is poor: the cheap explanations are tried on a low band, and the best one is named."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from femqr.calibration.search import Search
+from femqr.calibration.setup import Setup
+from femqr.calibration.timing import ENTRIES, stated_values
+from femqr.calibration.trial import Trial
+from femqr.errors import InputError
+from femqr.inverse.engine import Engine
+from femqr.problem.case import Case
+from femqr.problem.measurements import Measurements
+from femqr.problem.settings import Method
+from femqr.signals.baseline import baseline
+
+_HELPS = 0.7  # the share of the misfit that an explanation may leave
+_TIE = 1.15  # times the best one's misfit, up to which another explanation is as good
+_PHASE_HANDICAP = 1.6  # a free phase imitates most other faults, so it must do much better
+_NOTABLE_OFFSETS = 0.2  # of the misfit, from which on they are worth a trial
+
+
+def explanation(kind: type[Engine], setup: Setup, data: Measurements, method: Method) -> str | None:
+    """Collective: the likely cause of a poor fit and its cure, if one of those tried helps."""
+    try:
+        found = sorted(_tried(kind, setup, data, method))
+    except InputError:  # which all ranks raise together; it must not cost the image
+        return None
+    if found[0][0] > _HELPS:
+        return None
+    likely = [text for share, text in found[:2] if share < _TIE * found[0][0]]
+    return " Or else, about as likely: ".join(likely)
+
+
+def _tried(
+    kind: type[Engine], setup: Setup, data: Measurements, method: Method
+) -> Iterator[tuple[float, str]]:
+    """For each explanation, the share of the misfit that it leaves, and what to tell."""
+    trial, unchanged = Trial(kind, setup, data, method, coarse=True), np.zeros(3)
+    before = Search(trial, []).misfit(unchanged)
+    for name in ("sound_speed", "start_time"):
+        search = Search(trial, [ENTRIES[name]])
+        change = search.scan(ENTRIES[name], unchanged).best
+        change = search.refine(change)[0] if search.misfit(change) <= before else change
+        old, new = (stated_values(s, data)[name] for s in (setup, trial.changed(change)))
+        yield (
+            search.misfit(change) / before,
+            f"The {name} seems wrong: about {new:.3g} fits much better than {old:.4g}. Correct "
+            f'it, or set calibrate = ["{name}"] in [method].',
+        )
+    if setup.phase is None:
+        yield (
+            _PHASE_HANDICAP * Search(trial.with_free_phase(), []).misfit(unchanged) / before,
+            "The sensors seem to turn the waves' phase. Give their response in [data], or set "
+            'calibrate = ["phase"] in [method].',
+        )
+
+    other = "cylindrical" if data.spreading == "spherical" else "spherical"
+    spread, cavity = replace(data, spreading=other), setup.cavity
+    case = Case(cavity.domain, cavity.medium, spread, method)
+    if cavity.dimension == 2 and kind.refusal(case, 2) is None:
+        search = Search(Trial(kind, setup, spread, method, coarse=True), [])
+        yield (
+            search.misfit(unchanged) / before,
+            f"The waves seem to be {other}, but were taken to be {data.spreading}: small absorbers "
+            f'send spherical waves, and long rods cylindrical ones. Set spreading = "{other}" in '
+            "[data].",
+        )
+
+    frame = trial.data.values
+    known = slice(None) if data.sample_weights is None else data.sample_weights > 0
+    offsets = baseline(data.times[known], frame[:, known])[:, None]
+    if np.sqrt(np.mean(offsets**2) / np.mean(frame**2)) > _NOTABLE_OFFSETS * _unfitted(trial):
+        level = Trial(kind, setup, replace(trial.data, values=frame - offsets), method, coarse=True)
+        yield (
+            _unfitted(level) / _unfitted(trial),
+            "The traces rest at offsets, and not at zero. Set remove_offset = true in [data].",
+        )
+
+
+def _unfitted(trial: Trial) -> float:
+    """The plain misfit, in which the lowest frequencies count in full."""
+    return float(np.linalg.norm(trial.residual(np.zeros(3))) / np.linalg.norm(trial.measured))

@@ -1,0 +1,121 @@
+"""The change of a set-up that fits best: a scan, and then Gauss and Newton's steps."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from femqr.calibration.trial import DELAY, RADIUS, SPEED, Trial
+from femqr.inverse.statistics import averaging
+
+_SCAN_STEPS = (3, 10)  # the fewest and the most each way; as many again while its end is the best
+_SCAN_RADIANS = 1.0  # by which a step of a scan turns the band's top; the valley is twice as wide
+_LONGEST_STEPS = {SPEED: 0.02, DELAY: 0.06, RADIUS: 0.02}
+_REACH = 3  # of those steps, which a scan covers each way
+_FELT = 0.1  # radians in a step, below which the model's own error hides the valley
+_PROBE = 0.25  # of a scan's step, for derivatives
+_MOST_STEPS, _SETTLED = 5, 0.02  # of Gauss and Newton; the step that ends them, in probes
+_MODEL_ERROR = 0.003  # no frequency is taken to be fitted to better than this share of the peak
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """The `misfits` after `changes` (count x 3) along a line."""
+
+    changes: np.ndarray
+    misfits: np.ndarray
+
+    @property
+    def best(self) -> np.ndarray:
+        return np.asarray(self.changes[self.misfits.argmin()])
+
+    @property
+    def has_valley(self) -> bool:
+        return 0 < int(self.misfits.argmin()) < len(self.misfits) - 1
+
+
+class Search:
+    """Collective: changes of the entries that are `free`, judged by a trial's residuals."""
+
+    def __init__(self, trial: Trial, free: Sequence[int]) -> None:
+        self._trial, self._free = trial, list(free)
+        self._pivots = DELAY in free or trial.setup.phase is not None
+        self._power = (abs(trial.measured) ** 2).sum(axis=0)
+        self._mean = averaging(len(self._power))
+
+    def misfit(self, change: np.ndarray) -> float:
+        """The residual over the traces, as a geometric mean over the frequencies.
+
+        That is the likelihood for noise of unknown spectrum, so a slow drift cannot rule it.
+        """
+        ratios = self._left(change) / (self._mean @ self._power + self._floor)
+        return math.exp(np.log(ratios).mean() / 2)
+
+    def feels(self, entry: int) -> bool:
+        """Whether the band is high enough for a scan to show a valley."""
+        return self._radians(entry) * _LONGEST_STEPS[entry] > _FELT
+
+    def scan(self, entry: int, start: np.ndarray) -> Scan:
+        """Along one entry."""
+        step = self._step(entry)
+        count = int(np.clip(round(_REACH * _LONGEST_STEPS[entry] / step[entry]), *_SCAN_STEPS))
+        misfits = {n: self.misfit(self._moved(start, n * step)) for n in range(-count, count + 1)}
+        for _ in range(count):
+            if (best := min(misfits, key=misfits.__getitem__)) in (min(misfits), max(misfits)):
+                further = best + (1 if best > 0 else -1)
+                misfits[further] = self.misfit(self._moved(start, further * step))
+        counts = sorted(misfits)
+        changes = [self._moved(start, n * step) for n in counts]
+        return Scan(np.array(changes), np.array([misfits[n] for n in counts]))
+
+    def refine(self, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The best change near this one, and the standard error of each of its entries."""
+        residual = self._trial.residual
+        probes = _PROBE * np.array([self._step(entry) for entry in self._free])
+        ends = [[residual(self._moved(change, side * p)) for p in probes] for side in (1, -1)]
+        slopes = np.subtract(*ends) / 2
+        for _ in range(_MOST_STEPS):
+            weights = np.sqrt(len(self._trial.measured) / self._left(change))
+            matrix = (slopes * weights).view(float).reshape(len(probes), -1)
+            covariance = np.linalg.inv(matrix @ matrix.T + 1e-6 * np.eye(len(probes)))
+            step = -covariance @ (matrix @ (residual(change) * weights).view(float).ravel())
+            step /= max(abs(step).max() * _PROBE / 2, 1)
+            if abs(step).max() < _SETTLED:
+                change = self._moved(change, step @ probes)
+                break
+            tried = (self._moved(change, share * step @ probes) for share in (1, 0.3))
+            better = next((c for c in tried if self.misfit(c) < self.misfit(change)), None)
+            if better is None:
+                break
+            change = better
+        return change, np.sqrt(np.diag(probes.T @ covariance @ probes))
+
+    @property
+    def _floor(self) -> float:
+        return float(_MODEL_ERROR**2 * np.median(self._power)) + 1e-200
+
+    def _left(self, change: np.ndarray) -> np.ndarray:
+        """The residual's power at each frequency."""
+        power = (abs(self._trial.residual(change)) ** 2).sum(axis=0)
+        return np.asarray(self._mean @ power + self._floor)
+
+    def _moved(self, start: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """If the delay is free, it moves too, so that waves from the centre arrive as before."""
+        trial, moved = self._trial, start + step
+        if self._pivots:
+            is_speed = trial.setup.ring and trial.setup.ring.is_the_only_length
+            old, new = (math.exp(bool(is_speed) * c[RADIUS] - c[SPEED]) for c in (start, moved))
+            moved[DELAY] += trial.pivot * (new - old)
+        return np.asarray(moved)
+
+    def _radians(self, entry: int) -> float:
+        """By how much a unit of an entry turns the band's top, after the image has adapted."""
+        trial = self._trial
+        if entry == DELAY:
+            return trial.top
+        remainder = trial.spread * min(trial.spread / max(trial.pivot, 1e-9), 1)
+        return trial.top * (remainder if self._pivots else trial.travel)
+
+    def _step(self, entry: int) -> np.ndarray:
+        return min(_SCAN_RADIANS / self._radians(entry), _LONGEST_STEPS[entry]) * np.eye(3)[entry]

@@ -1,0 +1,127 @@
+"""A set-up as it was stated, and the corrections that the data call for."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from femqr.errors import InputError
+from femqr.meshing.cavity import Cavity
+from femqr.meshing.walls import OFF_THE_WALL
+from femqr.problem.domain import Ball, Disk
+from femqr.problem.fields import Field, Grid, constant_value
+from femqr.problem.measurements import Measurements
+from femqr.signals.traces import Traces
+
+_ROUND = 0.1  # the share of its radius by which a ring's sensors may miss the circle
+_FLATTEST = 20  # the radius of an arc over its width, from which on it counts as a line
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """The `stated` cavity, with its sound speed times `speed` and its ring's radius times `radius`.
+
+    `delay` is added to the times, and `phase` has the sensors' phase as angular frequencies and
+    radians. Both are in the user's units.
+    """
+
+    stated: Cavity
+    ring: "FittedRing | None" = None
+    speed: float = 1.0
+    delay: float = 0.0
+    radius: float = 1.0
+    phase: tuple[np.ndarray, np.ndarray] | None = None
+
+    @cached_property
+    def cavity(self) -> Cavity:
+        """Collective, the first time."""
+        stated, domain = self.stated, self.stated.domain
+        if self.radius != 1 and self.ring and self.ring.is_the_wall:
+            assert isinstance(domain, Disk | Ball)
+            domain = replace(domain, radius=self.radius * domain.radius)
+        if self.speed == 1 and domain is stated.domain:
+            return stated
+        speed = multiplied(stated.medium.sound_speed, self.speed)
+        return Cavity(stated.comm, domain, replace(stated.medium, sound_speed=speed))
+
+    def with_phase(self, phase: tuple[np.ndarray, np.ndarray]) -> "Setup":
+        """The same set-up, whose cavity need not be meshed again."""
+        other = replace(self, phase=phase)
+        vars(other)["cavity"] = self.cavity
+        return other
+
+    def corrected(self, data: Measurements) -> Measurements:
+        """The measurements with the right times and positions."""
+        if self.delay == 0 and self.radius == 1:
+            return data
+        points = self.ring.resized(data.points, self.radius) if self.ring else data.points
+        return replace(data, times=data.times + self.delay, points=points)
+
+    def traces(self, data: Measurements) -> Traces:
+        """The corrected measurements, in scaled units."""
+        scaling = self.cavity.scaling
+        traces = Traces.of(self.corrected(data), scaling, self.cavity.walls.record_flux)
+        if self.phase is None:
+            return traces
+        phase = self.phase[0] * scaling.time, self.phase[1]
+        return replace(traces, response=replace(traces.response, phase=phase))
+
+
+@dataclass(frozen=True, eq=False)
+class FittedRing:
+    """The circle or sphere through the sensors, in the user's units.
+
+    If it `is_the_wall` of a disk or a ball, that grows with it. If it `is_the_only_length` of the
+    problem, a larger ring gives just the traces that slower sound gives.
+    """
+
+    center: np.ndarray
+    radius: float
+    is_the_wall: bool
+    is_the_only_length: bool
+
+    @classmethod
+    def of(cls, cavity: Cavity, points: np.ndarray) -> "FittedRing":
+        """Refuses sensors that form no ring, or that a wall holds in place."""
+        scaled = cavity.scaling.scale_sensors(points)
+        offsets = scaled - scaled.mean(axis=0)
+        squares = (offsets**2).sum(axis=1)
+        middle = np.linalg.lstsq(2 * offsets, squares - squares.mean(), rcond=1e-3)[0]
+        radii = np.linalg.norm(offsets - middle, axis=1)
+        radius, width = float(radii.mean()), 2 * math.sqrt(squares.max())
+        is_round = len(points) > 2 and abs(radii - radius).max() < _ROUND * radius
+        if not is_round or radius > _FLATTEST * width:
+            raise InputError(
+                'calibrate has "radius", but the sensors do not lie on a circle or a sphere; '
+                "leave that word out"
+            )
+        kinds, gaps = cavity.walls.nearest(scaled)
+        on_wall = gaps <= OFF_THE_WALL
+        is_the_wall = bool(on_wall.all()) and isinstance(cavity.domain, Disk | Ball)
+        if not is_the_wall and (on_wall & (kinds != "open")).any():
+            raise InputError(
+                'calibrate has "radius", but sensors lie on a reflecting wall that cannot grow with '
+                'them; use the shape "disk" or "ball", or leave that word out'
+            )
+        is_uniform = constant_value(cavity.medium.sound_speed) is not None
+        center = cavity.scaling.unscale(scaled.mean(axis=0) + middle)
+        is_the_only_length = is_the_wall or (cavity.wall == "open" and is_uniform)
+        return cls(center, radius * cavity.scaling.length, is_the_wall, is_the_only_length)
+
+    def resized(self, points: np.ndarray, factor: float) -> np.ndarray:
+        return np.asarray(self.center + factor * (points - self.center))
+
+
+def multiplied(field: Field, factor: float) -> Field:
+    """A checked field times a number, in the same form."""
+    if isinstance(field, str):
+        return f"{factor!r} * ({field})"
+    if isinstance(field, Grid):
+        return replace(field, values=factor * np.asarray(field.values))
+    if isinstance(field, Mapping):
+        return {group: multiplied(part, factor) for group, part in field.items()}
+    if callable(field):
+        return lambda *x: factor * np.asarray(field(*x))
+    return factor * field

@@ -1,0 +1,54 @@
+"""visibility.png and focus.png: what the sensors can see, and how calibration chose."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from femqr.output.pictures.outline import wall_loops
+from femqr.output.pictures.sections import peak
+from femqr.output.pictures.source import SENSOR_COLOUR
+from femqr.output.solution import Solution
+
+_LABEL = "share of the edge orientations seen"
+
+
+def visibility_figure(solution: Solution) -> Figure:
+    """A curve in 1D, a map in 2D, and in 3D three slices through the source's peak."""
+    seen, axes = solution.visibility.on_grid(solution.image), solution.axes
+    count = 3 if len(axes) == 3 else 1
+    figure = Figure(figsize=(3 * count + 1.2, 3), layout="compressed")
+    row = figure.subplots(1, count, squeeze=False)[0]
+    if len(axes) == 1:
+        row[0].plot(axes[0], seen)
+        row[0].set(xlabel="x", ylabel=_LABEL, ylim=(-0.05, 1.05))
+        return figure
+    for panel, across in zip(row, (2, 1, 0), strict=False):
+        first, second = (axis for axis in range(3) if axis != across)
+        values = seen
+        if len(axes) == 3:
+            place = peak(solution)[across]
+            values = seen.take(abs(axes[across] - place).argmin(), across)
+            panel.set_title(f"{'xyz'[across]} = {place:.3g}")
+        extent = (*axes[first][[0, -1]], *axes[second][[0, -1]])
+        image = panel.imshow(values.T, origin="lower", extent=extent, vmin=0, vmax=1, cmap="magma")
+        panel.set(xlabel="xyz"[first], ylabel="xyz"[second])
+    if len(axes) == 2:
+        for loop in wall_loops(solution.mesh):
+            row[0].plot(*solution.cavity.scaling.unscale(loop).T, color="black", linewidth=0.6)
+        row[0].plot(*solution.sensors.T, "o", color=SENSOR_COLOUR, markersize=2)
+        row[0].use_sticky_edges = False
+    figure.colorbar(image, ax=row, label=_LABEL)
+    return figure
+
+
+def focus_figure(solution: Solution) -> Figure:
+    """For each calibrated value, the misfits that were tried, and what was found."""
+    found = solution.report["calibration"]
+    figure = Figure(figsize=(3.2 * len(found["focus"]), 2.6), layout="constrained")
+    row = figure.subplots(1, len(found["focus"]), squeeze=False)[0]
+    for panel, (name, curve) in zip(row, found["focus"].items(), strict=True):
+        panel.plot(curve["values"], 100 * np.array(curve["misfits"]), "o-", markersize=3)
+        panel.axvline(found[name], color="black", linestyle="--", linewidth=0.8)
+        panel.set(xlabel=name, ylabel="misfit on a low band, %", title=f"found: {found[name]:.5g}")
+        panel.set_ylim(bottom=0)
+        panel.locator_params(nbins=5)
+    return figure

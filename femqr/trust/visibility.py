@@ -1,0 +1,115 @@
+"""Which edges the sensors can see.
+
+An edge sends a wave each way along its normal, and is seen if one of the two reaches a sensor
+within the record. If both do, or one does twice, the two arrivals also check the model.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from femqr.geometry.wall import squared_distances
+from femqr.inverse.image import Image
+from femqr.meshing.cavity import Cavity
+from femqr.problem.fields import interpolate
+from femqr.runtime.parallel import by_rows
+from femqr.signals.traces import Traces
+from femqr.trust.rays import Rays
+
+_POINTS_AN_AXIS = {1: 33, 2: 15, 3: 7}
+_ORIENTATIONS = {1: 1, 2: 32, 3: 48}
+_INWARDS = 0.97  # the grid's points are probed a little nearer to the centre, and so off the wall
+_SAMPLES_AN_AXIS = {1: 512, 2: 128, 3: 32}  # of an image, for its weights
+
+
+@dataclass(frozen=True, eq=False)
+class Visibility:
+    """The share of the edge orientations that are `seen`, on a coarse grid over scaled `bounds`.
+
+    `mean` is that over the domain. `checked` is the share of those seen that are heard twice.
+    """
+
+    bounds: np.ndarray
+    seen: np.ndarray
+    mean: float
+    checked: float
+
+    @property
+    def is_complete(self) -> bool:
+        return bool(self.seen.min() == 1)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """At scaled points (count x dimension)."""
+        if self.is_complete:
+            return np.ones(len(points))
+        steps = np.ptp(self.bounds, axis=0) / (np.array(self.seen.shape) - 1)
+        return interpolate(self.seen, (points - self.bounds[0]) / steps)
+
+    def on_grid(self, image: Image) -> np.ndarray:
+        """On an image's grid, with NaN outside the domain."""
+        values = self._on_axes(image.axes)
+        return values if image.inside.all() else np.where(image.inside, values, np.nan)
+
+    def where_bright(self, image: Image) -> float:
+        """The mean, weighted by the square of the image's first frame."""
+        most = _SAMPLES_AN_AXIS[len(image.axes)]
+        some = tuple(slice(None, None, math.ceil(len(x) / most)) for x in image.axes)
+        weights = np.where(image.inside[some], image.values[0][some], 0).astype(float) ** 2
+        values = self._on_axes(tuple(x[kept] for x, kept in zip(image.axes, some, strict=True)))
+        return float(np.average(values, weights=weights)) if weights.any() else self.mean
+
+    def _on_axes(self, axes: tuple[np.ndarray, ...]) -> np.ndarray:
+        if self.is_complete:
+            return np.ones([len(x) for x in axes], np.float32)
+        values = self.seen.astype(np.float32)
+        for x, ends, count in zip(axes, self.bounds.T, self.seen.shape, strict=True):
+            hats = [np.interp(x, np.linspace(ends[0], ends[1], count), e) for e in np.eye(count)]
+            values = np.tensordot(values, np.array(hats, np.float32), (0, 0))
+        return values.clip(0, 1)
+
+
+def visibility(cavity: Cavity, traces: Traces, duration: float) -> Visibility:
+    """Collective: by straight rays at the mean speed, for the record's first `duration`."""
+    mesh, dimension = cavity.survey, cavity.dimension
+    count = _POINTS_AN_AXIS[dimension]
+    axes = [_INWARDS * np.linspace(ends[0], ends[1], count) for ends in mesh.bounds.T]
+    grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, dimension)
+    probes = grid[cavity.on_grid(axes)[0].ravel()]
+    if len(probes) < count:  # a thin domain
+        probes = mesh.nodes[mesh.vertices[:: math.ceil(len(mesh.cells) / len(grid))]].mean(axis=1)
+    rays = Rays(mesh, cavity.walls.of_facets(mesh) != "open", traces.points)
+    record, normals = (
+        (float(traces.times[np.argmax(traces.weights > 0)]), duration),
+        _normals(dimension),
+    )
+
+    def heard(most: int) -> np.ndarray:
+        """Probes x orientations: how often, up to `most` times."""
+
+        def of_some(mine: slice) -> np.ndarray:
+            starts = probes[mine].repeat(len(normals), axis=0)
+            ahead = np.tile(normals, (len(probes[mine]), 1))
+            counts = rays.times_heard(starts, ahead, record, most)
+            more = counts < most
+            counts[more] += rays.times_heard(starts[more], -ahead[more], record, most)
+            return counts.reshape(-1, len(normals))
+
+        return by_rows(cavity.comm, len(probes), of_some)
+
+    seen = (heard(1) > 0).mean(axis=1)
+    checked = 1.0 if seen.min() == 1 else (heard(2) > 1).mean() / max(seen.mean(), 1e-9)
+    nearest = squared_distances(grid, probes).argmin(axis=1)
+    return Visibility(
+        mesh.bounds, seen[nearest].reshape([count] * dimension), float(seen.mean()), float(checked)
+    )
+
+
+def _normals(dimension: int) -> np.ndarray:
+    """Directions spread evenly over half of all."""
+    count = _ORIENTATIONS[dimension]
+    shares = (np.arange(count) + 0.5) / count
+    if dimension < 3:
+        return np.c_[np.sin(np.pi * shares), np.cos(np.pi * shares)][:, :dimension]
+    turns, across = np.pi * (3 - math.sqrt(5)) * np.arange(count), np.sqrt(1 - shares**2)
+    return np.c_[across * np.cos(turns), across * np.sin(turns), shares]
