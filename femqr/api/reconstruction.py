@@ -149,20 +149,22 @@ class Reconstructor:
         view = partial_view(seen, linear.image, "sound_speed" in calibration.get("focus", ()))
         warnings, notes = [*found.warnings, *filter(None, [view])], [*final.notes, *found.notes]
         self._progress.tell(notes, warnings)
-        return report(engine, final, prior, expected) | {
+        return report(engine, linear, final, prior, expected) | {
             "visibility": seen.mean,
             "calibration": calibration,
             "warnings": self._warnings + warnings,
             "notes": self._notes + notes,
         }
 
-    def _explanation(self, data: Measurements, frame: int) -> str | None:
+    def _explanation(self, data: Measurements, frame: int, has_clutter: bool) -> str | None:
         """Of the first poor fit. It serves all later ones, which share the set-up."""
         if not self._explanations:
             engine, setup = self._engine, self._calibration.setup
             values = data.values.reshape(-1, *data.values.shape[-2:])[frame]
             poor = replace(self._data, values=values)
-            self._explanations.append(explanation(type(engine), setup, poor, engine.method))
+            self._explanations.append(
+                explanation(type(engine), setup, poor, engine.method, has_clutter)
+            )
         return self._explanations[0]
 
     def _check_alike(self, data: Measurements) -> None:

@@ -1,7 +1,8 @@
 """Why a fit is poor: the cheap explanations are tried on a low band, and the best one is named."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,38 +17,45 @@ from femqr.problem.measurements import Measurements
 from femqr.problem.settings import Method
 from femqr.signals.baseline import baseline
 
-_HELPS = 0.7  # the share of the misfit that an explanation may leave
+_HELPS = 0.87  # the share of the misfit that an explanation may leave
 _TIE = 1.15  # times the best one's misfit, up to which another explanation is as good
 _PHASE_HANDICAP = 1.6  # a free phase imitates most other faults, so it must do much better
 _NOTABLE_OFFSETS = 0.2  # of the misfit, from which on they are worth a trial
 
 
-def explanation(kind: type[Engine], setup: Setup, data: Measurements, method: Method) -> str | None:
+def explanation(
+    kind: type[Engine], setup: Setup, data: Measurements, method: Method, has_clutter: bool
+) -> str | None:
     """Collective: the likely cause of a poor fit and its cure, if one of those tried helps."""
+    # Clutter drowns the lowest band; and there a calibrated phase hides a wrong speed.
+    coarse = not has_clutter and setup.phase is None
     try:
-        found = sorted(_tried(kind, setup, data, method))
+        found = list(_tried(partial(Trial, kind, setup, method=method, coarse=coarse), data))
     except InputError:  # which all ranks raise together; it must not cost the image
         return None
-    if found[0][0] > _HELPS:
+    print([(round(a, 2), b[4:44]) for a, b in found])
+    best = min(share for share, _ in found)
+    if best > _HELPS:
         return None
-    likely = [text for share, text in found[:2] if share < _TIE * found[0][0]]
+    likely = [text for share, text in found if share <= min(_TIE * best, _HELPS)][:2]
     return " Or else, about as likely: ".join(likely)
 
 
 def _tried(
-    kind: type[Engine], setup: Setup, data: Measurements, method: Method
+    trial_of: Callable[[Measurements], Trial], data: Measurements
 ) -> Iterator[tuple[float, str]]:
     """For each explanation, the share of the misfit that it leaves, and what to tell."""
-    trial, unchanged = Trial(kind, setup, data, method, coarse=True), np.zeros(3)
+    trial, unchanged = trial_of(data), np.zeros(3)
+    setup = trial.setup
     before = Search(trial, []).misfit(unchanged)
-    for name in ("sound_speed", "start_time"):
+    for name in ["sound_speed"] if setup.phase else ["sound_speed", "start_time"]:
         search = Search(trial, [ENTRIES[name]])
         change = search.scan(ENTRIES[name], unchanged).best
         change = search.refine(change)[0] if search.misfit(change) <= before else change
         old, new = (stated_values(s, data)[name] for s in (setup, trial.changed(change)))
         yield (
             search.misfit(change) / before,
-            f"The {name} seems wrong: about {new:.3g} fits much better than {old:.4g}. Correct "
+            f"The {name} seems wrong: about {float(f'{new:.3g}'):g} fits much better than {old:.4g}. Correct "
             f'it, or set calibrate = ["{name}"] in [method].',
         )
     if setup.phase is None:
@@ -59,9 +67,9 @@ def _tried(
 
     other = "cylindrical" if data.spreading == "spherical" else "spherical"
     spread, cavity = replace(data, spreading=other), setup.cavity
-    case = Case(cavity.domain, cavity.medium, spread, method)
-    if cavity.dimension == 2 and kind.refusal(case, 2) is None:
-        search = Search(Trial(kind, setup, spread, method, coarse=True), [])
+    case = Case(cavity.domain, cavity.medium, spread)
+    if cavity.dimension == 2 and trial.kind.refusal(case, 2) is None:
+        search = Search(trial_of(spread), [])
         yield (
             search.misfit(unchanged) / before,
             f"The waves seem to be {other}, but were taken to be {data.spreading}: small absorbers "
@@ -73,7 +81,7 @@ def _tried(
     known = slice(None) if data.sample_weights is None else data.sample_weights > 0
     offsets = baseline(data.times[known], frame[:, known])[:, None]
     if np.sqrt(np.mean(offsets**2) / np.mean(frame**2)) > _NOTABLE_OFFSETS * _unfitted(trial):
-        level = Trial(kind, setup, replace(trial.data, values=frame - offsets), method, coarse=True)
+        level = trial_of(replace(trial.data, values=frame - offsets))
         yield (
             _unfitted(level) / _unfitted(trial),
             "The traces rest at offsets, and not at zero. Set remove_offset = true in [data].",

@@ -102,8 +102,8 @@ class FittedRing:
         is_the_wall = bool(on_wall.all()) and isinstance(cavity.domain, Disk | Ball)
         if not is_the_wall and (on_wall & (kinds != "open")).any():
             raise InputError(
-                'calibrate has "radius", but sensors lie on a reflecting wall that cannot grow with '
-                'them; use the shape "disk" or "ball", or leave that word out'
+                'calibrate has "radius", but sensors lie on a reflecting wall that cannot grow '
+                'with them; use the shape "disk" or "ball", or leave that word out'
             )
         is_uniform = constant_value(cavity.medium.sound_speed) is not None
         center = cavity.scaling.unscale(scaled.mean(axis=0) + middle)

@@ -44,7 +44,7 @@ class Trial:
     def __init__(
         self, kind: type[Engine], setup: Setup, data: Measurements, method: Method, *, coarse: bool
     ) -> None:
-        self.setup, self._kind = setup, kind
+        self.setup, self.kind = setup, kind
         self._method = Method(max_memory_gb=method.max_memory_gb, engine=method.engine)
         if issubclass(kind, OperatorEngine):
             self._method = replace(self._method, max_iterations=_MOST_ITERATIONS)
@@ -115,7 +115,7 @@ class Trial:
                 points = self.setup.ring.resized(points, math.exp(growth))
                 traces = replace(traces, points=cavity.scaling.scale(points))
             self._engines = {key: kept for key, kept in self._engines.items() if key == 0}
-            self._engines[growth] = self._kind(cavity, traces, self._method)
+            self._engines[growth] = self.kind(cavity, traces, self._method)
             self._engines[growth].prepare(Stopwatch())
         return self._engines[growth]
 

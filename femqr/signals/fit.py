@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqr.signals.quiet import quiet_spectrum
-from femqr.signals.spectrum import fade_out, noise_spectrum, power_spectrum, tapered
+from femqr.signals.spectrum import fade_out, noise_spectrum, power_spectrum, tapered, white_noise
 from femqr.signals.traces import Traces
 
 _FADE = 40  # periods of the band's top, over which the record's end fades for its spectrum
@@ -46,6 +46,8 @@ def fit(traces: Traces, frame: int, fitted: np.ndarray, top: float, trusted: flo
     window *= fade_out(times, min(traces.duration / 2, _FADE * period))
     frequencies, power = power_spectrum(times, measured, window)
     noise, left = noise_spectrum(power), power_spectrum(times, residual, window)[1]
+    if noise[0] > noise[-1] and noise.sum() > left.sum() / _LEFT_BY_FIT:  # the plateau was signal
+        noise = np.maximum(noise * left.sum() / _LEFT_BY_FIT / noise.sum(), white_noise(power))
     quiet, clutter = quiet_spectrum(traces, frame, fitted, frequencies), 0.0
     # Noise that grows with the signal, as the paper's does, shows only in the whole spectrum.
     if quiet is not None and len(measured) * quiet.sum() > _COLOURED * noise.sum():
@@ -63,7 +65,7 @@ def fit(traces: Traces, frame: int, fitted: np.ndarray, top: float, trusted: flo
     unfitted, whole = ((v**2).sum(axis=0) @ traces.weights**2 for v in (residual, measured))
     return Fit(
         misfit=_share(unfitted, whole),
-        noise=min(_share(noise.sum(), power.sum()), 1),
+        noise=min(_share(noise.mean() * (traces.weights**2).sum(), whole), 1),
         misfit_in_band=_share(left @ inside, power @ inside),
         noise_in_band=min(_share(noise @ inside, power @ inside), 1),
         beyond=_share((power - noise) @ outside, power @ inside),

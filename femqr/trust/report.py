@@ -41,13 +41,18 @@ def announcement(engine: Engine) -> str:
 
 
 def report(
-    engine: Engine, estimate: Estimate, prior: str, truth: np.ndarray | None
+    engine: Engine, linear: Estimate, estimate: Estimate, prior: str, truth: np.ndarray | None
 ) -> dict[str, Any]:
-    """Collective. `truth` is on the image's grid. The frames' largest figures stand first."""
+    """Collective. `estimate` is the final one, and `truth` is on its grid.
+
+    Of the frames' figures, the largest stand at the top level.
+    """
     choices, cavity = engine.choices, engine.cavity
     frames = [
-        {"noise_level": fit.noise, "data_misfit": fit.misfit, "equation_misfit": float(misfit)}
-        for fit, misfit in zip(estimate.fits, estimate.equation_misfit, strict=True)
+        {"noise_level": first.noise, "data_misfit": fit.misfit, "equation_misfit": float(misfit)}
+        for first, fit, misfit in zip(
+            linear.fits, estimate.fits, estimate.equation_misfit, strict=True
+        )
     ]
     if truth is not None:
         for frame, error in zip(frames, _relative_errors(estimate.image, truth), strict=True):

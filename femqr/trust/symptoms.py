@@ -10,7 +10,6 @@ from femqr.signals.traces import Traces
 
 _SURE = 5.0  # standard errors
 _RESTING = (8, 64)  # the fewest samples over which traces are seen to rest; parts of a record
-_LEAST_OFFSET = (0.2, 0.015)  # of the waves' root mean square: a large one, and a small one
 _STEADY = 0.3  # of a resting level: how much it may differ between sensors, and change
 _NEAR_PEAK = 0.02  # of a trace's range: the band below its peak, in which few samples lie
 _PILE = (4, 2.0)  # the fewest samples at a limit, and how many times those in that band
@@ -20,8 +19,8 @@ _OCTAVE_ENDS = 4.0 * 2.0 ** np.arange(12)  # angular frequencies; the first band
 _LOWEST_PEAK, _MISSING = 2, 0.3  # octave; the share of its level that the lowest band must reach
 
 
-def resting_level(traces: Traces, frame: int, *, even_small: bool) -> str | None:
-    """Most traces start at one steady level, which is not zero."""
+def resting_level(traces: Traces, frame: int, least: float) -> str | None:
+    """Most traces start at one steady level, of over `least` times the waves' size."""
     values = traces.values[frame][:, _known(traces)]
     length = max(_RESTING[0], values.shape[1] // _RESTING[1])
     start = values if traces.before is None else np.c_[traces.before[frame], values]
@@ -32,9 +31,7 @@ def resting_level(traces: Traces, frame: int, *, even_small: bool) -> str | None
     error = np.median(np.diff(start[:, :length]).std(axis=1)) / math.sqrt(2 * length)
     allowed = _STEADY * abs(level) + 2 * error
     is_steady = max(np.median(abs(first - level)), np.median(abs(second - first))) < allowed
-    least = max(
-        _SURE * error / math.sqrt(len(values)), _LEAST_OFFSET[even_small] * values[::4].std()
-    )
+    least = max(_SURE * error / math.sqrt(len(values)), least * values[::4].std())
     if not is_steady or abs(level) <= least:
         return None
     return (

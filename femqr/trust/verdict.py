@@ -12,15 +12,14 @@ from femqr.trust import symptoms
 from femqr.trust.warnings import inverted_polarity
 
 _NOISE_MARGIN = 1.2  # for the error of the noise's estimate
-_SUSPECT, _POOR = 0.008, 0.015  # misfits beyond the noise that start a search, and need no cause
+_SUSPECT, _POOR = 0.008, 0.025  # misfits beyond the noise that start a search, and need no cause
 _PHASE_ERROR = 0.06  # the misfit that a calibrated phase may leave
 _LEAK = 0.2  # the misfit within the band for each unit of signal beyond it
 _CLUTTER = 6  # times the clutter before the first arrival: the misfit that is usual after it
 _SPOILED = (2.0, 0.15)  # a prior's misfit over the linear one, and by itself, that is too much
-_MOST_OF_IT, _STANDS_OUT = (
-    0.5,
-    8,
-)  # the share of a residual in few places; their power over the rest
+_MOST_OF_IT = 0.5  # the share of a residual that a local fault must hold
+_STANDS_OUT = 8  # times the usual power of the residual, in such a place
+_OFFSETS = (0.015, 0.2)  # of the waves' root mean square: the least that matters, and a large one
 
 
 @dataclass(frozen=True)
@@ -32,9 +31,9 @@ class Verdict:
 
 
 def verdict(
-    engine: Engine, linear: Estimate, final: Estimate, explain: Callable[[int], str | None]
+    engine: Engine, linear: Estimate, final: Estimate, explain: Callable[[int, bool], str | None]
 ) -> Verdict:
-    """Collective. `explain` searches for the cause of a frame's poor fit.
+    """Collective. `explain` seeks the cause of a frame's poor fit, with or without clutter.
 
     The model is judged by the linear image, since a prior gives up some of the fit on purpose.
     """
@@ -60,21 +59,24 @@ def verdict(
     fit, which = fits[frame], f" of frame {frame}" * (len(fits) > 1)
     print("FIT", {k: round(float(v), 4) for k, v in vars(fit).items()}, is_suspect)
     # Within rigid walls an offset is a wave too, so there it harms the image but not the fit.
-    even_small = is_suspect or engine.cavity.wall == "neumann"
+    least = max(fit.misfit_in_band / 2, _OFFSETS[0]) if is_suspect else _OFFSETS[1]
+    least = _OFFSETS[0] if engine.cavity.wall == "neumann" else least
     seen = (
-        symptoms.resting_level(traces, frame, even_small=even_small),
+        symptoms.resting_level(traces, frame, least),
         symptoms.saturation(traces, frame),
         symptoms.repeated_angle(traces, frame),
     )
     causes = list(filter(None, seen))
     if is_suspect and not causes:
-        cause, is_poor = explain(frame), _excess(fit, _POOR + spare) > 0
+        is_poor, has_clutter = _excess(fit, _POOR + spare) > 0, fit.misfit < _CLUTTER * fit.clutter
+        is_usual = has_clutter and traces.response.phase is not None
+        cause = None if is_usual else explain(frame, has_clutter)
         cause = cause or (next(_local_faults(engine, linear, frame), None) if is_poor else None)
-        if cause is None and is_poor and fit.misfit < _CLUTTER * fit.clutter:
+        if cause is None and has_clutter:
             found.notes.append(
-                f"The fit{which} leaves {fit.misfit:.0%} of the traces, as is usual for a measured "
-                "scan with such drift and clutter before the first wave. Another sound speed, "
-                "time origin or spreading fits no better."
+                f"The fit{which} leaves {fit.misfit:.0%} of the traces. That is usual for a measured "
+                "scan with so much drift and clutter before the first wave, and says little of "
+                "the image."
             )
         elif cause or is_poor:
             causes.append(
@@ -101,7 +103,8 @@ def _image_faults(engine: Engine, linear: Estimate, final: Estimate, frame: int)
     elif is_clipped and after > max(_SPOILED[0] * before, _SPOILED[1]):
         yield (
             f"The traces call for negative values, which nonnegative removed: the misfit within "
-            f"the band rose from {before:.1%} to {after:.1%}. Leave nonnegative out."
+            f"the band rose from {before:.1%} to {after:.1%}. Leave nonnegative out; or if "
+            "the traces were filtered, give that filter as their response."
         )
 
 

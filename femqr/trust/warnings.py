@@ -48,9 +48,8 @@ def moved_sensors(engine: Engine) -> tuple[list[str], list[str]]:
     if not len(off):
         return [], []
     far = gaps[off].max()
-    text = (
-        f"{len(off)} sensor(s) were moved onto the wall, by up to {far * cavity.scaling.length:.2g}"
-    )
+    length = far * cavity.scaling.length
+    text = f"{len(off)} sensor(s) were moved onto the wall, by up to {length:.2g}"
     if far * choices.trusted < _HARMFUL_MOVE:
         return [f"{text}."], []
     return [], [
