@@ -29,6 +29,7 @@ class Choices:
     up to `trusted` at full contrast. `reach` is the longest way from the domain to a sensor.
     `mesh` covers the domain, and carries the image's elements if it has any. `settings` are the
     values that it gave to keys of [method], and `summary` names the main ones.
+    `model_error` is the share of the traces by which its discretisation is expected to miss them.
     """
 
     summary: str
@@ -43,6 +44,7 @@ class Choices:
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
     needs_sensors_on_wall: bool = False  # even on an open one
+    model_error: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,11 @@ class Engine(ABC):
     @abstractmethod
     def refusal(cls, case: Case, dimension: int) -> str | None:
         """The setting of a case that this engine cannot model, if there is one."""
+
+    @classmethod
+    def suffices(cls, cavity: Cavity, traces: Callable[[], Traces], method: Method) -> bool:
+        """Whether it would take these sensors and cover their band; if not, another is preferred."""
+        return True
 
     @abstractmethod
     def prepare(self, clock: Stopwatch) -> None:

@@ -13,13 +13,23 @@ from femqr.inverse.engine import Advance, Engine, Estimate
 from femqr.inverse.image import Image
 from femqr.inverse.least_squares import STALL, PixelFit, least_squares
 from femqr.inverse.operator import Operator
-from femqr.inverse.pixels import interpolated
+from femqr.inverse.pixels import Pixels, interpolated
 from femqr.inverse.statistics import Statistics, averaging, estimate_statistics
 from femqr.inverse.total_variation import PriorFitter
+from femqr.runtime.memory import available_bytes
 from femqr.runtime.stopwatch import Stopwatch
-from femqr.signals.band import Spectrum, some_frames
+from femqr.signals.band import NEGLIGIBLE, Spectrum, full_band, some_frames
+from femqr.signals.fourier import ROLL_OFF
+from femqr.signals.spectrum import tapered
 from femqr.signals.traces import Traces
 
+_SAMPLED = 0.88  # of the Nyquist frequency: the roll-off of the band's filter then hardly aliases
+_LOWEST_TOP = 4 * math.pi  # four wavelengths across the domain
+_FEWEST_TAPERED = 3  # samples
+_FEWEST_PIXELS = {2: 96, 3: 32}  # along the longest side; they follow a curved wall
+_SLOW_SPARED = 1.1  # the slowest part of the medium may have pixels this much too large
+_PIXEL_BYTES = 120  # the vectors of the solvers and of the prior
+_FRAME_BYTES = {2: 50, 3: 200}  # for each pixel: a frame on the finer grid that is saved
 _UNEXPLAINED = 2.0  # a residual with this many times the noise's power is itself the noise
 _SINGLE_RANGE = 1e20  # images of a greater or a smaller size are kept in double precision
 
@@ -32,6 +42,7 @@ class OperatorEngine(Engine):
     """
 
     spectrum: Spectrum
+    stall = STALL
 
     @abstractmethod
     def build(self) -> Operator:
@@ -41,15 +52,49 @@ class OperatorEngine(Engine):
     def operator(self) -> Operator:
         return self.build()
 
+    def model_errors(self, frequencies: np.ndarray) -> np.ndarray:
+        """The operator's own relative error at each frequency, which the fit counts as noise."""
+        return np.zeros(len(frequencies))
+
+    def window(self, weights: np.ndarray, taper: float) -> np.ndarray:
+        """Weights of the samples, with slopes of length `taper` wherever the known ones end."""
+        weights = weights.copy()
+        weights[-1] = 0
+        weights[0] *= self.traces.response.is_ideal  # which is mirrored about time 0
+        return tapered(self.traces.times, weights, max(taper, _FEWEST_TAPERED * self.traces.step))
+
+    def band(self, left_out: float = NEGLIGIBLE) -> float:
+        """The angular frequency up to which to fit, with a share of the signal `left_out`."""
+        top = min(full_band(self.spectrum, self.traces.response, left_out), self.traces.ceiling)
+        return min(max(top, _LOWEST_TOP), _SAMPLED * math.pi / self.traces.step)
+
+    def pixels_for(self, top: float) -> Pixels:
+        """Those that carry waves up to an angular frequency."""
+        size = math.pi / (ROLL_OFF * top * max(self.cavity.greatest_slowness / _SLOW_SPARED, 1))
+        return Pixels(
+            self.cavity.survey.bounds, min(size, 2 / _FEWEST_PIXELS[self.cavity.dimension])
+        )
+
+    def image_bytes(self, pixels: Pixels) -> float:
+        """The memory that the solvers and the saved images take, on all ranks together."""
+        frames = len(self.traces.values) * _FRAME_BYTES[self.cavity.dimension]
+        return float(self.cavity.comm.size * pixels.count * (_PIXEL_BYTES + frames))
+
+    def allowed_bytes(self) -> float:
+        """Collective: the memory that all ranks may take together."""
+        return min(available_bytes(self.cavity.comm), 1e9 * (self.method.max_memory_gb or math.inf))
+
     def prepare(self, clock: Stopwatch) -> None:
         with clock("assembly"):
             operator = self.operator
             data = operator.transform(some_frames(self.traces.values)[:, operator.mine])
             self._power = np.mean([operator.power(frame) for frame in data], axis=0)
             self._power /= len(self.traces.points)
-            noise = np.full(len(self._power), self.spectrum.noise)
+            noise = self.spectrum.noise + self.model_errors(operator.transform.frequencies) ** 2 * (
+                averaging(len(self._power)) @ self._power
+            )
             self._statistics = self._statistics_for(noise)
-        self._stall, self._is_settled = STALL, False
+        self._is_settled = False
 
     def solve(self, traces: Traces, clock: Stopwatch, advance: Advance) -> Estimate:
         return self._each_frame(traces, clock, advance, lambda _, y, on_step: self._fit(y, on_step))
@@ -65,7 +110,7 @@ class OperatorEngine(Engine):
     def _fit(self, data: np.ndarray, advance: Advance) -> PixelFit:
         """What the first fit leaves unexplained is noise too: if it is much, fit once more."""
         found = least_squares(
-            self.operator, self._statistics, data, self.method, self._stall, advance
+            self.operator, self._statistics, data, self.method, self.stall, advance
         )
         if self._is_settled or not found.image.any():
             return found
@@ -77,7 +122,7 @@ class OperatorEngine(Engine):
         # Steps that gain less than the model's own error would only fit that error.
         frequencies = self.operator.transform.frequencies
         error = np.maximum(left - noise, 0) @ frequencies / (self._power @ frequencies)
-        self._stall = max(STALL, float(error))
+        self.stall = max(self.stall, float(error))
         return self._fit(data, advance)
 
     def _each_frame(

@@ -18,8 +18,8 @@ HIGHEST_DEGREE = 8
 BASES = ("klibanov", "legendre", "trigonometric")
 NOISE_MODELS = ("multiplicative", "gaussian")
 PRIORS = ("none", "tv")
-ENGINES = ("auto", "quasi-reversibility", "free-space")
 CALIBRATIONS = ("phase", "sound_speed", "start_time", "radius")
+ENGINES = ("auto", "quasi-reversibility", "stepping", "free-space")
 
 type _Check = Callable[[str, Any], object]
 

@@ -53,7 +53,7 @@ def verdict(
     if all(is_blank):
         return found
 
-    spare = _PHASE_ERROR * (traces.response.phase is not None)
+    spare = engine.choices.model_error + _PHASE_ERROR * (traces.response.phase is not None)
     excess = [-math.inf if fit == Fit() else _excess(fit, _SUSPECT + spare) for fit in fits]
     frame, is_suspect = engine.cavity.comm.bcast((int(np.argmax(excess)), max(excess) > 0))
     fit, which = fits[frame], f" of frame {frame}" * (len(fits) > 1)
@@ -94,6 +94,7 @@ def _excess(fit: Fit, model_error: float) -> float:
 
 def _image_faults(engine: Engine, linear: Estimate, final: Estimate, frame: int) -> Iterator[str]:
     """Those of an image that fits. A wrong model would imitate them."""
+    v=linear.image.values[frame][linear.image.inside]; print('NEG',round(float((v.clip(None,0)**2).sum()/(v**2).sum()),4), v.min()/v.max())
     is_clipped = engine.method.nonnegative and final.image is not linear.image
     before, after = linear.fits[frame].misfit_in_band, final.fits[frame].misfit_in_band
     if text := inverted_polarity(linear.image, frame, is_clipped) or (
