@@ -145,7 +145,7 @@ class Reconstructor:
         engine, seen, calibration = self._engine, self._visibility, self._calibration.report
         axes = final.image.axes
         expected = None if truth is None else engine.cavity.sample_on_grid("source", truth, axes)
-        found = verdict(engine, linear, final, partial(self._explanation, data))
+        found = verdict(engine, linear, final, seen, partial(self._explanation, data))
         view = partial_view(seen, linear.image, "sound_speed" in calibration.get("focus", ()))
         warnings, notes = [*found.warnings, *filter(None, [view])], [*final.notes, *found.notes]
         self._progress.tell(notes, warnings)

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from femqr.calibration.phase import has_opposite_views
 from femqr.calibration.search import Search
 from femqr.calibration.setup import Setup
 from femqr.calibration.timing import ENTRIES, stated_values
@@ -21,22 +22,28 @@ _HELPS = 0.87  # the share of the misfit that an explanation may leave
 _TIE = 1.15  # times the best one's misfit, up to which another explanation is as good
 _PHASE_HANDICAP = 1.6  # a free phase imitates most other faults, so it must do much better
 _NOTABLE_OFFSETS = 0.2  # of the misfit, from which on they are worth a trial
+_UNCHECKED = (
+    "Drift and clutter, as measured scans have them, keep the fit from checking the set-up; and "
+    "real sensors turn the waves' phase, which splits each edge into a bright and a dark line. Set "
+    'calibrate = ["phase"] in [method].'
+)
 
 
 def explanation(
     kind: type[Engine], setup: Setup, data: Measurements, method: Method, has_clutter: bool
 ) -> str | None:
     """Collective: the likely cause of a poor fit and its cure, if one of those tried helps."""
-    # Clutter drowns the lowest band; and there a calibrated phase hides a wrong speed.
-    coarse = not has_clutter and setup.phase is None
+    if has_clutter and setup.phase:
+        return None  # only a search on the full band could tell more
+    coarse = setup.phase is None  # on the lowest band, a calibrated phase hides a wrong speed
     try:
         found = list(_tried(partial(Trial, kind, setup, method=method, coarse=coarse), data))
     except InputError:  # which all ranks raise together; it must not cost the image
         return None
-    print([(round(a, 2), b[4:44]) for a, b in found])
     best = min(share for share, _ in found)
     if best > _HELPS:
-        return None
+        can_calibrate = has_opposite_views(setup.cavity.scaling.scale(data.points))
+        return _UNCHECKED if has_clutter and can_calibrate else None
     likely = [text for share, text in found if share <= min(_TIE * best, _HELPS)][:2]
     return " Or else, about as likely: ".join(likely)
 

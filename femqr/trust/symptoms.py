@@ -96,7 +96,7 @@ def repeated_angle(traces: Traces, frame: int) -> str | None:
 
 def missing_low_frequencies(traces: Traces, frame: int, scaling: Scaling) -> str | None:
     """A source without negative parts is strongest at the lowest frequencies."""
-    if traces.response.center or traces.response.taps is not None:
+    if has_response(traces):
         return None
     stride = math.ceil(len(traces.points) / _SOME_SENSORS)
     window = tapered(traces.times, 1.0 * (traces.weights > 0), traces.duration / 50)
@@ -120,6 +120,11 @@ def missing_low_frequencies(traces: Traces, frame: int, scaling: Scaling) -> str
         "absorbers come out too weak, hollow and with dark rims. Give the sensors' response in "
         "[data]; without it, trust the image's edges and not its values."
     )
+
+
+def has_response(traces: Traces) -> bool:
+    """Whether the user has said which frequencies the sensors pass."""
+    return bool(traces.response.center) or traces.response.taps is not None
 
 
 def _known(traces: Traces) -> slice | np.ndarray:

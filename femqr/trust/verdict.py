@@ -9,11 +9,13 @@ import numpy as np
 from femqr.inverse.engine import Engine, Estimate
 from femqr.signals.fit import Fit
 from femqr.trust import symptoms
-from femqr.trust.warnings import inverted_polarity
+from femqr.trust.warnings import dark_rims, inverted_polarity
+from femqr.trust.visibility import Visibility
 
 _NOISE_MARGIN = 1.2  # for the error of the noise's estimate
-_SUSPECT, _POOR = 0.008, 0.025  # misfits beyond the noise that start a search, and need no cause
-_PHASE_ERROR = 0.06  # the misfit that a calibrated phase may leave
+# Misfits beyond the noise: one that starts a search for its cause, and one that warns without it.
+_MISFITS = np.array([0.008, 0.025])
+_PHASE_ERRORS = np.array([0.02, 0.05])  # what a calibrated phase adds to them
 _LEAK = 0.2  # the misfit within the band for each unit of signal beyond it
 _CLUTTER = 6  # times the clutter before the first arrival: the misfit that is usual after it
 _SPOILED = (2.0, 0.15)  # a prior's misfit over the linear one, and by itself, that is too much
@@ -31,7 +33,11 @@ class Verdict:
 
 
 def verdict(
-    engine: Engine, linear: Estimate, final: Estimate, explain: Callable[[int, bool], str | None]
+    engine: Engine,
+    linear: Estimate,
+    final: Estimate,
+    seen: Visibility,
+    explain: Callable[[int, bool], str | None],
 ) -> Verdict:
     """Collective. `explain` seeks the cause of a frame's poor fit, with or without clutter.
 
@@ -53,24 +59,23 @@ def verdict(
     if all(is_blank):
         return found
 
-    spare = engine.choices.model_error + _PHASE_ERROR * (traces.response.phase is not None)
-    excess = [-math.inf if fit == Fit() else _excess(fit, _SUSPECT + spare) for fit in fits]
+    has_phase = traces.response.phase is not None
+    suspect, poor = _MISFITS + engine.choices.model_error + has_phase * _PHASE_ERRORS
+    excess = [-math.inf if fit == Fit() else _excess(fit, suspect) for fit in fits]
     frame, is_suspect = engine.cavity.comm.bcast((int(np.argmax(excess)), max(excess) > 0))
     fit, which = fits[frame], f" of frame {frame}" * (len(fits) > 1)
-    print("FIT", {k: round(float(v), 4) for k, v in vars(fit).items()}, is_suspect)
     # Within rigid walls an offset is a wave too, so there it harms the image but not the fit.
     least = max(fit.misfit_in_band / 2, _OFFSETS[0]) if is_suspect else _OFFSETS[1]
     least = _OFFSETS[0] if engine.cavity.wall == "neumann" else least
-    seen = (
+    signs = (
         symptoms.resting_level(traces, frame, least),
         symptoms.saturation(traces, frame),
         symptoms.repeated_angle(traces, frame),
     )
-    causes = list(filter(None, seen))
+    causes = list(filter(None, signs))
     if is_suspect and not causes:
-        is_poor, has_clutter = _excess(fit, _POOR + spare) > 0, fit.misfit < _CLUTTER * fit.clutter
-        is_usual = has_clutter and traces.response.phase is not None
-        cause = None if is_usual else explain(frame, has_clutter)
+        is_poor, has_clutter = _excess(fit, poor) > 0, fit.misfit < _CLUTTER * fit.clutter
+        cause = explain(frame, has_clutter)
         cause = cause or (next(_local_faults(engine, linear, frame), None) if is_poor else None)
         if cause is None and has_clutter:
             found.notes.append(
@@ -83,7 +88,7 @@ def verdict(
                 f"The fit{which} is much worse than the noise explains ({fit.misfit_in_band:.1%} "
                 f"against {fit.noise_in_band:.1%} within the band). {cause or _unexplained(engine)}"
             )
-    found.warnings.extend(causes or _image_faults(engine, linear, final, frame))
+    found.warnings.extend(causes or _image_faults(engine, linear, final, frame, seen))
     return found
 
 
@@ -92,14 +97,17 @@ def _excess(fit: Fit, model_error: float) -> float:
     return fit.misfit_in_band - allowed
 
 
-def _image_faults(engine: Engine, linear: Estimate, final: Estimate, frame: int) -> Iterator[str]:
+def _image_faults(
+    engine: Engine, linear: Estimate, final: Estimate, frame: int, seen: Visibility
+) -> Iterator[str]:
     """Those of an image that fits. A wrong model would imitate them."""
-    v=linear.image.values[frame][linear.image.inside]; print('NEG',round(float((v.clip(None,0)**2).sum()/(v**2).sum()),4), v.min()/v.max())
     is_clipped = engine.method.nonnegative and final.image is not linear.image
     before, after = linear.fits[frame].misfit_in_band, final.fits[frame].misfit_in_band
     if text := inverted_polarity(linear.image, frame, is_clipped) or (
         symptoms.missing_low_frequencies(linear.traces, frame, engine.cavity.scaling)
     ):
+        yield text
+    elif not seen.is_partial and (text := dark_rims(linear, frame)):
         yield text
     elif is_clipped and after > max(_SPOILED[0] * before, _SPOILED[1]):
         yield (

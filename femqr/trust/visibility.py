@@ -20,7 +20,8 @@ from femqr.trust.rays import Rays
 _POINTS_AN_AXIS = {1: 33, 2: 15, 3: 7}
 _ORIENTATIONS = {1: 1, 2: 32, 3: 48}
 _INWARDS = 0.97  # the grid's points are probed a little nearer to the centre, and so off the wall
-_SAMPLES_AN_AXIS = {1: 512, 2: 128, 3: 32}  # of an image, for its weights
+_SAMPLES_AN_AXIS = {1: 512, 2: 128, 3: 32}  # of an image, for its statistics
+_PARTIAL = 0.96  # the mean below which a view lacks more than a few corners
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,10 @@ class Visibility:
     def is_complete(self) -> bool:
         return bool(self.seen.min() == 1)
 
+    @property
+    def is_partial(self) -> bool:
+        return self.mean < _PARTIAL
+
     def at(self, points: np.ndarray) -> np.ndarray:
         """At scaled points (count x dimension)."""
         if self.is_complete:
@@ -53,11 +58,10 @@ class Visibility:
 
     def where_bright(self, image: Image) -> float:
         """The mean, weighted by the square of the image's first frame."""
-        most = _SAMPLES_AN_AXIS[len(image.axes)]
-        some = tuple(slice(None, None, math.ceil(len(x) / most)) for x in image.axes)
-        weights = np.where(image.inside[some], image.values[0][some], 0).astype(float) ** 2
-        values = self._on_axes(tuple(x[kept] for x, kept in zip(image.axes, some, strict=True)))
-        return float(np.average(values, weights=weights)) if weights.any() else self.mean
+        axes, values = thinned(image, 0)
+        if not values.any():
+            return self.mean
+        return float(np.average(self._on_axes(axes), weights=values**2))
 
     def _on_axes(self, axes: tuple[np.ndarray, ...]) -> np.ndarray:
         if self.is_complete:
@@ -103,6 +107,15 @@ def visibility(cavity: Cavity, traces: Traces, duration: float) -> Visibility:
     return Visibility(
         mesh.bounds, seen[nearest].reshape([count] * dimension), float(seen.mean()), float(checked)
     )
+
+
+def thinned(image: Image, frame: int) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    """Some points of an image's axes, and a frame's values there: at the peak 1, and 0 outside."""
+    most = _SAMPLES_AN_AXIS[len(image.axes)]
+    some = tuple(slice(None, None, math.ceil(len(x) / most)) for x in image.axes)
+    values = np.where(image.inside[some], image.values[frame][some], 0).astype(float)
+    axes = tuple(x[kept] for x, kept in zip(image.axes, some, strict=True))
+    return axes, values / (abs(values).max() or 1)
 
 
 def _normals(dimension: int) -> np.ndarray:

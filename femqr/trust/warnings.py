@@ -6,18 +6,20 @@ import numpy as np
 
 from femqr.geometry.locate import locate
 from femqr.geometry.wall import nearest_on_wall
-from femqr.inverse.engine import Engine
+from femqr.inverse.engine import Engine, Estimate
 from femqr.inverse.image import Image
 from femqr.meshing.walls import OFF_THE_WALL
-from femqr.trust.visibility import Visibility
+from femqr.trust.symptoms import has_response
+from femqr.trust.visibility import Visibility, thinned
 
 _SHORT = 1.15  # times the longest way to a sensor: the end of the record is faded out
 _ON_THE_WALL = 1e-3  # in half-widths; a smaller gap is rounding
 _HARMFUL_MOVE = 0.3  # radians at the top of the band
-_PARTIAL = 0.96  # the mean visibility below which a view is partial
 _HIDDEN = 0.92  # the visibility, where the image is bright, below which hidden edges matter
 _HALF_BLIND = 0.75  # the mean visibility below which they matter wherever the image is bright
 _WEAK, _NO_CHECK = 0.3, 0.03  # shares of the edges seen that are heard twice
+_DARK = 0.08  # the share of an image's energy in negative values, which makes its error over 28%
+_BLOCKS, _SIGNED = 8, 0.2  # along an axis; the part of that share which they keep of a dark object
 _INVERTED = (3.0, 1.3)  # an image's trough over its peak: by itself, and if it is to be clipped
 
 
@@ -68,7 +70,7 @@ def partial_view(seen: Visibility, image: Image, is_calibrated: bool) -> str | N
             "within the record, and come out blurred or not at all (see visibility). Add sensors "
             'on other sides, or try prior = "tv".'
         )
-    if seen.mean < _PARTIAL and seen.checked < (_NO_CHECK if is_calibrated else _WEAK):
+    if seen.is_partial and seen.checked < (_NO_CHECK if is_calibrated else _WEAK):
         can_calibrate = seen.checked >= _NO_CHECK
         parts.append(
             "It makes the fit a weak check: few waves are heard twice, so a wrong sound_speed "
@@ -93,4 +95,23 @@ def inverted_polarity(linear: Image, frame: int, is_clipped: bool) -> str | None
         f"The polarity seems inverted: the linear image is mostly negative, from {low:.3g} to "
         f"{high:.3g}{removed}. Multiply the traces by -1, or in open water set calibrate = "
         '["phase"] in [method], which finds the sign.'
+    )
+
+
+def dark_rims(linear: Estimate, frame: int) -> str | None:
+    """Much of an image is negative, but no longer once it is blurred."""
+    if has_response(linear.traces):
+        return None
+    values = thinned(linear.image, frame)[1]
+    blocks = values
+    for axis, count in enumerate(values.shape):
+        starts = np.unique(np.arange(_BLOCKS) * count // _BLOCKS)
+        blocks = np.add.reduceat(blocks, starts, axis)
+    dark, blurred = ((v.clip(max=0) ** 2).sum() / ((v**2).sum() or 1) for v in (values, blocks))
+    if dark < _DARK + linear.fits[frame].noise_in_band ** 2 or blurred > _SIGNED * dark:
+        return None
+    return (
+        f"Absorbers have dark rims, which hold {dark:.0%} of the image's energy: the traces seem "
+        "weak in low frequencies, as those of band-limited sensors are. Give the sensors' response "
+        "in [data]. If the dark parts are streaks instead, add sensors."
     )
