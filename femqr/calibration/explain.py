@@ -1,5 +1,6 @@
 """Why a fit is poor: the cheap explanations are tried on a low band, and the best one is named."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -20,7 +21,8 @@ from femqr.signals.baseline import baseline
 
 _HELPS = 0.87  # the share of the misfit that an explanation may leave
 _TIE = 1.15  # times the best one's misfit, up to which another explanation is as good
-_PHASE_HANDICAP = 1.6  # a free phase imitates most other faults, so it must do much better
+_PHASE_HANDICAP = 1.25  # a free phase imitates most other faults, so it must do clearly better
+_ROUGH = 0.02  # of a speed or of the unit of time: finer digits are not known from a low band
 _NOTABLE_OFFSETS = 0.2  # of the misfit, from which on they are worth a trial
 _UNCHECKED = (
     "Drift and clutter, as measured scans have them, keep the fit from checking the set-up; and "
@@ -60,14 +62,18 @@ def _tried(
         change = search.scan(ENTRIES[name], unchanged).best
         change = search.refine(change)[0] if search.misfit(change) <= before else change
         old, new = (stated_values(s, data)[name] for s in (setup, trial.changed(change)))
+        unit = old if name == "sound_speed" else setup.cavity.scaling.time
+        new = round(new, -math.floor(math.log10(_ROUGH * unit))) + 0.0
         yield (
             search.misfit(change) / before,
-            f"The {name} seems wrong: about {float(f'{new:.3g}'):g} fits much better than {old:.4g}. Correct "
+            f"The {name} seems wrong: about {new:g} fits much better than {old:.4g}. Correct "
             f'it, or set calibrate = ["{name}"] in [method].',
         )
     if setup.phase is None:
+        # From the best delay too: traces that are a quarter of a period off have no image.
+        turned = min(map(Search(trial.with_free_phase(), []).misfit, (unchanged, change)))
         yield (
-            _PHASE_HANDICAP * Search(trial.with_free_phase(), []).misfit(unchanged) / before,
+            _PHASE_HANDICAP * turned / before,
             "The sensors seem to turn the waves' phase. Give their response in [data], or set "
             'calibrate = ["phase"] in [method].',
         )

@@ -7,7 +7,7 @@ import numpy as np
 from femqr.geometry.mesh import SimplexMesh
 from femqr.geometry.wall import squared_distances
 
-_MERGED = {1: 1e-6, 2: 0.04, 3: 0.2}  # in half-widths: sensors or facets this near count as one
+_MERGED = {1: 1e-6, 2: 0.04, 3: 0.125}  # in half-widths: sensors or facets this near count as one
 _NEIGHBOUR = {2: (2, 0.55), 3: (4, 0.72)}  # which one tells an array's spacing; the share heard
 _WIDEST = 0.25  # of its distance from the centre: the most that one sensor stands for
 _ALIKE = 6  # facets merge only if their normals agree to about 1 / this

@@ -1,5 +1,6 @@
 """Earlier results stay whole, and two runs are never mixed."""
 
+import os
 import json
 import signal
 import subprocess
@@ -100,6 +101,19 @@ def test_the_stage_of_a_killed_run_goes_but_not_that_of_a_live_one(tmp_path):
         write(tmp_path, "new")
         (stage / "c").write_text("new")
     assert contents(tmp_path) == {Path(name): b"new" for name in "abc"}
+
+
+def test_a_live_stage_stays_where_locks_exclude_nobody(tmp_path, monkeypatch):
+    monkeypatch.setattr("fcntl.flock", lambda *_: None)
+    recent, ancient = (tmp_path / f".femqr-incomplete-elsewhere-1-{name}" for name in "ab")
+    recent.mkdir()
+    ancient.mkdir()
+    os.utime(ancient, (0, 0))
+    with replacing(tmp_path, ["c"]) as stage:
+        write(tmp_path, "new")
+        (stage / "c").write_text("new")
+    assert contents(tmp_path) == {Path(name): b"new" for name in "abc"}
+    assert (recent.exists(), ancient.exists()) == (True, False)
 
 
 def test_checking_a_folder_creates_nothing(tmp_path):
