@@ -25,7 +25,10 @@ _AT_CORNERS = 1e-3  # the residual's weight in cells at a re-entrant corner, whe
 
 
 class Functional:
-    """Collective. `emphasis` is Omega^2, `overlap` X, `initial` Psi(0) and `slope` Psi'(0)."""
+    """Gives the Hessian and the right-hand side of J.
+
+    Collective. `emphasis` is Omega^2, `overlap` X, `initial` Psi(0) and `slope` Psi'(0).
+    """
 
     def __init__(
         self, forms: Forms, basis: TimeBasis, sensors: Sensors, times: np.ndarray, weights: Weights
@@ -33,7 +36,7 @@ class Functional:
         self.forms, self.basis, self.sensors, self.weights = forms, basis, sensors, weights
         medium, self.wall = forms.medium, forms.space.wall
         self._projection, self.overlap = windowed_projection(basis, times, self._window)
-        self.emphasis = 1 + basis.frequencies**2 * (self.wall != "dirichlet" and weights.balanced)
+        self.emphasis = 1 + basis.frequencies**2 * (not sensors.flux and weights.balanced)
         self.initial = basis.values([0])[0]
         self.slope = self.initial @ basis.derivative
 

@@ -23,7 +23,10 @@ _ROWS_IN_CACHE = 512
 
 
 class SpectralPreconditioner:
-    """Collective. `team_size` ranks share each factor."""
+    """An approximate inverse of the Hessian, by N scalar solves each way.
+
+    Collective. `team_size` ranks share each factor.
+    """
 
     def __init__(self, functional: Functional, matrices: Helmholtz, team_size: int) -> None:
         comm = functional.forms.space.comm
@@ -70,7 +73,7 @@ def _stand_in(functional: Functional) -> np.ndarray:
     """E: the terms of the Hessian, over w, that (x + S)^T (x + S) leaves out."""
     weights, basis = functional.weights, functional.basis
     density = functional.sensors.areas.sum() / functional.forms.medium.weights.sum()
-    seen = 1 + basis.frequencies**2 if functional.wall == "dirichlet" else functional.emphasis
+    seen = 1 + basis.frequencies**2 if functional.sensors.flux else functional.emphasis
     # E acts like a damping, which must outweigh the growth of waves that travel against the drift.
     drift = np.square(functional.forms.medium.samples.drift).sum(axis=-1).max()
     spread = _SPREAD * density / weights.residual * seen

@@ -45,10 +45,11 @@ _NODE_BYTES = {2: 350, 3: 500}  # at the peak, while the equation is set up
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """In scaled units: elements of a `degree` and `size`, for angular frequencies up to `top`.
+    """The mesh to step on, and its cost.
 
-    Over the record, a wave of that frequency falls behind by `lag` radians in the mean square.
-    The rest are estimates: `seconds` is for one march through the record on all ranks together.
+    In scaled units: elements of a `degree` and `size`, for angular frequencies up to `top`. Over
+    the record, a wave of that frequency falls behind by `lag` radians in the mean square. The rest
+    are estimates: `seconds` is for one march through the record on all ranks together.
     """
 
     top: float
@@ -113,3 +114,10 @@ def _at_degree(
     shared = _NODE_BYTES[cavity.dimension] * nodes + 8 * steps * sensors
     seconds = nodes * steps / element.updates / ranks
     return Plan(top, lag, degree, size, extent, nodes, step, seconds, ranks * each + shared)
+
+
+def in_words(seconds: float) -> str:
+    """A time that a run is expected to take."""
+    if seconds < 120:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.0f} hours"
