@@ -60,9 +60,7 @@ class Search:
         """Along one entry."""
         step = self._step(entry)
         count = int(np.clip(round(_REACH * _LONGEST_STEPS[entry] / step[entry]), *_SCAN_STEPS))
-        # The start comes first, since an engine may learn the noise from its first solve.
-        near_first = sorted(range(-count, count + 1), key=abs)
-        misfits = {n: self.misfit(self._moved(start, n * step)) for n in near_first}
+        misfits = {n: self.misfit(self._moved(start, n * step)) for n in range(-count, count + 1)}
         for _ in range(count):
             if (best := min(misfits, key=misfits.__getitem__)) in (min(misfits), max(misfits)):
                 further = best + (1 if best > 0 else -1)

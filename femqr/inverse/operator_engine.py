@@ -96,7 +96,8 @@ class OperatorEngine(Engine):
                 averaging(len(self._power)) @ self._power
             )
             self._statistics = self._statistics_for(noise)
-        self._is_settled = False
+        # A quick look tries wrong set-ups, whose misfit must not be taken for the noise.
+        self._is_settled = self.traces.ceiling < math.inf
 
     def solve(self, traces: Traces, clock: Stopwatch, advance: Advance) -> Estimate:
         return self._each_frame(traces, clock, advance, lambda _, y, on_step: self._fit(y, on_step))

@@ -1,6 +1,7 @@
 """A piecewise constant image fitted to the lower band of a linear one, and tested on the rest."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from femqr.inverse.primal_dual import PrimalDual, steps_for
 from femqr.quasi_reversibility.sharpening.bands import Bands, low_pass, transfer
 from femqr.quasi_reversibility.sharpening.lattice import Lattice
 
-_HELD = (0.65, 0.7)  # kappa up to which the image is held, before the test and after it
+_HELD = (0.65, 0.8)  # kappa up to which the image is held, before the test and after it
 _PASSES = (4, 2)  # choices of the weights, before the test and after it
 _ROUNDS = 50  # of the solver, in a pass
 _EDGE_SLOPE = 0.1  # heights a radian, at which the weight has fallen by half
@@ -40,7 +41,7 @@ class Trial:
         steps = steps_for(weight, lattice.spacing)
         self._solver = PrimalDual(lattice.inside, lattice.spacing, target, steps, nonnegative)
         self._fit = np.zeros(linear.shape)  # flat, so that the first pass is the convex problem
-        self._hold(_HELD[0], _PASSES[0])
+        self._hold(_HELD[0], _PASSES[0], _finding_edges)
 
         seen = bands.filtered(lattice.laplacian(linear), _tested)
         predicted = bands.filtered(lattice.laplacian(self._fit), lambda k: _tested(k) * transfer(k))
@@ -59,18 +60,28 @@ class Trial:
 
     def blended(self) -> np.ndarray:
         """The fit where the test bears it out, and the linear image elsewhere."""
-        self._hold(_HELD[1], _PASSES[1])
+        self._hold(_HELD[1], _PASSES[1], _sparing_edges)
         accepted = np.interp(self._agreement, _BORNE_OUT, (0, 1))
         return self._linear + accepted * (self._lattice.continued(self._fit) - self._linear)
 
-    def _hold(self, held: float, passes: int) -> None:
+    def _hold(self, held: float, passes: int, share: Callable[[np.ndarray], np.ndarray]) -> None:
         """Each pass lowers the weight on the last one's edges, which gives back their contrast."""
         lattice = self._lattice
         metric = self._bands.metric(lambda kappa: low_pass(kappa, held, 16) * transfer(kappa) ** 2)
         for _ in range(passes):
             slope = lattice.slope(lattice.mean(self._fit, _EDGE_WIDTH))
-            weights = self._weight / (1 + slope / _EDGE_SLOPE)
+            weights = self._weight * share(slope / _EDGE_SLOPE)
             self._fit = self._solver.advance(weights, metric, _ROUNDS)
+
+
+def _finding_edges(steepness: np.ndarray) -> np.ndarray:
+    """The share of the weight with which an edge costs about the logarithm of its height."""
+    return 1 / (1 + steepness)
+
+
+def _sparing_edges(steepness: np.ndarray) -> np.ndarray:
+    """The share with which all high edges cost the same, so that lowering one gains nothing."""
+    return 2 / (1 + steepness) ** 2
 
 
 def _lost_contrast(kappa: np.ndarray) -> np.ndarray:
