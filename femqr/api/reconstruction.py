@@ -122,8 +122,7 @@ class Reconstructor:
             with clock("prior"), self._progress.bar("sharpening") as advance:
                 final = engine.sharpen(linear, prior, advance)
                 if final.image is not linear.image and final.fitted is linear.fitted:
-                    with clock("refit"):
-                        final = with_own_fit(final, engine.cavity)
+                    final = with_own_fit(final, engine.cavity)
         with clock("judging"):
             content = self._judge(data, linear, final, truth, prior)
         return Solution(

@@ -1,20 +1,36 @@
 """The traces of an image that was sharpened without a look at them."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from femqr.api.simulation import simulate
+from femqr.errors import InputError
 from femqr.inverse.engine import Estimate
 from femqr.meshing.cavity import Cavity
 from femqr.problem.fields import Grid
 from femqr.problem.settings import Simulation
 from femqr.signals.resampling import resampled
+from femqr.stepping.simulate import simulate as by_explicit_steps
 
 
 def with_own_fit(estimate: Estimate, cavity: Cavity) -> Estimate:
     """Collective: the estimate, with the values that its very image gives at the sensors."""
+    fitted = np.zeros(estimate.traces.values.shape)
+    for frame, image in enumerate(estimate.image.values):
+        if image.any():
+            fitted[frame] = _simulated(estimate, cavity, Grid(image))
+    return replace(estimate, fitted=fitted)
+
+
+def _simulated(estimate: Estimate, cavity: Cavity, source: Grid) -> np.ndarray:
+    """On the engine's own band, and so at about the cost of its solve."""
     traces, scaling, settings = estimate.traces, cavity.scaling, estimate.choices.settings
+    if cavity.dimension > 1:
+        in_band = replace(traces, ceiling=estimate.choices.top)
+        with suppress(InputError):  # such as for a mesh with slivers, which implicit steps take
+            return by_explicit_steps(cavity, source, in_band, lambda _: None, lambda _: None)
     simulation = Simulation(
         duration=traces.duration * scaling.time,
         samples=round(traces.duration / traces.step) + 1,
@@ -22,12 +38,5 @@ def with_own_fit(estimate: Estimate, cavity: Cavity) -> Estimate:
         degree=settings["degree"],
         mesh_size=settings["mesh_size"],
     )
-    fitted = np.zeros(traces.values.shape)
-    for frame, image in enumerate(estimate.image.values):
-        if image.any():
-            found = simulate(
-                cavity.domain, cavity.medium, Grid(image), simulation, comm=cavity.comm
-            )
-            values = found.values / traces.unit
-            fitted[frame] = resampled(found.times / scaling.time, values, traces.times)
-    return replace(estimate, fitted=fitted)
+    found = simulate(cavity.domain, cavity.medium, source, simulation, comm=cavity.comm)
+    return resampled(found.times / scaling.time, found.values / traces.unit, traces.times)

@@ -21,7 +21,7 @@ from femqr.signals.baseline import baseline
 
 _HELPS = 0.87  # the share of the misfit that an explanation may leave
 _TIE = 1.15  # times the best one's misfit, up to which another explanation is as good
-_PHASE_HANDICAP = 1.25  # a free phase imitates most other faults, so it must do clearly better
+_PHASE_HANDICAP = 1.6  # a free phase imitates most other faults, so it must do clearly better
 _ROUGH = 0.02  # of a speed or of the unit of time: finer digits are not known from a low band
 _NOTABLE_OFFSETS = 0.2  # of the misfit, from which on they are worth a trial
 _UNCHECKED = (

@@ -36,7 +36,7 @@ def simulate(
     needed = (
         np.count_nonzero(beyond > _LEFT_OUT[cavity.dimension] * beyond[0]) + 4
     ) / cavity.least_slowness
-    top = min(sampled.top, needed)
+    top = min(sampled.top, needed, blank.ceiling)
     while True:
         frequencies = np.linspace(0, top, 200)
         power = np.interp(frequencies, np.arange(len(sampled.energy)), sampled.energy)
