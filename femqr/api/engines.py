@@ -1,23 +1,28 @@
 """The engines, and which of them runs."""
 
+import re
 from functools import partial
 
 from femqr.errors import InputError
 from femqr.free_space.engine import FreeSpace
 from femqr.inverse.engine import Engine
 from femqr.meshing.cavity import Cavity
+from femqr.problem import checks
 from femqr.problem.case import Case
 from femqr.problem.settings import Method
 from femqr.quasi_reversibility.engine import QuasiReversibility
+from femqr.runtime.petsc import petsc_options
 from femqr.signals.traces import Traces
 from femqr.stepping.engine import Stepping
 
 ENGINES: tuple[type[Engine], ...] = (FreeSpace, QuasiReversibility, Stepping)  # cheapest first
+_STEERING = re.compile(r"(ksp|pc)_(?!monitor|view|converged_reason)")  # options that change a solve
 
 
 def choose_engine(case: Case, cavity: Cavity) -> type[Engine]:
     """Collective: the engine that the method names, or else the first that suffices for the case."""
     assert case.data is not None
+    checks.choice("engine", case.method.engine, ["auto", *(engine.name for engine in ENGINES)])
     refusals = {engine: _refusal(engine, case, cavity.dimension) for engine in ENGINES}
     able = [engine for engine in ENGINES if refusals[engine] is None]
     asked = [engine for engine in ENGINES if case.method.engine in (engine.name, "auto")]
@@ -37,4 +42,6 @@ def choose_engine(case: Case, cavity: Cavity) -> type[Engine]:
 def _refusal(engine: type[Engine], case: Case, dimension: int) -> str | None:
     foreign = (key for other in ENGINES for key in other.own_keys if key not in engine.own_keys)
     changed = (key for key in foreign if getattr(case.method, key) != getattr(Method, key))
-    return engine.refusal(case, dimension) or next(changed, None)
+    options = (f"the PETSc option -{name}" for name in petsc_options() if _STEERING.match(name))
+    ignored = None if engine.iterates_with_petsc else next(options, None)
+    return engine.refusal(case, dimension) or next(changed, None) or ignored

@@ -9,8 +9,8 @@ import numpy as np
 from femqr.inverse.engine import Engine, Estimate
 from femqr.signals.fit import Fit
 from femqr.trust import symptoms
-from femqr.trust.warnings import dark_rims, inverted_polarity
 from femqr.trust.visibility import Visibility
+from femqr.trust.warnings import dark_rims, inverted_polarity
 
 _NOISE_MARGIN = 1.2  # for the error of the noise's estimate
 # Misfits beyond the noise: one that starts a search for its cause, and one that warns without it.
@@ -79,9 +79,9 @@ def verdict(
         cause = cause or (next(_local_faults(engine, linear, frame), None) if is_poor else None)
         if cause is None and has_clutter:
             found.notes.append(
-                f"The fit{which} leaves {fit.misfit:.0%} of the traces. That is usual for a measured "
-                "scan with so much drift and clutter before the first wave, and says little of "
-                "the image."
+                f"The fit{which} leaves {fit.misfit:.0%} of the traces. That is usual for a "
+                "measured scan with so much drift and clutter before the first wave, and says "
+                "little of the image."
             )
         elif cause or is_poor:
             causes.append(
@@ -103,11 +103,12 @@ def _image_faults(
     """Those of an image that fits. A wrong model would imitate them."""
     is_clipped = engine.method.nonnegative and final.image is not linear.image
     before, after = linear.fits[frame].misfit_in_band, final.fits[frame].misfit_in_band
-    if text := inverted_polarity(linear.image, frame, is_clipped) or (
-        symptoms.missing_low_frequencies(linear.traces, frame, engine.cavity.scaling)
-    ):
-        yield text
-    elif not seen.is_partial and (text := dark_rims(linear, frame)):
+    text = (
+        inverted_polarity(linear.image, frame, is_clipped)
+        or symptoms.missing_low_frequencies(linear.traces, frame, engine.cavity.scaling)
+        or (None if seen.is_partial else dark_rims(linear, frame))
+    )
+    if text:
         yield text
     elif is_clipped and after > max(_SPOILED[0] * before, _SPOILED[1]):
         yield (

@@ -1,7 +1,7 @@
 """Earlier results stay whole, and two runs are never mixed."""
 
-import os
 import json
+import os
 import signal
 import subprocess
 import sys
