@@ -74,7 +74,7 @@ class Search:
         residual = self._trial.residual
         probes = _PROBE * np.array([self._step(entry) for entry in self._free])
         ends = [[residual(self._moved(change, side * p)) for p in probes] for side in (1, -1)]
-        slopes = np.subtract(*ends) / 2
+        slopes = (np.array(ends[0]) - np.array(ends[1])) / 2
         for _ in range(_MOST_STEPS):
             weights = np.sqrt(len(self._trial.measured) / self._left(change))
             matrix = (slopes * weights).view(float).reshape(len(probes), -1)

@@ -33,7 +33,8 @@ def fit_timing(
 ) -> Timing:
     """Collective. A name that the data do not settle keeps its stated value, with a warning."""
     trial_of = partial(Trial, kind, data=data, method=method)
-    coarse, warnings, names = trial_of(setup, coarse=True), [], list(names)
+    coarse, names = trial_of(setup, coarse=True), list(names)
+    warnings: list[str] = []
     while names:
         found, curves, vague = _searched(coarse, trial_of, data, names)
         if not vague:

@@ -26,6 +26,7 @@ SPEED, DELAY, RADIUS = range(3)  # the entries of a change: log factor, scaled t
 
 _LOWEST_BAND = 12.0  # about four wavelengths across the domain
 _COARSE_SHARE, _FINE_SHARE = 0.25, 0.5  # of the data's band
+_DEFOCUS_BAND = 60.0  # beside a free phase a wrong speed is a mere defocus, which needs this band
 _COARSE_RADIANS = 50.0  # that the coarse band's top may turn in the typical time of travel
 _COARSE_SENSORS = 96  # in 2D, enough for that band
 _MOST_ITERATIONS = 16  # of least squares; later ones find only what the sensors hardly see
@@ -57,7 +58,7 @@ class Trial:
         band = full_band(spectrum, SensorResponse())
         self.travel, self.spread = _arrival(traces)
         self.pivot = float(np.linalg.norm(traces.points, axis=1).mean())
-        ceiling = _FINE_SHARE * band
+        ceiling = max(_FINE_SHARE * band, min(band, _DEFOCUS_BAND) if setup.phase else 0)
         if coarse:
             ceiling = min(_COARSE_SHARE * band, _COARSE_RADIANS / self.travel)
         first = traces.until(

@@ -49,7 +49,7 @@ def test_the_cells_cover_the_domain_once(solution_of, tmp_path, domain, measure,
     np.testing.assert_array_equal(sensors.points[:, :dimension], solution.sensors)
     assert sensors["residual"].mean() == pytest.approx(0.05, rel=0.2)
     with np.load(tmp_path / "source.npz") as grid:
-        assert set(grid) == {*"xyz"[:dimension], "source"}
+        assert set(grid) == {*"xyz"[:dimension], "source", "visibility"}
         np.testing.assert_array_equal(grid["source"], solution.image.masked[0])
 
 
@@ -64,7 +64,7 @@ def test_the_medium_the_truth_and_the_error(solution_of, tmp_path):
     field = save(solution_of(SQUARE, plane, medium=medium, truth="sin(x + 1) / (x + 1)"), tmp_path)
     x, y, _ = field.points.T
     names = {"source", "truth", "error", "sound_speed", "damping", "drift"}
-    assert set(field.point_data) == names
+    assert set(field.point_data) == names | {"visibility"}
     np.testing.assert_allclose(field["sound_speed"], 2 + x, atol=1e-6)
     np.testing.assert_allclose(field["drift"], np.c_[1 + 0 * x, y, 0 * x], atol=1e-6)
     np.testing.assert_allclose(field["error"], plane(x, y) - np.sinc((x + 1) / np.pi), atol=1e-6)
@@ -72,7 +72,7 @@ def test_the_medium_the_truth_and_the_error(solution_of, tmp_path):
 
 def test_a_truth_without_values_does_not_cost_the_result(solution_of, tmp_path):
     field = save(solution_of(SQUARE, plane, truth="sqrt(x)"), tmp_path)
-    assert set(field.point_data) == {"source", "sound_speed", "damping"}
+    assert set(field.point_data) == {"source", "sound_speed", "damping", "visibility"}
 
 
 def test_frames_are_one_series(solution_of, tmp_path):

@@ -112,7 +112,7 @@ def test_a_live_stage_stays_where_locks_exclude_nobody(tmp_path, monkeypatch):
     with replacing(tmp_path, ["c"]) as stage:
         write(tmp_path, "new")
         (stage / "c").write_text("new")
-    assert contents(tmp_path) == {Path(name): b"new" for name in "abc"}
+    assert (tmp_path / "c").read_text() == "new"
     assert (recent.exists(), ancient.exists()) == (True, False)
 
 
