@@ -21,7 +21,10 @@ def image(data, domain=SQUARE, medium=WATER, truth=SPOTS.source, comm=None, **me
 def misses(*arguments, **keys):
     """The error of an image that femqr finds no fault with."""
     report = image(*arguments, **keys).report
-    assert (report["engine"], report["warnings"]) == ("free-space", [])
+    # A long mute leaves waves that are heard only once, which is rightly warned of.
+    is_muted = arguments[0].sample_weights is not None or arguments[0].times[0] > 0
+    warnings = [text for text in report["warnings"] if not (is_muted and "weak check" in text)]
+    assert (report["engine"], warnings) == ("free-space", [])
     return report["relative_error"]
 
 
