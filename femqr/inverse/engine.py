@@ -43,6 +43,7 @@ class Choices:
     settings: Mapping[str, Any] = field(default_factory=dict)
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    needs_sensors_on_wall: bool = False  # even on an open one
     model_error: float = 0.0
 
 

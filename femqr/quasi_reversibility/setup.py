@@ -48,6 +48,7 @@ def make_planner(cavity: Cavity, traces: Traces, method: Method) -> Planner:
         )
     _check_units(cavity, traces, method)
     signal = on_root(comm, lambda: strong_band(traces))
+    signal = replace(signal, top=min(signal.top, traces.ceiling))
     budget = min(available_bytes(comm), 1e9 * (method.max_memory_gb or math.inf))
     return Planner(cavity, method, traces, signal, covered, budget)
 
