@@ -1,6 +1,6 @@
 """Lagrange elements on a distributed mesh, and the passage to and from plain arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import basix.ufl
@@ -16,7 +16,6 @@ from femqr.geometry.locate import Located
 from femqr.geometry.mesh import SimplexMesh, geometry_element
 from femqr.geometry.piecewise import Piecewise, lagrange_element
 from femqr.geometry.subdivide import subdivide_with_origins
-from femqr.meshing.walls import Walls
 
 
 class Space:
@@ -25,7 +24,7 @@ class Space:
     Collective. Its matrices and vectors cover the free unknowns: all but a Dirichlet wall's.
     `cells` has the number in `mesh` of each local cell, owned ones first. `dofs` has, for each
     local cell and Lagrange point, the global number of the free unknown, or -1. Where `wall` is
-    "mixed", `walls` tells its parts apart, and `rigid` marks the Neumann facets with a 1.
+    "mixed", `kinds_at` gives its kind at points, and `rigid` marks the Neumann facets with a 1.
     """
 
     def __init__(
@@ -34,7 +33,7 @@ class Space:
         mesh: SimplexMesh,
         degree: int,
         wall: str,
-        walls: Walls | None = None,
+        kinds_at: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> None:
         self.comm, self.mesh, self.degree, self.wall = comm, mesh, degree, wall
         self.distributed = _distribute(comm, mesh)
@@ -47,12 +46,12 @@ class Space:
         self._work = dolfinx.fem.Function(self.functions).x
         topology.create_connectivity(mesh.dimension - 1, mesh.dimension)
         self._fixed, self.rigid = dolfinx.mesh.exterior_facet_indices(topology), None
-        if walls is not None and wall == "mixed":
+        if kinds_at is not None and wall == "mixed":
             middles = dolfinx.mesh.compute_midpoints(
                 self.distributed, mesh.dimension - 1, self._fixed
             )
             is_rigid = (
-                walls.nearest(middles[:, : mesh.dimension])[0] == "neumann"
+                kinds_at(middles[:, : mesh.dimension]) == "neumann"
                 if len(middles)
                 else np.zeros(0, bool)
             )

@@ -38,7 +38,9 @@ class Wave:
 def discretise(setup: Setup) -> Functional:
     """Collective: the functional on the chosen mesh and basis."""
     cavity, plan = setup.cavity, setup.plan
-    space = Space(cavity.comm, setup.mesh, plan.cost.degree, cavity.wall, cavity.walls)
+    space = Space(
+        cavity.comm, setup.mesh, plan.cost.degree, cavity.wall, lambda x: cavity.walls.nearest(x)[0]
+    )
     forms = Forms(space, DiscreteMedium(space, cavity.coefficients))
     basis = TimeBasis(setup.method.basis, plan.cost.modes, plan.duration)
     sensors = Sensors(space, setup.sensors, setup.coverage.areas, setup.traces.derivative)
