@@ -45,6 +45,7 @@ class FreeSpace(OperatorEngine):
 
         top = self.band()
         pixels, horizon = self.pixels_for(top), farthest + late + _HORIZON
+        self.is_costly = cavity.dimension == 3
         self._grid = Discretisation(pixels, top, heard_span(pixels.bounds, traces, top), horizon)
         shape, pixel = (
             " x ".join(map(str, pixels.shape)),

@@ -18,6 +18,8 @@ from femqr.inverse.statistics import Statistics
 from femqr.problem.settings import Method
 
 STALL = 0.003  # by default, two steps in a row that lower J by less than this share are the last
+_NEARLY = 10  # times that share ends it too, if the last step moved the image by less than
+_BESIDE_DOUBT = 0.4  # this share of the error that the noise leaves in it
 _FLOOR = 1e-5  # the relative residual at which single precision ends
 
 
@@ -40,12 +42,14 @@ def least_squares(
     data: np.ndarray,
     method: Method,
     stall: float,
+    is_costly: bool,
     advance: Advance,
 ) -> PixelFit:
     """Collective. Without a tolerance, it stops when two steps gain under `stall` of what is left.
 
     That rule needs no level that the misfit must reach, so it also holds for measured traces,
-    which no model fits to their noise.
+    which no model fits to their noise. If steps are costly, it also stops once they hardly move
+    the image.
     """
     pixels, weights = operator.pixels, 1 / statistics.noise
     tolerance, max_iterations = method.tolerance, method.max_iterations
@@ -54,6 +58,7 @@ def least_squares(
     root = (1 + statistics.source * statistics.information) ** -0.5
     unknowns, direction, residual = np.zeros_like(deviation), np.zeros_like(deviation), data.copy()
     costs = [float(operator.power(residual) @ weights)]
+    doubt = math.sqrt(dot(deviation * root, deviation * root))  # what noise leaves of the image
     first = last = 0.0
     for iteration in range(max_iterations):
         slope = deviation * pixels.to_cosines(operator.adjoint(weights * residual)) - unknowns
@@ -68,7 +73,8 @@ def least_squares(
             ending = Convergence(iteration, relative, True, "CONVERGED_RTOL")
             break
         direction = descent + (size / last if last else 0) * direction
-        change = operator.forward(pixels.from_cosines(deviation * direction))
+        move = deviation * direction
+        change = operator.forward(pixels.from_cosines(move))
         step = size / (float(operator.power(change) @ weights) + dot(direction, direction))
         unknowns += step * direction
         residual -= step * change
@@ -76,7 +82,9 @@ def least_squares(
         costs.append(costs[-1] - step * size)
         gained = (costs[-3:][0] - costs[-1]) / max(costs[-1], 1e-30)
         advance(math.log(relative, tolerance) if tolerance else min(stall / gained, 1) ** 0.25)
-        if tolerance is None and gained < stall:
+        moved = step * math.sqrt(dot(move, move))
+        is_settled = is_costly and gained < _NEARLY * stall and moved < _BESIDE_DOUBT * doubt
+        if tolerance is None and (gained < stall or is_settled):
             ending = Convergence(iteration + 1, relative, True, "CONVERGED_MISFIT")
             break
     else:

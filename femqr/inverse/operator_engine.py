@@ -42,7 +42,7 @@ class OperatorEngine(Engine):
     """
 
     spectrum: Spectrum
-    stall = STALL
+    stall, is_costly = STALL, False
 
     @abstractmethod
     def build(self) -> Operator:
@@ -122,7 +122,7 @@ class OperatorEngine(Engine):
     def _fit(self, data: np.ndarray, advance: Advance) -> PixelFit:
         """What the first fit leaves unexplained is noise too: if it is much, fit once more."""
         found = least_squares(
-            self.operator, self._statistics, data, self.method, self.stall, advance
+            self.operator, self._statistics, data, self.method, self.stall, self.is_costly, advance
         )
         if self._is_settled or not found.image.any():
             return found

@@ -60,7 +60,7 @@ class Stepping(OperatorEngine):
         top, scaling = self._plan.top, cavity.scaling
         self._region, self._pixels = self._plan.extent.region(), self.pixels_for(top)
         if self._plan.nodes * traces.duration / self._plan.step > _COSTLY:
-            self.stall = _COSTLY_STALL
+            self.stall, self.is_costly = _COSTLY_STALL, True
         errors, power = self.model_errors(self.spectrum.frequencies), self.spectrum.power
         in_band = power * (self.spectrum.frequencies <= top)
         warnings = list(sliver_warnings(cavity, self._region.mesh))

@@ -12,7 +12,7 @@ from femqr.signals.traces import Traces
 from femqr.stepping.elements import degrees
 from femqr.stepping.region import Extent
 
-OVERRUN = 8  # periods of the band's top that are stepped past the record, for its filter
+OVERRUN = 6  # periods of the band's top that are stepped past the record, for its filter
 
 
 @dataclass(frozen=True)
