@@ -105,6 +105,8 @@ class Reconstructor:
         """Collective: the source of `data`, by default the first, under `prior` if given."""
         data = self._data if data is None else data
         self._check_alike(data)
+        if data is not self._data:  # what it does not state, such as the response, is the first's
+            data = replace(self._data, values=data.values)
         prior = (
             self._engine.method.prior if prior is None else checks.choice("prior", prior, PRIORS)
         )

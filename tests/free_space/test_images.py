@@ -176,3 +176,12 @@ def test_a_mirror_image_of_the_spectrum_is_left_out():
     result = image(replace(RING, values=RING.values * (1 + 0.8 * (-1) ** np.arange(len(TIMES)))))
     assert "were left out" in result.report["notes"][0]
     assert result.report["relative_error"] < 0.015
+
+
+def test_further_data_take_their_spreading_from_the_first():
+    data, domain = noisy(SPOTS.sheet_data(ring(2, 48), TIMES)), femqr.Disk(0.8, wall="open")
+    solver = femqr.Reconstructor(domain, WATER, data)
+    plain = femqr.Measurements(data.times, data.points, data.values)
+    assert error(solver.reconstruct(plain).source, solver.reconstruct().source) < 0.02
+    with pytest.raises(femqr.InputError, match="another response"):
+        solver.reconstruct(replace(data, response={"center": 3, "bandwidth": 1}))
