@@ -32,7 +32,7 @@ lint: setup
 meshes: $(MESHES)
 
 meshes/%.msh: meshes/%.geo | setup
-	$(BIN)/python $(BIN)/gmsh -3 -v 2 $< -o $@
+	$(BIN)/gmsh -3 -v 2 $< -o $@
 
 paper: setup
 	$(BIN)/mpirun -n 2 $(BIN)/python demos/paper.py

@@ -31,7 +31,7 @@ def main(path: str) -> None:
     traces = Traces.of(case.data, cavity.scaling, cavity.walls.record_flux)
     functional = discretise(set_up(cavity, traces, case.method))
     terms, matrices = functional.assemble()
-    hessian, inverse = KroneckerSum(comm, terms), SpectralPreconditioner(functional, matrices, 1)
+    hessian, inverse = KroneckerSum(comm, terms), SpectralPreconditioner(functional, matrices)
     block, out = np.random.default_rng(0).normal(size=(2, hessian.rows, 1, hessian.modes))
     entries = sum(term.space.getInfo()["nz_used"] for term in terms)
     product = seconds(lambda: hessian.apply(block, out))

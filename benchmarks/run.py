@@ -146,7 +146,6 @@ def frames() -> Rows:
 def ranks() -> Rows:
     """The Neumann square with 70 modes."""
     runs = fastest(5, {str(k): partial(reconstruct, "neumann", k, modes=70) for k in (1, 2)})
-    runs["2, sharing each factor"] = reconstruct("neumann", modes=70, ranks_per_shift=2)
     for name, run in runs.items():
         yield {"ranks": name, **summary(run), "speed-up": runs["1"]["seconds"] / run["seconds"]}
 

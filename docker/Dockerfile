@@ -1,6 +1,7 @@
 # From the checkout's root:  docker build -f docker/Dockerfile -t femqr .
-# Python packages are pinned by constraints.txt, system packages by the Debian release.
-FROM --platform=linux/amd64 debian:13.1-slim
+# The solvers are conda-forge's, as environment.yml lists them.
+FROM debian:13.1-slim
+COPY --from=mambaorg/micromamba:2.3.2 /bin/micromamba /usr/local/bin/micromamba
 
 # HOME and USER are set so that `docker run --user` works with an id that the image does not know.
 ENV PATH=/opt/femqr/.venv/bin:$PATH \
@@ -15,7 +16,8 @@ ENV PATH=/opt/femqr/.venv/bin:$PATH \
 WORKDIR /opt/femqr
 COPY . .
 RUN chmod -R a+rX . \
-    && PIP_NO_CACHE_DIR=1 bash docker/install.sh \
+    && apt-get update -qq && apt-get install -qq -y --no-install-recommends ca-certificates \
+    && STACK=conda MAMBA_ROOT_PREFIX=/tmp/.mamba PIP_NO_CACHE_DIR=1 bash docker/install.sh \
     && rm -rf /var/lib/apt/lists/* "$XDG_CACHE_HOME" /tmp/.[!.]* \
     && useradd --uid 1000 --no-create-home --home-dir /tmp femqr \
     && install -d -o femqr -m 777 "$XDG_CACHE_HOME" out

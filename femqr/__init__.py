@@ -10,6 +10,7 @@ from femqr.runtime.crowding import yield_when_crowded as _yield_when_crowded
 from femqr.runtime.version import VERSION as _VERSION
 
 if TYPE_CHECKING:
+    from femqr.api.linear_map import forward_operator
     from femqr.api.mesh_export import write_mesh
     from femqr.api.reconstruction import Reconstructor, reconstruct
     from femqr.api.result import Result
@@ -34,8 +35,8 @@ __version__ = _VERSION
 __all__ = [
     "Ball", "Box", "Case", "Disk", "Ellipse", "Grid", "InputError", "Measurements", "Medium",
     "MeshFile", "Method", "Polar", "Reconstructor", "Result", "SetupError", "Simulation", "Spline",
-    "add_noise", "load_case", "read_grid", "read_measurements", "reconstruct", "simulate",
-    "time_basis", "write_measurements", "write_mesh", "write_template",
+    "add_noise", "forward_operator", "load_case", "read_grid", "read_measurements", "reconstruct",
+    "simulate", "time_basis", "write_measurements", "write_mesh", "write_template",
 ]  # fmt: skip
 
 # Modules load on first use: reading a file needs neither MPI nor the second that DOLFINx takes.
@@ -55,6 +56,7 @@ _PLAIN = {
     "problem.settings": ["Method", "Simulation"],
 }
 _ON_THE_STACK = {
+    "api.linear_map": ["forward_operator"],
     "api.mesh_export": ["write_mesh"],
     "api.reconstruction": ["Reconstructor", "reconstruct"],
     "api.result": ["Result"],

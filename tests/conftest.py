@@ -35,3 +35,9 @@ def common_folder():
     world.Barrier()
     if world.rank == 0:
         shutil.rmtree(folder)
+
+
+@pytest.fixture
+def unexplained_fits(monkeypatch):
+    """For tests that fit a wrong model on purpose: the search for the cause takes twenty solves."""
+    monkeypatch.setattr("femqr.api.reconstruction.explanation", lambda *_: None)

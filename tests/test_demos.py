@@ -29,6 +29,7 @@ def run(tmp_path, monkeypatch):
     return script
 
 
+@pytest.mark.usefixtures("unexplained_fits")
 def test_paper(run, tmp_path):
     table = run("paper")
 
@@ -58,6 +59,16 @@ def test_paper(run, tmp_path):
 def test_cavities(run):
     (row,) = run("cavities")("cavities")
     assert float(row["L2 error"]) < 0.009
+
+
+def test_the_case_of_make_demo_gives_no_warning():
+    case = femqr.load_case(DEMOS / "square.toml", data=False)
+    data = femqr.simulate(case.domain, case.medium, case.source, case.simulation)
+    report = femqr.reconstruct(
+        case.domain, case.medium, data, case.method, truth=case.source
+    ).report
+    assert report["warnings"] == []
+    assert report["relative_error"] < 0.245
 
 
 def test_the_case_of_make_demo_reads_what_it_simulates():

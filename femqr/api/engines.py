@@ -19,13 +19,14 @@ ENGINES: tuple[type[Engine], ...] = (FreeSpace, QuasiReversibility, Stepping)  #
 _STEERING = re.compile(r"(ksp|pc)_(?!monitor|view|converged_reason)")  # options that change a solve
 
 
-def choose_engine(case: Case, cavity: Cavity) -> type[Engine]:
-    """Collective: the engine that the method names, or else the first that suffices."""
+def choose_engine(case: Case, cavity: Cavity, kind: type = Engine) -> type[Engine]:
+    """Collective: the engine of a `kind` that the method names, or else the first that suffices."""
     assert case.data is not None
-    checks.choice("engine", case.method.engine, ["auto", *(engine.name for engine in ENGINES)])
-    refusals = {engine: _refusal(engine, case, cavity.dimension) for engine in ENGINES}
-    able = [engine for engine in ENGINES if refusals[engine] is None]
-    asked = [engine for engine in ENGINES if case.method.engine in (engine.name, "auto")]
+    engines = [engine for engine in ENGINES if issubclass(engine, kind)]
+    checks.choice("engine", case.method.engine, ["auto", *(engine.name for engine in engines)])
+    refusals = {engine: _refusal(engine, case, cavity.dimension) for engine in engines}
+    able = [engine for engine in engines if refusals[engine] is None]
+    asked = [engine for engine in engines if case.method.engine in (engine.name, "auto")]
     if options := [engine for engine in asked if engine in able]:
         traces = partial(Traces.of, case.data, cavity.scaling, cavity.walls.record_flux)
         enough = (e for e in options[:-1] if e.suffices(cavity, traces, case.method))
@@ -35,7 +36,7 @@ def choose_engine(case: Case, cavity: Cavity) -> type[Engine]:
             f"the {asked[0].name} engine does not take {refusals[asked[0]]}; set "
             f'engine = "{able[0].name}", which does, or leave engine out'
         )
-    reasons = ", and ".join(f"{e.name} does not take {refusals[e]}" for e in ENGINES)
+    reasons = ", and ".join(f"{e.name} does not take {refusals[e]}" for e in engines)
     raise InputError(f"no engine models this case: {reasons}; leave one of these out")
 
 

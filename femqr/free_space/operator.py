@@ -93,7 +93,14 @@ class FreeSpaceOperator(Propagator, Operator):
         return np.asarray(self.binning.forward(image) @ self._matrix)
 
     def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
-        image = self.binning.adjoint(coefficients @ self._matrix.T)
+        return self._spread(coefficients @ self._matrix.T)
+
+    def back_project(self, traces: np.ndarray) -> np.ndarray:
+        waves = self.kernel.waves
+        return self._spread(traces[:, : waves.shape[1]] @ waves.T @ self.kernel.spectra.T)
+
+    def _spread(self, binned: np.ndarray) -> np.ndarray:
+        image = self.binning.adjoint(binned)
         self.comm.Allreduce(MPI.IN_PLACE, image)
         return image
 

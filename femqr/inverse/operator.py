@@ -35,6 +35,10 @@ class Operator(ABC):
     def traces(self, image: np.ndarray) -> np.ndarray:
         """This rank's sensors x all samples, before the transform."""
 
+    @abstractmethod
+    def back_project(self, traces: np.ndarray) -> np.ndarray:
+        """The transpose of `traces`."""
+
     @cached_property
     @abstractmethod
     def gain(self) -> np.ndarray:

@@ -65,9 +65,9 @@ class OperatorEngine(Engine):
 
     def band(self, left_out: float = NEGLIGIBLE, passes: float = 1) -> float:
         """The angular frequency up to which to fit, with a share of the signal `left_out`."""
-        top = min(
-            full_band(self.spectrum, self.traces.response, left_out, passes), self.traces.ceiling
-        )
+        top = self.traces.ceiling
+        if not self.traces.fills_band:
+            top = min(top, full_band(self.spectrum, self.traces.response, left_out, passes))
         return min(max(top, _LOWEST_TOP), _SAMPLED * math.pi / self.traces.step)
 
     def band_notes(self) -> list[str]:

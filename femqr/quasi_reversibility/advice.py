@@ -18,6 +18,8 @@ _LIMITS = {
 def setup_notes(setup: Setup) -> Iterator[str]:
     """What was done on the user's behalf."""
     plan, traces, time = setup.plan, setup.traces, setup.cavity.scaling.time
+    if (setup.method.ranks_per_shift or 1) > 1:
+        yield "ranks_per_shift has no effect: each rank holds its own factors whole."
     if traces.filled:
         yield (
             f"The record starts {traces.times[traces.filled] * time:.4g} after the pulse; the "

@@ -15,7 +15,7 @@ _MATRICES = 26  # with the pattern of the mass matrix, or their equivalent, duri
 
 @dataclass(frozen=True)
 class Cost:
-    """A problem's size, and its layout: `team` ranks share each shifted factor."""
+    """A problem's size, the number of ranks, and whether the solver is the direct one."""
 
     dimension: int
     cells: float
@@ -23,7 +23,6 @@ class Cost:
     modes: int
     symmetric: bool
     ranks: int
-    team: int = 1
     direct: bool = False
 
     @property
@@ -56,9 +55,7 @@ class Cost:
         return float(n * rows[self.dimension - 1])
 
     def _shifted(self) -> float:
-        shifts = math.ceil(self.modes / max(1, min(self.ranks // self.team, self.modes)))
-        if self.team > 1:  # MUMPS: real 2 x 2 blocks of doubles, in L and U, with room to spare
-            return self.ranks * shifts * (130 * self._fill + 100 * self._entries) / self.team
+        shifts = math.ceil(self.modes / self.ranks)
         kept = math.ceil(shifts / LANES) * LANES * self._fill * (8 if self.symmetric else 16)
         widest = 1.8 * self.nodes ** (1 - 1 / self.dimension)
         fronts = 16 * LANES * widest**2 * (1.8 if self.symmetric else 2.6)

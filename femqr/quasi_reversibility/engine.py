@@ -135,7 +135,6 @@ def _choices(setup: Setup) -> Choices:
             "mesh_size": mesh_size,
             "regularization": weights.regularization,
             "solver": "direct" if cost.direct else "iterative",
-            "ranks_per_shift": cost.team,
             "weights": {
                 name: getattr(weights, name) for name in ("residual", "rest", "outflow", "fade")
             },

@@ -160,14 +160,11 @@ class Planner:
 
     def _with_solver(self, cost: Cost) -> Cost:
         small = cost.dimension == 1 and cost.nodes * cost.modes <= _LARGEST_DIRECT
-        solver, team = self.method.solver, self.method.ranks_per_shift
-        if solver == "direct" or (solver == "auto" and small and team is None):
-            return replace(cost, direct=True)
-        if team is not None:
-            return replace(cost, team=min(team, cost.ranks))
-        teams = [size for size in range(1, cost.ranks + 1) if cost.ranks % size == 0]
-        options = [replace(cost, team=size) for size in teams]
-        return next((option for option in options if option.bytes <= self.budget), options[0])
+        solver = self.method.solver
+        is_direct = solver == "direct" or (
+            solver == "auto" and small and not self.method.ranks_per_shift
+        )
+        return replace(cost, direct=is_direct)
 
     def _too_large(self, plan: Plan) -> str:
         method, cost = self.method, plan.cost

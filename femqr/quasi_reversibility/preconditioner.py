@@ -25,10 +25,10 @@ _ROWS_IN_CACHE = 512
 class SpectralPreconditioner:
     """An approximate inverse of the Hessian, by N scalar solves each way.
 
-    Collective. `team_size` ranks share each factor.
+    Making and applying it are collective.
     """
 
-    def __init__(self, functional: Functional, matrices: Helmholtz, team_size: int) -> None:
+    def __init__(self, functional: Functional, matrices: Helmholtz) -> None:
         comm = functional.forms.space.comm
         weights, d = functional.weights, functional.basis.derivative
         wave, extra = d @ d + functional.mean_rate * d, _stand_in(functional)
@@ -37,7 +37,7 @@ class SpectralPreconditioner:
         extra = (extra + e / (1 + e) * wave.T @ wave) / (1 + e)
         shifts, vectors = on_root(comm, lambda: spectral_factor(wave / (1 + e), extra))
 
-        self.solver = solver = ShiftedSolver(comm, matrices, shifts, team_size)
+        self.solver = solver = ShiftedSolver(comm, matrices, shifts)
         self._into = np.zeros((len(d), solver.width))
         self._into[:, solver.real], self._into[:, solver.imaginary] = vectors.real, -vectors.imag
         inverse = np.linalg.inv(vectors)

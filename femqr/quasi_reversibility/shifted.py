@@ -1,18 +1,17 @@
 """The scalar Helmholtz problems (K + z M + sqrt(z) B) y = r, dealt out to the ranks.
 
-Ranks form teams. A team owns a run of the shifts and shares its rows among its members. A team of
-one uses the native factors, and a larger one MUMPS, so that a factor need not fit on one rank.
-Teams of one may outnumber the shifts; the surplus then sits the solves out.
+Each rank owns a run of the shifts, and holds their factors whole. If the ranks outnumber the
+shifts, the surplus sits the solves out.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from femqr.fem.mumps import mumps
 from femqr.native.kernels import aligned_empty
 from femqr.native.shifted_lu import LANES, Fronts, Pencil, ShiftedFactors
 from femqr.quasi_reversibility.kronecker import Part
@@ -33,17 +32,13 @@ class ShiftedSolver:
     """Solves with the N shifted scalar matrices, which the ranks share out.
 
     Collective. A block is real, rows x frames x `width`. The real parts for shift i are in column
-    `real[i]`, and the imaginary in `imaginary[i]`. With native factors, a solve on this rank reads
-    `bytes_read` of them.
+    `real[i]`, and the imaginary in `imaginary[i]`. A solve on this rank reads `bytes_read` of
+    factors.
     """
 
-    def __init__(
-        self, comm: MPI.Intracomm, matrices: Helmholtz, shifts: np.ndarray, team_size: int
-    ) -> None:
-        self._comm, mass = comm, matrices.mass
-        teams = comm.size if team_size == 1 else max(1, min(comm.size // team_size, len(shifts)))
-        members = [share(comm.size, teams, team) for team in range(teams)]
-        runs = [np.arange(len(shifts))[share(len(shifts), teams, team)] for team in range(teams)]
+    def __init__(self, comm: MPI.Intracomm, matrices: Helmholtz, shifts: np.ndarray) -> None:
+        self._comm, owned = comm, matrices.mass.getOwnershipRanges()
+        runs = [shifts[share(len(shifts), comm.size, rank)] for rank in range(comm.size)]
         edges = np.r_[0, np.cumsum([-(-len(run) // LANES) for run in runs])] * 2 * LANES
         slots = [np.divmod(np.arange(len(run)), LANES) for run in runs]
         self.real = np.concatenate(
@@ -51,34 +46,17 @@ class ShiftedSolver:
         )
         self.imaginary, self.width = self.real + LANES, int(edges[-1])
 
-        # By shift, each rank holds these rows and columns; by space, its own rows of every column.
-        parts = [
-            (share(mass.size[0], ranks.stop - ranks.start, member), slice(*edges[team : team + 2]))
-            for team, ranks in enumerate(members)
-            for member in range(ranks.stop - ranks.start)
-        ]
-        self._rows, self._columns = parts[comm.rank]
-        owned = mass.getOwnershipRanges()
-        start, stop = owned[comm.rank : comm.rank + 2]
-        self._pieces = [
-            (slice(*(np.clip([rows.start, rows.stop], start, stop) - start)), columns)
-            for rows, columns in parts
-        ]
-        self._incoming = np.diff(np.clip(owned, self._rows.start, self._rows.stop))
-
-        team = next(t for t, ranks in enumerate(members) if comm.rank < ranks.stop)
-        pencil = _rows_of(matrices, self._rows)
-        mine = shifts[runs[team]]
+        # By shift, a rank holds every row of its columns; by space, its rows of every column.
+        self._columns = slice(*edges[comm.rank : comm.rank + 2])
+        self._incoming = np.diff(owned)
+        rows = slice(0, self._incoming[comm.rank])
+        self._pieces = [(rows, slice(*ends)) for ends in pairwise(edges)]
         self._by_shift = aligned_empty((0, 0, 0))
-        self._factors: ShiftedFactors | _TeamFactors
-        if teams < comm.size:
-            team_comm = comm.Split(team)
-            with shared_errors(comm):  # MUMPS fails on a whole team at once, but not on the others
-                self._factors = _TeamFactors(team_comm, pencil, mass.size[0], mine)
-            return
+
+        pencil = _gathered(matrices)
         with shared_errors(comm):
             fronts = Fronts(pencil, _nested_dissection(pencil))
-            self._factors = ShiftedFactors(pencil, fronts, mine)
+            self._factors = ShiftedFactors(pencil, fronts, runs[comm.rank])
             self.bytes_read = 8 * fronts.entries * (self._columns.stop - self._columns.start)
 
     def parts(self, frames: int) -> list[Part]:
@@ -112,14 +90,13 @@ class ShiftedSolver:
         self._comm.Alltoallv(*self._messages[::-1])
 
 
-def _rows_of(matrices: Helmholtz, rows: slice) -> Pencil:
-    """Collective: any run of the matrices' rows."""
+def _gathered(matrices: Helmholtz) -> Pencil:
+    """Collective: the matrices, whole on every rank."""
     stiffness, mass = matrices.stiffness, matrices.mass
-    wanted = PETSc.IS().createStride(rows.stop - rows.start, rows.start, 1, PETSc.COMM_SELF)
     every = PETSc.IS().createStride(mass.size[1], 0, 1, PETSc.COMM_SELF)
 
     def fetch(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        (part,) = matrix.createSubMatrices(wanted, every)
+        (part,) = matrix.createSubMatrices(every, every)
         return part.getValuesCSR()
 
     starts, columns, masses = fetch(mass)
@@ -136,29 +113,3 @@ def _nested_dissection(pencil: Pencil) -> np.ndarray:
     graph = PETSc.Mat().createAIJ(len(pencil.starts) - 1, csr=csr, comm=PETSc.COMM_SELF)
     method = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
     return np.array(graph.getOrdering(method)[0].indices)
-
-
-class _TeamFactors:
-    """MUMPS factors, spread over a team, of the shifted matrices written with real 2 x 2 blocks."""
-
-    def __init__(self, team: MPI.Comm, pencil: Pencil, size: int, shifts: np.ndarray) -> None:
-        local = (2 * (len(pencil.starts) - 1), 2 * size)
-        pattern = pencil.starts.astype(PETSc.IntType), pencil.columns.astype(PETSc.IntType)
-        self._solvers = []
-        for z in shifts:
-            entries = pencil.stiffness + z * pencil.mass + np.sqrt(z) * pencil.wall
-            blocks = np.stack([entries.real, -entries.imag, entries.imag, entries.real], axis=1)
-            matrix = PETSc.Mat().createAIJ((local, local), 2, comm=team)
-            matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
-            matrix.setValuesBlockedCSR(*pattern, blocks.ravel())
-            matrix.assemble()
-            self._solvers.append(mumps(matrix, "lu"))
-        self._given, self._found = matrix.createVecs()
-
-    def solve(self, block: np.ndarray, adjoint: bool) -> None:
-        for index, solver in enumerate(self._solvers):
-            for frame in range(block.shape[1]):
-                part = block[:, frame, index // LANES, :, index % LANES]
-                self._given.array[:] = part.ravel()
-                (solver.applyTranspose if adjoint else solver.apply)(self._given, self._found)
-                part[:] = self._found.array_r.reshape(-1, 2)

@@ -64,7 +64,7 @@ class ModeSystem:
             for term in terms:
                 if term.space is not matrices.mass:
                     term.space.destroy()
-            inverse = direct or SpectralPreconditioner(self._functional, matrices, cost.team)
+            inverse = direct or SpectralPreconditioner(self._functional, matrices)
             del terms, matrices
             PETSc.garbage_cleanup(cavity.comm)
         self._sampled, self._batch = basis.values(setup.traces.times).T, setup.plan.batch

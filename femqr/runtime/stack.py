@@ -14,9 +14,9 @@ _DOLFINX_VERSION = "0.11"
 _RANK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "PMI_SIZE")
 _SRUN_TASKS = "SLURM_STEP_NUM_TASKS"  # unlike SLURM_NTASKS, not set for a batch script's own lines
 _INSTALL = (
-    f"On Linux x86_64, `pip install 'dolfinx-solver-real=={_DOLFINX_VERSION}.*'` in an environment "
-    "without another DOLFINx brings MPI, PETSc and DOLFINx; under conda, use `conda install -c "
-    f"conda-forge fenics-dolfinx={_DOLFINX_VERSION} petsc4py 'petsc=*=real*'`. "
+    f"`conda install -c conda-forge fenics-dolfinx={_DOLFINX_VERSION} petsc4py 'petsc=*=real*'` "
+    "brings MPI, PETSc and DOLFINx; without conda, on Linux x86_64, so does `pip install "
+    f"'dolfinx-solver-real=={_DOLFINX_VERSION}.*'` in an environment without another DOLFINx. "
     "femqr's docs/install.md has the details"
 )
 

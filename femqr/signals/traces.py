@@ -25,7 +25,8 @@ class Traces:
     first `filled` samples are such zeros, for the time before the recording began. `unit` (sensors
     x 1) takes the values back to the user's units. `flux` marks the sensors that record normal
     derivatives. `spherical` says that the waves spread in 3D. For a quick look, engines can be kept
-    to the angular frequencies below `ceiling`.
+    to the angular frequencies below `ceiling`. With `fills_band`, those with a linear map go up to
+    that ceiling, whatever the values hold.
     """
 
     times: np.ndarray
@@ -38,6 +39,7 @@ class Traces:
     spherical: bool = False
     response: SensorResponse = field(default_factory=SensorResponse)
     ceiling: float = math.inf
+    fills_band: bool = False
     before: np.ndarray | None = None  # the known values from before the pulse, if there are any
 
     @classmethod

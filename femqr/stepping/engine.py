@@ -28,6 +28,7 @@ _LEFT_OUT = {2: 1e-4, 3: 2e-3}  # the share of the signal that may lie beyond th
 _MOST_PASSES = 3  # that count of a wave's passes by the sensors: fainter signal cannot be measured
 _COSTLY, _COSTLY_STALL = 1e8, 0.02  # with more updates of a node in a march, the fit stops sooner
 _NARROWING, _NARROWEST = 0.9, 0.25  # of the band: at each try to fit in memory, and in all
+_FALL = 4.0  # the logarithm of the factor by which a typical source's power falls over its band
 _USUAL_MARCHES = 30  # of a reconstruction: two for each iteration
 _BEYOND_WALL = (
     3  # pixels outside a reflecting wall, through which the image is interpolated up to it
@@ -107,6 +108,9 @@ class Stepping(OperatorEngine):
         while True:
             frequencies = np.linspace(0, top, 200)
             signal = np.interp(frequencies, spectrum.frequencies, spectrum.steady) - spectrum.noise
+            if self.traces.fills_band:  # the values may be placeholders
+                signal = np.exp(-_FALL * (frequencies / top) ** 2)
+                error = _MESH_ERROR[dimension][0]
             chosen = plan(self.cavity, self.traces, frequencies, signal.clip(0), error)
             needed = chosen.bytes + self.image_bytes(self.pixels_for(top))
             if needed <= allowed:

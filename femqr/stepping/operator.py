@@ -76,13 +76,13 @@ class SteppingOperator(Operator):
         return np.asarray(self._terms(image) @ self._matrix)
 
     def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
-        terms = np.concatenate(self.comm.allgather(coefficients @ self._matrix.T))
-        image = self._interpolation.adjoint(self._propagator.adjoint(terms)) * self.inside
-        self.comm.Allreduce(MPI.IN_PLACE, image)
-        return np.asarray(image)
+        return self._from_terms(coefficients @ self._matrix.T)
 
     def traces(self, image: np.ndarray) -> np.ndarray:
         return np.asarray(self._terms(image) @ self._propagator.waves)
+
+    def back_project(self, traces: np.ndarray) -> np.ndarray:
+        return self._from_terms(traces @ self._propagator.waves.T)
 
     @cached_property
     def gain(self) -> np.ndarray:
@@ -96,3 +96,10 @@ class SteppingOperator(Operator):
 
     def _terms(self, image: np.ndarray) -> np.ndarray:
         return self._propagator.forward(self._interpolation.forward(image * self.inside))[self.mine]
+
+    def _from_terms(self, mine: np.ndarray) -> np.ndarray:
+        """The transpose of `_terms`."""
+        terms = np.concatenate(self.comm.allgather(mine))
+        image = self._interpolation.adjoint(self._propagator.adjoint(terms)) * self.inside
+        self.comm.Allreduce(MPI.IN_PLACE, image)
+        return np.asarray(image)

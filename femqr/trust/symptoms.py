@@ -13,6 +13,7 @@ _RESTING = (8, 64)  # the fewest samples over which traces are seen to rest; par
 _STEADY = 0.3  # of a resting level: how much it may differ between sensors, and change
 _NEAR_PEAK = 0.02  # of a trace's range: the band below its peak, in which few samples lie
 _PILE = (4, 2.0)  # the fewest samples at a limit, and how many times those in that band
+_ROUND = 0.1  # the share of a ring's radius by which its sensors' distances may differ
 _REPEAT = 0.15  # of the squared difference between neighbours, below which traces are the same
 _SOME_SENSORS = 32
 _OCTAVE_ENDS = 4.0 * 2.0 ** np.arange(12)  # angular frequencies; the first band is the lowest
@@ -68,12 +69,16 @@ def saturation(traces: Traces, frame: int) -> str | None:
 
 
 def repeated_angle(traces: Traces, frame: int) -> str | None:
-    """The last sensor stands beside the first, but has the very same trace."""
+    """On a ring, the last sensor stands beside the first, but has the very same trace.
+
+    Other layouts may have a corner there, about which any wave is nearly symmetric.
+    """
     points, values = traces.points, traces.values[frame]
     if len(points) < 8:
         return None
     seam, step = (np.linalg.norm(points[0] - points[other]) for other in (-1, 1))
-    if not step / 2 < seam < 2 * step:
+    radii = np.linalg.norm(points - points.mean(axis=0), axis=1)
+    if not step / 2 < seam < 2 * step or np.ptp(radii) > _ROUND * radii.mean():
         return None
     pairs = values[[0, 0, -1, 1]] - values[[-1, 1, -2, -2]]
     known = 1.0 * (traces.weights > 0)

@@ -68,17 +68,17 @@ def test_a_new_case_simulates_reconstructs_and_meshes_as_it_stands():
     assert Path("disk.msh").read_text().startswith("$MeshFormat")
 
 
-@pytest.mark.parametrize(("modes", "team"), [(5, 2), (3, 1)])
-def test_four_ranks_give_the_serial_image(case, modes, team):
-    """In teams or outnumbering the modes, and with sensors on one side only."""
-    method = f"modes = {modes}\nranks_per_shift = {team}"
+def test_four_ranks_give_the_serial_image(case):
+    """Outnumbering the modes, and with sensors on one side only."""
+    method = "modes = 3\nranks_per_shift = 2"
     data = square().data()
     femqr.write_measurements(
         "data.npz", replace(data, points=data.points[:24], values=data.values[:24])
     )
     case.write_text(CASE.replace("modes = 14", f"{method}\ntolerance = 1e-4"))
     assert run(*RECONSTRUCT, ranks=4).returncode == 0
-    assert report()["settings"]["ranks_per_shift"] == team
+    assert report()["settings"]["ranks_per_shift"] == 1
+    assert any("ranks_per_shift has no effect" in note for note in report()["notes"])
     loaded = femqr.load_case(case)
     serial = femqr.reconstruct(loaded.domain, loaded.medium, loaded.data, loaded.method)
     assert distance(np.load("out/source.npz")["source"], serial.source) < 1e-3

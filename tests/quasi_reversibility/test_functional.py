@@ -150,25 +150,10 @@ def test_hessian_and_preconditioner_are_symmetric_and_positive_definite(wall):
     functional = functional_on(comm, wall, Weights(0.07, 100, 2, 0, 0.3, True))
     terms, matrices = functional.assemble()
     rows = functional.forms.space.local_size
-    for operator in (KroneckerSum(comm, terms), SpectralPreconditioner(functional, matrices, 1)):
+    for operator in (KroneckerSum(comm, terms), SpectralPreconditioner(functional, matrices)):
         matrix = dense(operator.apply, comm, rows)
         assert abs(matrix - matrix.T).max() < 1e-10 * abs(matrix).max()
         assert np.linalg.eigvalsh(matrix)[0] > 0
-
-
-@pytest.mark.mpi
-@pytest.mark.parametrize("wall", WALLS)
-def test_factors_that_ranks_share_precondition_like_those_of_one_rank(wall):
-    comm = MPI.COMM_WORLD
-    functional = functional_on(comm, wall, ROBUST)
-    matrices, shape = functional.assemble()[1], (functional.forms.space.local_size, 2, MODES)
-    block, (alone, shared) = (
-        np.random.default_rng(comm.rank).normal(size=shape),
-        np.empty((2, *shape)),
-    )
-    SpectralPreconditioner(functional, matrices, 1).apply(block, alone)
-    SpectralPreconditioner(functional, matrices, comm.size).apply(block, shared)
-    np.testing.assert_allclose(shared, alone, atol=1e-4 * abs(alone).max())
 
 
 @pytest.mark.mpi

@@ -11,7 +11,7 @@ from standing_waves import distance, square
 import femqr
 from femqr.quasi_reversibility.conjugate_gradients import ConjugateGradients
 
-pytestmark = pytest.mark.mpi
+pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("unexplained_fits")]
 SMALL = {"modes": 12, "mesh_size": 0.7, "tolerance": 1e-8}
 MEDIUM = femqr.Medium("1 + 0.1 * x", damping="0.3 + 0.1 * y", drift=[1, 0.5], potential=0.5)
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from itertools import combinations
 from pathlib import Path
 
@@ -23,7 +24,10 @@ _ENTITIES = ("point", "curve", "surface", "volume")
 
 def read_mesh(path: str | Path) -> SimplexMesh:
     """The cells of highest dimension in a .msh file of format 2.2 or 4.1, as simplices."""
-    return _read(Path(path), _cavity)
+    try:
+        return _read(Path(path), _cavity)
+    finally:
+        _parsed.cache_clear()
 
 
 def mesh_dimension(path: str | Path) -> int:
@@ -35,9 +39,15 @@ def _read[T](path: Path, use: Callable[[MshSections], T]) -> T:
     try:
         data = _load(path)
         with gmsh_session():  # One for all the look-ups of element types.
-            return use(parse(data))
+            return use(_parsed(data))
     except InputError as error:
         raise InputError(f"mesh file {path}: {error}") from None
+
+
+@lru_cache(maxsize=1)
+def _parsed(data: bytes) -> MshSections:
+    """Kept, since a case's mesh is read for its dimension first, and for its cells later."""
+    return parse(data)
 
 
 def _load(path: Path) -> bytes:

@@ -1,0 +1,130 @@
+"""femqr's physics as a SciPy operator, for other people's solvers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from mpi4py import MPI
+from scipy.sparse.linalg import LinearOperator
+
+from femqr.api.arguments import require
+from femqr.api.engines import choose_engine
+from femqr.calibration.calibrate import calibrate
+from femqr.errors import InputError
+from femqr.inverse.operator_engine import OperatorEngine
+from femqr.meshing.cavity import Cavity
+from femqr.problem import checks
+from femqr.problem.case import Case
+from femqr.problem.domain import Domain
+from femqr.problem.measurements import Measurements
+from femqr.problem.medium import Medium
+from femqr.problem.settings import Method
+from femqr.runtime.petsc import running
+from femqr.runtime.progress import Progress
+from femqr.signals.band import strong_band
+from femqr.signals.traces import Traces
+from femqr.trust.warnings import moved_sensors
+
+_ALL_NOISE = 0.98  # the share of the traces' norm
+
+
+def forward_operator(
+    domain: Domain,
+    medium: Medium,
+    measurements: Measurements,
+    method: Method | None = None,
+    *,
+    max_frequency: float | None = None,
+    comm: MPI.Intracomm | None = None,
+) -> "ForwardOperator":
+    """Collective: the linear map from an image to the traces at the sensors of `measurements`.
+
+    Its band, and so its pixels, reach `max_frequency`; by default, as far as the measured signal.
+    Of `method`, it heeds `engine`, `calibrate` and `max_memory_gb`.
+    """
+    method = Method() if method is None else method
+    require("domain", domain, Domain)
+    require("medium", medium, Medium)
+    require("measurements", measurements, Measurements)
+    require("method", method, Method)
+    if max_frequency is not None:
+        max_frequency = checks.positive("max_frequency", max_frequency)
+    comm = MPI.COMM_WORLD if comm is None else comm
+    with running(comm):
+        cavity = Cavity(comm, domain, medium)
+        if cavity.dimension == 1:
+            raise InputError("forward_operator needs a domain in 2D or 3D; in 1D, use simulate")
+        kind = choose_engine(Case(domain, medium, measurements, method), cavity, OperatorEngine)
+        calibration = calibrate(kind, cavity, measurements, method)
+        cavity, traces = calibration.setup.cavity, calibration.setup.traces(measurements)
+        engine = kind(cavity, _with_band(traces, cavity, max_frequency), method)
+        assert isinstance(engine, OperatorEngine)
+        warnings = [*calibration.warnings, *engine.choices.warnings, *moved_sensors(engine)[1]]
+        Progress(comm, False).tell([], warnings)
+        return ForwardOperator(engine, len(measurements.times), warnings)
+
+
+def _with_band(traces: Traces, cavity: Cavity, max_frequency: float | None) -> Traces:
+    """Values without any signal stand in for data to come, and get all that the sampling holds."""
+    if max_frequency is not None:
+        return replace(traces, ceiling=max_frequency / cavity.scaling.frequency(1), fills_band=True)
+    if strong_band(traces).noise >= _ALL_NOISE or not np.ptp(
+        traces.values[..., traces.weights > 0]
+    ):
+        return replace(traces, ceiling=math.pi / traces.step, fills_band=True)
+    return traces
+
+
+class ForwardOperator(LinearOperator):
+    """From `image.ravel()` to `values.ravel()`, in the user's units. Products are collective.
+
+    An image `[ix, iy, iz]` has `image_shape`, and holds the source at the points of `axes`; only
+    those `inside` count. The values are sensors x samples, as `data_shape`. Unknown samples, and
+    those before the pulse, have rows of zeros. `.T` is the exact transpose, to single precision.
+    """
+
+    def __init__(self, engine: OperatorEngine, samples: int, warnings: list[str]) -> None:
+        self._map, traces, scaling = engine.operator, engine.traces, engine.cavity.scaling
+        centres = scaling.bounds.mean(axis=0)
+        self.axes = tuple(
+            x * scaling.length + c for x, c in zip(self._map.pixels.axes, centres, strict=True)
+        )
+        self.inside = self._map.inside.copy()
+        self.image_shape, self.data_shape = self.inside.shape, (len(traces.points), samples)
+        self.engine, self.warnings = engine.name, warnings
+        self.max_frequency = scaling.frequency(engine.choices.top)
+        # The user's samples and the engine's end together, but either may start earlier.
+        self._shared = slice(traces.filled - len(traces.times), None)
+        self._factors = traces.unit * (traces.weights[self._shared] > 0)
+        self._own_shape = traces.values.shape[1:]
+        super().__init__(float, (math.prod(self.data_shape), math.prod(self.image_shape)))
+
+    def _matvec(self, image: np.ndarray) -> np.ndarray:
+        return self._product(self._forward, image.reshape(self.image_shape))
+
+    def _rmatvec(self, values: np.ndarray) -> np.ndarray:
+        return self._product(self._backward, values.reshape(self.data_shape))
+
+    def _product(self, apply: Callable[[np.ndarray], np.ndarray], given: np.ndarray) -> np.ndarray:
+        """At the peak 1, since the engines work in single precision."""
+        given = np.asarray(given)
+        if np.iscomplexobj(given):
+            return self._product(apply, given.real) + 1j * self._product(apply, given.imag)
+        given = given.astype(float)
+        peak = abs(given).max()
+        if not math.isfinite(peak):
+            raise InputError("the operator was given NaN or infinity; use 0 outside the domain")
+        with running(self._map.comm):
+            return np.asarray(peak * apply(given / (peak or 1)).ravel())
+
+    def _forward(self, image: np.ndarray) -> np.ndarray:
+        parts = self._map.comm.allgather(self._map.traces(image.astype(np.float32)))
+        values = np.zeros(self.data_shape)
+        values[:, self._shared] = self._factors * np.concatenate(parts)[:, self._shared]
+        return values
+
+    def _backward(self, values: np.ndarray) -> np.ndarray:
+        traces = np.zeros(self._own_shape, np.float32)
+        traces[:, self._shared] = self._factors * values[:, self._shared]
+        return self._map.back_project(traces[self._map.mine]).astype(float)
