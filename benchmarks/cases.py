@@ -1,15 +1,21 @@
-"""The benchmarks' cases, written as case files and simulated once."""
+"""The benchmarks' cases, written as case files. Their data are made once."""
 
 import json
 import tomllib
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from processes import femqr
+from exact import Shells
+from processes import femqr as run_femqr
+
+import femqr
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "out" / "benchmarks"
+SPEED = 1.5
 
 _SQUARE = tomllib.loads((ROOT / "demos" / "square.toml").read_text())
 _SPOTS = "exp(-((x - 0.3)**2 + y**2) / 0.02) - 0.7 * exp(-((x + 0.3)**2 + (y - 0.35)**2) / 0.012)"
@@ -34,44 +40,40 @@ def _smooth(domain: dict[str, Any], source: str, samples: int, sensors: int) -> 
     }
 
 
-def _vessels(width: float, stretch: float, dimension: int = 2) -> str:
-    """Thin curved vessels, or in 3D shells, of a Gaussian profile."""
-    z = "z" if dimension == 3 else "0"
-    circles = ((0.2, 0.1, 0.45, 1), (-0.3, -0.2, 0.3, 0.7), (0.1, -0.35, 0.15, 0.5))
-    return " + ".join(
-        f"{height} * exp(-(hypot(x - {x * stretch}, y - {y * stretch}, {z}) - {r * stretch})**2 "
-        f"/ {2 * width**2})"
-        for x, y, r, height in circles
-    )
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """A case with exact traces, in millimetres and microseconds. `shape` is a rigid wall's."""
 
+    source: Shells
+    sensors: np.ndarray
+    duration: float
+    rate: float
+    shape: str | None = None
+    is_sheet: bool = False
 
-def _scan(
-    half: float,
-    wall: str,
-    source: str,
-    duration: float,
-    rate: float,
-    sensors: Any,
-    dimension: int = 2,
-    **keys: Any,
-) -> dict[str, Any]:
-    """In millimetres and microseconds."""
-    samples = {
-        "duration": duration,
-        "samples": round(duration * rate),
-        "sensors": np.round(sensors, 6).tolist(),
-    }
-    return {
-        "domain": {
-            "shape": "box",
-            "lower": [-half] * dimension,
-            "upper": [half] * dimension,
-            "wall": wall,
-        },
-        "medium": {"sound_speed": 1.5},
-        "source": {"expression": source},
-        "simulation": samples | {"noise": 0.05, "noise_model": "gaussian"},
-    } | keys
+    @property
+    def sections(self) -> dict[str, Any]:
+        corner = [self.source.size] * self.source.dimension
+        domain: dict[str, Any] = {"shape": "box", "lower": [-x for x in corner], "upper": corner}
+        if self.shape == "disk":
+            domain = {"shape": "disk", "radius": self.source.size}
+        return {
+            "domain": domain | {"wall": "neumann" if self.shape else "open"},
+            "medium": {"sound_speed": SPEED},
+            "source": {"expression": self.source.expression},
+        }
+
+    def data(self) -> femqr.Measurements:
+        """With 5% noise."""
+        times = np.arange(0, self.duration, 1 / self.rate)
+        exact = {
+            None: partial(self.source.in_open_water, sheet=self.is_sheet),
+            "disk": self.source.in_rigid_disk,
+            "box": self.source.in_rigid_cube,
+        }[self.shape](self.sensors, SPEED * times)
+        spreading = "spherical" if self.is_sheet else "cylindrical"
+        clean = femqr.Measurements(times, self.sensors, exact, spreading=spreading)
+        return femqr.add_noise(clean, 0.05, model="gaussian")
 
 
 def _ring(radius: float, count: int, degrees: float = 360) -> np.ndarray:
@@ -86,31 +88,25 @@ def _bowl(radius: float, count: int) -> np.ndarray:
     )
 
 
-def _vessel(width: float, count: int) -> dict[str, Any]:
-    """One sensor hangs inside the wall, so that the data come from explicit steps too."""
-    sensors, disk = (
-        np.r_[_ring(20, count), [[0, 17]]],
-        {"shape": "disk", "radius": 20, "wall": "neumann"},
-    )
-    return _scan(20, "neumann", _vessels(width, 20), 33, 4 / width, sensors, domain=disk)
-
-
 def _faces(half: float, count: int) -> np.ndarray:
     along = half * np.linspace(-1, 1, 2 * count + 1)[1::2]
     face = np.stack(np.meshgrid(along, along), axis=-1).reshape(-1, 2)
-    return np.concatenate(
-        [*(np.insert(face, axis, -half, axis=1) for axis in range(3)), [[0, 0, 8]]]
-    )
+    return np.concatenate([np.insert(face, axis, -half, axis=1) for axis in range(3)])
 
 
-CASES = {
-    "wide ring": _scan(12, "open", _vessels(0.1, 12), 42, 40, _ring(40, 512)),
-    "wider ring": _scan(26, "open", _vessels(0.1, 26), 91, 40, _ring(86, 1100)),
-    "sparse arc": _scan(12, "open", _vessels(0.15, 12), 42, 40, _ring(40, 64, 200)),
-    "bowl": _scan(6, "open", _vessels(0.25, 6, 3), 30, 20, _bowl(30, 1024), 3),
-    "vessel": _vessel(0.2, 512),
-    "coarse vessel": _vessel(0.55, 192),
-    "fine cube": _scan(10, "neumann", _vessels(0.6, 10, 3), 36, 5, _faces(10, 40), 3),
+SCANS = {
+    "wide ring": Scan(Shells(0.1, 12), _ring(40, 512), 42, 40),
+    "wider ring": Scan(Shells(0.1, 26), _ring(86, 1100), 91, 40),
+    "sparse arc": Scan(Shells(0.15, 12), _ring(40, 64, 200), 42, 40),
+    "bowl": Scan(Shells(0.25, 6, 3), _bowl(30, 1024), 30, 20),
+    "small ring": Scan(Shells(0.18, 10), _ring(15, 256), 22, 30),
+    "sheet": Scan(Shells(0.18, 10), _ring(40, 256), 38, 40, is_sheet=True),
+    "sheet, sparse arc": Scan(Shells(0.18, 10), _ring(40, 64, 200), 38, 40, is_sheet=True),
+    "vessel": Scan(Shells(0.2, 20), _ring(20, 512), 33, 20, "disk"),
+    "coarse vessel": Scan(Shells(0.6, 20), _ring(20, 192), 33, 7, "disk"),
+    "fine cube": Scan(Shells(0.6, 10, 3), _faces(10, 32), 36, 5, "box"),
+}
+CASES = {name: scan.sections for name, scan in SCANS.items()} | {
     "dirichlet": _square("dirichlet"),
     "neumann": _square("neumann"),
     "disk": _smooth({"shape": "disk", "radius": 1, "wall": "neumann"}, _SPOTS, 301, 128),
@@ -123,7 +119,7 @@ CASES = {
 
 
 def case_file(name: str, data: str = "data.npz", **method: object) -> Path:
-    """The case with these keys of [method], beside its simulated data."""
+    """The case with these keys of [method], beside its data."""
     sections = CASES[name] | {"data": {"file": data}}
     sections["method"] = sections.get("method", {}) | method
     path = FOLDER / name / "case.toml"
@@ -132,6 +128,10 @@ def case_file(name: str, data: str = "data.npz", **method: object) -> Path:
     for section, keys in sections.items():
         lines += [f"[{section}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
     path.write_text("\n".join(lines) + "\n")
-    if not path.with_name("data.npz").exists():
-        femqr(2, "simulate", path, "-o", path.with_name("data.npz"))
+    if (stored := path.with_name("data.npz")).exists():
+        return path
+    if name in SCANS:
+        femqr.write_measurements(stored, SCANS[name].data())
+    else:
+        run_femqr(2, "simulate", path, "-o", stored)
     return path

@@ -12,10 +12,12 @@ _MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}:{os.enviro
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
-def python(ranks: int, *words: object, env: Mapping[str, str] = {}) -> tuple[float, str]:
+def python(
+    ranks: int, *words: object, env: Mapping[str, str] = {}, interpreter: str = sys.executable
+) -> tuple[float, str]:
     """The wall time and the output of Python, with one thread on each of some ranks."""
     launcher = [str(_MPIRUN), "-n", str(ranks)] if ranks > 1 else []
-    command, started = [*launcher, sys.executable, *map(str, words)], time.perf_counter()
+    command, started = [*launcher, interpreter, *map(str, words)], time.perf_counter()
     done = subprocess.run(
         command, capture_output=True, text=True, env={**os.environ, **_ONE_THREAD, **env}
     )

@@ -61,6 +61,14 @@ def parse_options(description: str | None, out: str = "out/paper") -> Options:
     return options
 
 
+def show(result: femqr.Result, options: Options) -> None:
+    """Save a result, and say where to look at it."""
+    folder = result.save(options.out, plots=not options.quick)
+    if IS_ROOT:
+        print(f"Relative L2 error {result.report['relative_error']:.3f}.", end=" ")
+        print(f"See {folder}/source.png, or run paraview --script={folder}/open_in_paraview.py")
+
+
 def cube(dimension: int, wall: str) -> femqr.Box:
     return femqr.Box([-1] * dimension, [1] * dimension, wall=wall)
 

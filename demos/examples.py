@@ -103,7 +103,8 @@ def main(options):
         start = time.perf_counter()
         data, results = simulate(scheme, options.quick), {}
         costs.append([kind, "simulation", f"{time.perf_counter() - start:.0f}", "", ""])
-        for name in list(METHODS)[: None if kind == "accurate" else 2]:
+        with_prior = kind == "accurate" and not options.quick
+        for name in list(METHODS)[: None if with_prior else 2]:
             start = time.perf_counter()
             results[name] = reconstruct(data, name, options.quick)
             reports = [run.report for run in results[name]]

@@ -1,5 +1,6 @@
-"""The demos run at their reduced size, and their tables say what docs/paper.md says."""
+"""The demos run at their reduced size, and their tables say what the docs say."""
 
+import json
 import runpy
 import sys
 from pathlib import Path
@@ -53,12 +54,33 @@ def test_paper(run, tmp_path):
         assert (
             float(mean["L2, robust"]) < {"blurred": 0.47, "accurate": 0.46}[kind]
         )  # with few modes
-    assert len(list(tmp_path.glob("*.png"))) == 8
+    assert len(list(tmp_path.glob("*.png"))) == 7
 
 
 def test_cavities(run):
     (row,) = run("cavities")("cavities")
     assert float(row["L2 error"]) < 0.009
+
+
+@pytest.mark.parametrize(
+    ("name", "engine", "most"),
+    [
+        ("ring_scanner", "free-space", 0.12),
+        ("line_array", "free-space", 0.25),
+        ("tank", "stepping", 0.015),
+        ("bowl", "free-space", 0.12),
+    ],
+)
+def test_scanners(run, tmp_path, name, engine, most):
+    run(name)
+    report = json.loads((tmp_path / "report.json").read_text(encoding="utf-8"))
+    assert (report["engine"], (tmp_path / "source.pvd").exists()) == (engine, True)
+    assert report["relative_error"] < most
+
+
+def test_own_solver(run):
+    plain, nonnegative = (float(row["L2 error"]) for row in run("own_solver")("own_solver"))
+    assert nonnegative < 0.03 < 0.3 < plain < 0.4
 
 
 def test_the_case_of_make_demo_gives_no_warning():

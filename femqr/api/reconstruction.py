@@ -147,7 +147,8 @@ class Reconstructor:
         axes = final.image.axes
         expected = None if truth is None else engine.cavity.sample_on_grid("source", truth, axes)
         found = verdict(engine, linear, final, seen, partial(self._explanation, data))
-        view = partial_view(seen, linear.image, "sound_speed" in calibration.get("focus", ()))
+        has_speed = "sound_speed" in calibration.get("focus", ())
+        view = partial_view(seen, linear.image, has_speed, prior == "tv")
         warnings, notes = [*found.warnings, *filter(None, [view])], [*final.notes, *found.notes]
         self._progress.tell(notes, warnings)
         return report(engine, linear, final, prior, expected) | {

@@ -10,6 +10,7 @@ from femqr.free_space.scope import unmodelled
 from femqr.inverse.engine import Choices
 from femqr.inverse.hearing import heard_span, hearing
 from femqr.inverse.operator_engine import OperatorEngine
+from femqr.inverse.sparseness import sparse_warnings
 from femqr.meshing.cavity import Cavity
 from femqr.problem.case import Case
 from femqr.problem.measurements import FEWEST_SAMPLES
@@ -66,7 +67,7 @@ class FreeSpace(OperatorEngine):
             cells=pixels.count,
             settings={"mesh_size": pixel},
             notes=self.band_notes(),
-            warnings=list(self._warnings()),
+            warnings=[*self._warnings(), *sparse_warnings(cavity, traces, self.spectrum, top)],
         )
 
     def build(self) -> FreeSpaceOperator:

@@ -13,6 +13,7 @@ from femqr.signals.traces import Traces
 
 _SAMPLED = 0.8  # of the Nyquist frequency, where the roll-off of the band's filter then ends
 _POINTS = {2: (2**18, 2**22), 3: (2**19, 2**23)}  # the fewest and the most to sample the source at
+_FEWER = {2: (2**16, 2**20), 3: (2**17, 2**21)}  # the same, for traces under a ceiling
 _OVERSAMPLING = 4  # points of the source for each pixel, along an axis, if there is room
 _NEGLIGIBLE = 1e-8  # the share of the source's energy that may lie beyond its band
 _LOWEST_TOP = 8 * math.pi  # eight wavelengths across the domain
@@ -27,14 +28,10 @@ class SampledSource:
     """
 
     def __init__(self, cavity: Cavity, source: Field, blank: Traces) -> None:
-        bounds, dimension, sampled = (
-            cavity.survey.bounds,
-            cavity.dimension,
-            _SAMPLED * math.pi / blank.step,
-        )
-        largest, smallest = (np.ptp(bounds, axis=0).prod() / np.array(_POINTS[dimension])) ** (
-            1 / dimension
-        )
+        bounds, dimension = cavity.survey.bounds, cavity.dimension
+        sampled = min(_SAMPLED * math.pi / blank.step, blank.ceiling)
+        counts = np.array(_POINTS[dimension] if blank.ceiling == math.inf else _FEWER[dimension])
+        largest, smallest = (np.ptp(bounds, axis=0).prod() / counts) ** (1 / dimension)
         wanted = math.pi / (ROLL_OFF * sampled * cavity.greatest_slowness) / _OVERSAMPLING
         self._fine = fine = Pixels(bounds, np.clip(wanted, smallest, largest))
         values = cavity.sample_on_grid("source", source, fine.axes)

@@ -20,7 +20,8 @@ _OPTIONS = {"General.Terminal": 0, "General.AbortOnError": 1, "General.NumThread
 @contextmanager
 def gmsh_session(options: Mapping[str, float] | None = None) -> Iterator[Any]:
     """The gmsh module, silent, with an empty model and the given options."""
-    gmsh = _import_gmsh()
+    with _signal_handlers_kept():
+        gmsh = _import_gmsh()
     with ExitStack() as undo:
         if gmsh.isInitialized():
             undo.callback(gmsh.model.setCurrent, gmsh.model.getCurrent())
@@ -55,7 +56,7 @@ def _import_gmsh() -> Any:
 
 @contextmanager
 def _signal_handlers_kept() -> Iterator[None]:
-    """Gmsh's PETSc resets handlers in C, among them those of MPI and Python's for SIGPIPE."""
+    """Gmsh's libraries replace the handlers of MPI and Python in C, as they load and start."""
     sigaction = ctypes.CDLL(None).sigaction
     # Each buffer is larger than any system's struct sigaction.
     saved = {number: ctypes.create_string_buffer(512) for number in signal.Signals}

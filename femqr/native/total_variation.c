@@ -5,9 +5,17 @@
  */
 #include <stdint.h>
 
-typedef float floats __attribute__((vector_size(64), aligned(4)));
-typedef int32_t bits __attribute__((vector_size(64), aligned(4)));
-enum { LANES = 16, RUN = 512 }; /* a run's flux is still in the cache when u needs it */
+/* No wider than the processor's vectors: GCC compares wider ones a number at a time. */
+#if defined(__AVX512F__)
+enum { LANES = 16 };
+#elif defined(__AVX2__)
+enum { LANES = 8 };
+#else
+enum { LANES = 4 };
+#endif
+enum { RUN = 512 }; /* a run's flux is still in the cache when u needs it */
+typedef float floats __attribute__((vector_size(4 * LANES), aligned(4)));
+typedef int32_t bits __attribute__((vector_size(4 * LANES), aligned(4)));
 
 #define AT(pointer) (*(floats *)(pointer))
 #define WHERE(mask, yes, no) ((floats)(((mask) & (bits)(yes)) | (~(mask) & (bits)(no))))

@@ -1,8 +1,10 @@
 """VTK's XML files, written directly: importing VTK takes longer than a small reconstruction."""
 
+from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -14,43 +16,35 @@ def write_vtu(
     path: Path, points: np.ndarray, cells: np.ndarray, arrays: Mapping[str, np.ndarray]
 ) -> None:
     """Straight simplices with values or vectors at their points. The first array is active."""
-    blocks: list[np.ndarray] = []
-
-    def appended(name: str, kind: str, values: np.ndarray) -> str:
-        if values.ndim == 2:
-            values = np.pad(values, ((0, 0), (0, 3 - values.shape[1])))
-        offset = sum(8 + block.nbytes for block in blocks)
-        blocks.append(np.ascontiguousarray(values, dtype=_FORMATS[kind]))
-        components = ' NumberOfComponents="3"' if values.ndim == 2 else ""
-        return (
-            f'<DataArray Name="{name}" type="{kind}"{components} format="appended" '
-            f'offset="{offset}"/>'
-        )
-
     count, corners = cells.shape
-    lines = [
-        '<?xml version="1.0"?>',
-        '<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" '
-        'header_type="UInt64">',
-        f'<UnstructuredGrid><Piece NumberOfPoints="{len(points)}" NumberOfCells="{count}">',
-        f'<PointData Scalars="{next(iter(arrays))}">',
-        *(appended(name, "Float64", values) for name, values in arrays.items()),
-        "</PointData><Points>",
-        appended("points", "Float64", points),
-        "</Points><Cells>",
-        appended("connectivity", "Int32", cells.ravel()),
-        appended("offsets", "Int32", corners * np.arange(1, count + 1)),
-        appended("types", "UInt8", np.full(count, _CELL_TYPES[corners])),
-        "</Cells></Piece></UnstructuredGrid>",
-        '<AppendedData encoding="raw">',
-        "_",
-    ]
+    head = (
+        '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" '
+        'byte_order="LittleEndian" header_type="UInt64">\n'
+        f'<UnstructuredGrid><Piece NumberOfPoints="{len(points)}" NumberOfCells="{count}">\n'
+        f'<PointData Scalars="{next(iter(arrays))}">\n'
+    )
     with path.open("wb") as file:
-        file.write("\n".join(lines).encode())
-        for block in blocks:
-            file.write(block.nbytes.to_bytes(8, "little"))
-            file.write(block.data)
-        file.write(b"\n</AppendedData>\n</VTKFile>\n")
+        file.write(head.encode())
+        for name, values in arrays.items():
+            _write_array(file, name, "Float64", values)
+        file.write(b"</PointData><Points>\n")
+        _write_array(file, "points", "Float64", points)
+        file.write(b"</Points><Cells>\n")
+        _write_array(file, "connectivity", "Int32", cells.ravel())
+        _write_array(file, "offsets", "Int32", corners * np.arange(1, count + 1))
+        _write_array(file, "types", "UInt8", np.full(count, _CELL_TYPES[corners]))
+        file.write(b"</Cells></Piece></UnstructuredGrid>\n</VTKFile>\n")
+
+
+def _write_array(file: BinaryIO, name: str, kind: str, values: np.ndarray) -> None:
+    """Inline, in base 64: ParaView 5.11 cannot read appended data under a recent Expat."""
+    if values.ndim == 2:
+        values = np.pad(values, ((0, 0), (0, 3 - values.shape[1])))
+    components = ' NumberOfComponents="3"' if values.ndim == 2 else ""
+    data = np.ascontiguousarray(values, _FORMATS[kind]).tobytes()
+    file.write(f'<DataArray Name="{name}" type="{kind}"{components} format="binary">'.encode())
+    file.write(b64encode(len(data).to_bytes(8, "little") + data))
+    file.write(b"</DataArray>\n")
 
 
 def pieces_of(series: Path) -> Path:

@@ -7,6 +7,7 @@ import numpy as np
 from femqr.errors import InputError
 from femqr.inverse.engine import Choices
 from femqr.inverse.operator_engine import OperatorEngine
+from femqr.inverse.sparseness import sparse_warnings
 from femqr.meshing.cavity import Cavity
 from femqr.problem.case import Case
 from femqr.problem.settings import Method
@@ -65,6 +66,7 @@ class Stepping(OperatorEngine):
         errors, power = self.model_errors(self.spectrum.frequencies), self.spectrum.power
         in_band = power * (self.spectrum.frequencies <= top)
         warnings = list(sliver_warnings(cavity, self._region.mesh))
+        warnings += sparse_warnings(cavity, traces, self.spectrum, top)
         if top < wanted:
             warnings.append(
                 f"The band was limited to frequencies up to {scaling.frequency(top):.3g}, of the "

@@ -16,6 +16,7 @@ from femqr.stepping.plan import in_words, plan
 from femqr.stepping.propagator import Propagator
 
 _ERROR = {2: 5e-4, 3: 5e-3}  # that the mesh may give the traces
+_LOOSER = 4  # times that, for traces under a ceiling, which only serve to judge a fit
 _LEFT_OUT = {2: 1e-7, 3: 1e-5}  # the share of the source's energy that may lie beyond the band
 _MOST_UPDATES = 4e10  # of a node, in all: a few minutes. A sharper source is filtered
 _NARROWING, _NARROWEST = 0.9, 0.01  # of the band: at each try to keep within that, and in all
@@ -37,10 +38,11 @@ def simulate(
         np.count_nonzero(beyond > _LEFT_OUT[cavity.dimension] * beyond[0]) + 4
     ) / cavity.least_slowness
     top = min(sampled.top, needed, blank.ceiling)
+    error = _ERROR[cavity.dimension] * (_LOOSER if np.isfinite(blank.ceiling) else 1)
     while True:
         frequencies = np.linspace(0, top, 200)
         power = np.interp(frequencies, np.arange(len(sampled.energy)), sampled.energy)
-        chosen = plan(cavity, blank, frequencies, power, _ERROR[cavity.dimension])
+        chosen = plan(cavity, blank, frequencies, power, error)
         if chosen.bytes <= allowed and chosen.nodes * blank.duration / chosen.step <= _MOST_UPDATES:
             break
         if (top := _NARROWING * top) < _NARROWEST * sampled.top:

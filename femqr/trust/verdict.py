@@ -21,6 +21,7 @@ _CLUTTER = 6  # times the clutter before the first arrival: the misfit that is u
 _SPOILED = (2.0, 0.15)  # a prior's misfit over the linear one, and by itself, that is too much
 _MOST_OF_IT = 0.5  # the share of a residual that a local fault must hold
 _STANDS_OUT = 8  # times the usual power of the residual, in such a place
+_MOSTLY_NOISE = 0.96  # of the traces' norm: the waves then have under a twelfth of their energy
 _OFFSETS = (0.015, 0.2)  # of the waves' root mean square: the least that matters, and a large one
 
 
@@ -57,6 +58,12 @@ def verdict(
             "The traces are all zero, and so is the image. Check the data file and its variable."
         )
     if all(is_blank):
+        return found
+    if all(min(fit.misfit, fit.noise) > _MOSTLY_NOISE for fit in fits if fit != Fit()):
+        found.warnings.append(
+            "The traces are nearly all noise, so the image shows little or nothing. Check that the "
+            "laser fired and that the file's variable is the right one, or average more shots."
+        )
         return found
 
     has_phase = traces.response.phase is not None

@@ -59,16 +59,24 @@ def moved_sensors(engine: Engine) -> tuple[list[str], list[str]]:
     ]
 
 
-def partial_view(seen: Visibility, image: Image, is_calibrated: bool) -> str | None:
+def partial_view(
+    seen: Visibility, image: Image, is_calibrated: bool, has_prior: bool
+) -> str | None:
     """If it hides edges, or leaves too few that are heard twice to check the speed."""
     if seen.is_complete:
         return None
     bright, parts = seen.where_bright(image), []
     if bright < _HIDDEN or seen.mean < _HALF_BLIND:
+        fate = (
+            "only the prior fills them in (see visibility). To be sure of them, add sensors on "
+            "other sides."
+            if has_prior
+            else "come out blurred or not at all (see visibility). Add sensors on other sides, or "
+            'try prior = "tv".'
+        )
         parts.append(
             f"It hides edges: {1 - seen.mean:.0%} of their orientations send no wave to a sensor "
-            "within the record, and come out blurred or not at all (see visibility). Add sensors "
-            'on other sides, or try prior = "tv".'
+            f"within the record, and {fate}"
         )
     if seen.is_partial and seen.checked < (_NO_CHECK if is_calibrated else _WEAK):
         can_calibrate = seen.checked >= _NO_CHECK

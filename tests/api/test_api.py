@@ -30,6 +30,7 @@ def test_swapped_arguments_are_named():
         femqr.reconstruct(waves.medium, waves.domain, waves.data())
 
 
+@pytest.mark.usefixtures("unexplained_fits")
 def test_a_new_medium_mesh_wall_or_number_of_modes_compiles_nothing(monkeypatch):
     waves = square()
     waves.reconstruct(modes=6, mesh_size=0.9)

@@ -69,11 +69,11 @@ def test_a_new_case_simulates_reconstructs_and_meshes_as_it_stands():
 
 
 def test_four_ranks_give_the_serial_image(case):
-    """Outnumbering the modes, and with sensors on one side only."""
+    """Outnumbering the modes, with sensors on one side only, and with a fault to report."""
     method = "modes = 3\nranks_per_shift = 2"
     data = square().data()
     femqr.write_measurements(
-        "data.npz", replace(data, points=data.points[:24], values=data.values[:24])
+        "data.npz", replace(data, points=data.points[:24], values=data.values[:24] + 5)
     )
     case.write_text(CASE.replace("modes = 14", f"{method}\ntolerance = 1e-4"))
     assert run(*RECONSTRUCT, ranks=4).returncode == 0

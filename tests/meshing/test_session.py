@@ -18,7 +18,8 @@ from femqr.problem.domain import Ball, Disk
 
 def state():
     with open("/proc/self/status") as status:
-        signals = [line for line in status if line.startswith(("SigIgn", "SigCgt"))]
+        masks = [line.split()[1] for line in status if line.startswith(("SigIgn", "SigCgt"))]
+    signals = [int(mask, 16) % 2**31 for mask in masks]  # the C library's threads use higher ones
     variables = sorted(subprocess.check_output(["env", "-0"]).split(b"\\0"))
     return signals, variables, signal.getsignal(signal.SIGINT), locale.setlocale(locale.LC_ALL)
 
@@ -30,6 +31,7 @@ assert "scipy" not in sys.modules
 """
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 def test_meshing_leaves_the_process_alone_and_ignores_settings_files(tmp_path):
     for name in (".gmshrc", ".gmsh-options"):
         (tmp_path / name).write_text(f'Printf("read") > "{tmp_path}/trace";\n')

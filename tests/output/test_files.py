@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from mpi4py import MPI
 
 from femqr.api.result import Result
 from femqr.errors import InputError
+from femqr.output.vtk import write_vtu
 from femqr.output.wave import WaveSeries
 from femqr.problem.domain import Ball, Box, Disk
 from femqr.problem.medium import Medium
@@ -136,3 +138,10 @@ def test_a_wave_needs_a_pvd_name(common_folder):
     with pytest.raises(InputError, match=r"ends in \.pvd"):
         WaveSeries(common_folder / "wave.vtu", MPI.COMM_WORLD).__enter__()
     assert not list(common_folder.iterdir())
+
+
+def test_vtk_files_are_well_formed_xml(tmp_path):
+    """Some builds of ParaView read no others."""
+    write_vtu(tmp_path / "a.vtu", np.eye(3), np.array([[0, 1, 2]]), {"source": np.arange(3.0)})
+    assert ElementTree.parse(tmp_path / "a.vtu").find(".//Piece").get("NumberOfPoints") == "3"
+    assert pyvista.read(tmp_path / "a.vtu")["source"].tolist() == [0, 1, 2]

@@ -106,6 +106,7 @@ def test_each_shortfall_has_its_warning(recording, method, words):
     ("speed", "wall", "delay", "warned"),
     [(1, "neumann", 0, 0), (1.15, "neumann", 0, 1), (1, "open", 0, 1), (1, "neumann", 0.15, 1)],
 )
+@pytest.mark.usefixtures("unexplained_fits")
 def test_a_wrong_model_fits_worse_than_the_noise(speed, wall, delay, warned):
     waves = square()
     data = femqr.add_noise(waves.data(), 0.05, model="gaussian", seed=2)

@@ -9,7 +9,6 @@ from mpi4py import MPI
 
 import femqr
 from femqr.fem.coefficients import DiscreteMedium
-from femqr.fem.compilation import compile_form
 from femqr.fem.forms import Forms
 from femqr.fem.sensors import Sensors
 from femqr.fem.space import Space
@@ -101,7 +100,8 @@ def monolithic(functional):
         + neumann * w * 2 * sigma * dot(flux(u), flux(v)) * forms.ds
         + beta * dot(outflow(u), outflow(v)) * forms.ds
     )
-    matrix = dolfinx.fem.assemble_matrix(compile_form(form)).to_dense()
+    unoptimised = {"cffi_extra_compile_args": ["-O0"], "timeout": 300}  # this form is huge
+    matrix = dolfinx.fem.assemble_matrix(dolfinx.fem.form(form, jit_options=unoptimised)).to_dense()
 
     free = np.empty(space.size, int)
     free[space.dofs[space.dofs >= 0]] = vectors.dofmap.list[space.dofs >= 0]

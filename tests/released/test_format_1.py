@@ -57,6 +57,7 @@ def test_a_stored_case_with_its_mesh_and_data_gives_the_same_result():
     assert again.values == pytest.approx(case.data.values, abs=1e-6)
 
 
+@pytest.mark.usefixtures("unexplained_fits")
 def test_every_engine_keeps_the_keys_of_the_report_and_their_types():
     data = SPOTS.data(ring(2, 16), square().data(duration=4).times)
     for result in (

@@ -34,6 +34,7 @@ FAULTS = {
     "offset": (lambda: changed(DATA.values + 0.1 * SIZE), "remove_offset"),
     "channels' offsets": (lambda: changed(DATA.values + SIZE * RANDOM[:, :1] / 3), "remove_offset"),
     "clipping": (lambda: changed(DATA.values.clip(max=0.6 * DATA.values.max())), "saturated"),
+    "only noise": (lambda: changed(RANDOM), "nearly all noise"),
     "polarity": (lambda: changed(-DATA.values), "polarity"),
     "delay": (lambda: replace(DATA, times=TIMES - 0.06), "start_time seems wrong: about 0 fits"),
     "spreading": (
@@ -76,6 +77,12 @@ def test_a_wrong_speed_is_named_with_the_right_one():
 )
 def test_a_sound_experiment_has_no_warning(data):
     assert report_of(data)["warnings"] == []
+
+
+def test_too_few_sensors_though_they_fit():
+    report = report_of(noisy(SPOTS.data(ring(1.5, 7), TIMES)))
+    assert "too few" in report["warnings"][0]
+    assert report["data_misfit"] < 1.1 * report["noise_level"]
 
 
 def test_a_scan_that_repeats_its_first_angle_and_the_cure():

@@ -7,6 +7,7 @@ import numpy as np
 import pyvista
 
 _LEVEL = 0.5  # of the peak
+_NEAR = 2  # times the domain's size; a wider array of sensors would dwarf it, and is left out
 _SIGNED = 0.35  # a source whose weaker sign reaches this share gets a diverging colour map
 
 
@@ -43,8 +44,9 @@ def draw(folder: Path, picture: Path, through: list[float]) -> None:
         surface = field.contour(levels, scalars="source", compute_normals=False)
         plotter.add_mesh(surface, smooth_shading=True, **colours)
     plotter.add_mesh(field, color="gray", opacity=0.08)
-    size = float(np.clip(120 / sensors.n_points**0.5, 2, 10))
-    plotter.add_points(sensors.points, color="#00a087", point_size=size, lighting=False)
+    if sensors.length < _NEAR * field.length:
+        size = float(np.clip(120 / sensors.n_points**0.5, 2, 10))
+        plotter.add_points(sensors.points, color="#00a087", point_size=size, lighting=False)
 
     # VTK's tick labels run into each other at the corners, so the titles give the ranges.
     box: dict[str, object] = {"bounds": field.bounds, "location": "outer", "grid": "back"}

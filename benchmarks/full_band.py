@@ -1,0 +1,121 @@
+"""The sections on the free-space and stepping engines. Their data are exact."""
+
+import json
+import os
+import sys
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from cases import SCANS, SPEED, case_file
+from others import TOOLS
+from processes import python
+from runs import HERE, Rows, fastest, reconstruct, script, summary
+
+import femqr
+
+_OTHERS = os.environ.get("OTHERS_PYTHON") or sys.executable
+# The tools that cannot model a case's spreading, or need a closed ring.
+_UNSUITED = {
+    "small ring": "PATATO, model-based",
+    "sheet": "k-wave-python, time reversal",
+    "sheet, sparse arc": "k-wave-python, time reversal",
+}
+
+
+def scans() -> Rows:
+    """The free-space engine on 2 ranks. The wider ring has ten times the pixels x sensors."""
+    names = ("wide ring", "wider ring", "sparse arc", "bowl")
+    jobs = {name: partial(reconstruct, name) for name in names}
+    jobs |= {
+        f"{n}, prior": partial(reconstruct, n, prior="tv", nonnegative=True) for n in names[2:]
+    }
+    runs = fastest(2, jobs)
+    for name, run in runs.items():
+        pairs = run["cells"] * len(SCANS[name.removesuffix(", prior")].sensors)
+        ratio = run["seconds"] / runs["wide ring"]["seconds"]
+        yield {
+            "case": name,
+            "million pixels x sensors": round(pairs / 1e6),
+            **summary(run),
+            "over the first": ratio,
+        }
+
+
+def vessels() -> Rows:
+    """The stepping engine, on 2 ranks unless stated."""
+    names = ("coarse vessel", "vessel", "fine cube")
+    jobs = {name: partial(reconstruct, name, engine="stepping") for name in names}
+    runs = fastest(
+        1, jobs | {"vessel, 1 rank": partial(reconstruct, "vessel", 1, engine="stepping")}
+    )
+    for name, run in runs.items():
+        ratio = run["seconds"] / runs["vessel"]["seconds"]
+        yield {"case": name, "cells": run["cells"], **summary(run), "over the vessel's": ratio}
+
+
+def steps() -> Rows:
+    """One explicit time step."""
+    for count in (1, 2):
+        for name, row in json.loads(python(count, HERE / "stepping_kernel.py")[1]).items():
+            yield {"mesh": name, "ranks": count, **row}
+
+
+def frames() -> Rows:
+    """What each further frame adds on 2 ranks, beside the whole run for one frame."""
+    for name, count in (("neumann", 16), ("wide ring", 6)):
+        folder = case_file(name).parent
+        data = femqr.read_measurements(folder / "data.npz")
+        values = np.array([femqr.add_noise(data, 0.02, seed=seed).values for seed in range(count)])
+        femqr.write_measurements(folder / "film.npz", replace(data, values=values))
+        runs = fastest(
+            3, {key: partial(reconstruct, name, data=f"{key}.npz") for key in ("data", "film")}
+        )
+        each = (runs["film"]["seconds"] - runs["data"]["seconds"]) / (count - 1)
+        yield {"case": name, "seconds each": each, "over the first": each / runs["data"]["seconds"]}
+
+
+def others() -> Rows:
+    """Other tools, if installed, each at its best setting and factor; and femqr with no help."""
+    probe = "import importlib.util as u, sys; print(*filter(u.find_spec, sys.argv[1:]))"
+    modules = python(1, "-c", probe, "numpy", "patato", "kwave", interpreter=_OTHERS)[1].split()
+    if missing := [tool for tool, (module, *_) in TOOLS.items() if module not in modules]:
+        print(f"\nNot installed: {'; '.join(missing)}. OTHERS_PYTHON names a Python that has them.")
+    for name, unsuited in _UNSUITED.items():
+        jobs = {
+            "femqr, 2 ranks": partial(reconstruct, name),
+            "femqr with the prior, 2 ranks": partial(
+                reconstruct, name, prior="tv", nonnegative=True
+            ),
+        }
+        scan = _for_others(name)
+        for tool in TOOLS:
+            if tool not in (*missing, unsuited):
+                run = partial(script, "others.py", tool, scan, interpreter=_OTHERS)
+                jobs[tool] = partial(run, run()["setting"])
+        runs = fastest(1, jobs)
+        for tool, run in runs.items():
+            ratios = {
+                f"{word} over femqr's": run[key] / runs["femqr, 2 ranks"][key]
+                for word, key in (("error", "relative_error"), ("time", "seconds"))
+            }
+            work = {"seconds after imports": sum(run["timings"].values())}
+            yield {"case": name, "tool": tool, **summary(run), **work, **ratios}
+
+
+def _for_others(name: str) -> Path:
+    """The scan, and the truth on pixels of a third of its shortest wavelength."""
+    scan, folder = SCANS[name], case_file(name).parent
+    data, shells = femqr.read_measurements(folder / "data.npz"), scan.source
+    axis = np.linspace(-shells.size, shells.size, round(3 * shells.band * shells.size / np.pi))
+    np.savez(
+        folder / "others.npz",
+        **{key: getattr(data, key) for key in ("times", "points", "values")},
+        speed=SPEED,
+        band=SPEED * shells.band,
+        sheet=scan.is_sheet,
+        axis=axis,
+        truth=shells.at(np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1)),
+    )
+    return folder / "others.npz"
