@@ -119,7 +119,8 @@ class ForwardOperator(LinearOperator):
             return np.asarray(peak * apply(given / (peak or 1)).ravel())
 
     def _forward(self, image: np.ndarray) -> np.ndarray:
-        parts = self._map.comm.allgather(self._map.traces(image.astype(np.float32)))
+        heard = self._map.hear(image.astype(np.float32))
+        parts = self._map.comm.allgather(self._map.to_traces(heard))
         values = np.zeros(self.data_shape)
         values[:, self._shared] = self._factors * np.concatenate(parts)[:, self._shared]
         return values
@@ -127,4 +128,4 @@ class ForwardOperator(LinearOperator):
     def _backward(self, values: np.ndarray) -> np.ndarray:
         traces = np.zeros(self._own_shape, np.float32)
         traces[:, self._shared] = self._factors * values[:, self._shared]
-        return self._map.back_project(traces[self._map.mine]).astype(float)
+        return self._map.spread(self._map.from_traces(traces[self._map.mine])).astype(float)

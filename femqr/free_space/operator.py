@@ -66,8 +66,11 @@ class Propagator:
         )
         self.kernel.spectra[-1] = 0  # the last bin gathers all that is too far to be heard
 
-    def traces(self, image: np.ndarray) -> np.ndarray:
-        values = self.binning.forward(image) @ self.kernel.spectra @ self.kernel.waves
+    def hear(self, image: np.ndarray) -> np.ndarray:
+        return self.binning.forward(image)
+
+    def to_traces(self, heard: np.ndarray) -> np.ndarray:
+        values = heard @ self.kernel.spectra @ self.kernel.waves
         return np.pad(values, ((0, 0), (0, self._samples - values.shape[1])))
 
 
@@ -87,27 +90,21 @@ class FreeSpaceOperator(Propagator, Operator):
         self.transform = CosineTransform(traces.times, window, grid.top)
         spectra, waves = self.kernel.spectra, self.kernel.waves
         cosines = by_rows(comm, len(waves), lambda terms: self.transform(waves[terms]))
-        self._matrix = by_rows(comm, len(spectra), lambda bins: spectra[bins] @ cosines)
+        self.matrix = by_rows(comm, len(spectra), lambda bins: spectra[bins] @ cosines)
 
-    def forward(self, image: np.ndarray) -> np.ndarray:
-        return np.asarray(self.binning.forward(image) @ self._matrix)
-
-    def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
-        return self._spread(coefficients @ self._matrix.T)
-
-    def back_project(self, traces: np.ndarray) -> np.ndarray:
+    def from_traces(self, traces: np.ndarray) -> np.ndarray:
         waves = self.kernel.waves
-        return self._spread(traces[:, : waves.shape[1]] @ waves.T @ self.kernel.spectra.T)
+        return np.asarray(traces[:, : waves.shape[1]] @ waves.T @ self.kernel.spectra.T)
 
-    def _spread(self, binned: np.ndarray) -> np.ndarray:
-        image = self.binning.adjoint(binned)
+    def spread(self, heard: np.ndarray) -> np.ndarray:
+        image = self.binning.adjoint(heard)
         self.comm.Allreduce(MPI.IN_PLACE, image)
         return image
 
     @cached_property
     def gain(self) -> np.ndarray:
         counts = self.comm.allreduce(self.binning.forward(self.inside).sum(axis=0, dtype=float))
-        return np.asarray(counts @ self._matrix**2)
+        return np.asarray(counts @ self.matrix**2)
 
 
 def checked_bytes(

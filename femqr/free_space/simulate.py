@@ -33,5 +33,6 @@ def simulate(
 
     note = f"free-space, {' x '.join(map(str, pixels.shape))} pixels"
     on_note(note + filter_note(cavity, top, sampled.needed))
-    mine = Propagator(cavity.comm, water, blank, grid, np.ones(pixels.shape, bool)).traces(image)
+    propagator = Propagator(cavity.comm, water, blank, grid, np.ones(pixels.shape, bool))
+    mine = propagator.to_traces(propagator.hear(image))
     return np.asarray(sampled.peak * np.concatenate(cavity.comm.allgather(mine)).astype(float))

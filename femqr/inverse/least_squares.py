@@ -27,10 +27,12 @@ _FLOOR = 1e-5  # the relative residual at which single precision ends
 class PixelFit:
     """An image on the operator's pixels, and the `misfit` |y - A x|^2 at each frequency.
 
+    `heard` is what the operator's sensors hear of it, which spares its traces another costly step.
     An image with jumps is `sharp` too: on finer pixels, of which `image` is the band-limited part.
     """
 
     image: np.ndarray
+    heard: np.ndarray
     misfit: np.ndarray
     convergence: Convergence
     sharp: np.ndarray | None = None
@@ -59,7 +61,7 @@ def least_squares(
     unknowns, direction, residual = np.zeros_like(deviation), np.zeros_like(deviation), data.copy()
     costs = [float(operator.power(residual) @ weights)]
     doubt = math.sqrt(dot(deviation * root, deviation * root))  # what noise leaves of the image
-    first = last = 0.0
+    heard, first, last = np.zeros((len(data), len(operator.matrix)), np.float32), 0.0, 0.0
     for iteration in range(max_iterations):
         slope = deviation * pixels.to_cosines(operator.adjoint(weights * residual)) - unknowns
         descent = root * slope
@@ -74,10 +76,12 @@ def least_squares(
             break
         direction = descent + (size / last if last else 0) * direction
         move = deviation * direction
-        change = operator.forward(pixels.from_cosines(move))
+        more = operator.hear(pixels.from_cosines(move))
+        change = more @ operator.matrix
         step = size / (float(operator.power(change) @ weights) + dot(direction, direction))
         unknowns += step * direction
         residual -= step * change
+        heard += step * more
         last = size
         costs.append(costs[-1] - step * size)
         gained = (costs[-3:][0] - costs[-1]) / max(costs[-1], 1e-30)
@@ -89,7 +93,8 @@ def least_squares(
             break
     else:
         ending = Convergence(max_iterations, relative, False, "DIVERGED_MAX_IT")
-    return PixelFit(pixels.from_cosines(deviation * unknowns), operator.power(residual), ending)
+    image = pixels.from_cosines(deviation * unknowns)
+    return PixelFit(image, heard, operator.power(residual), ending)
 
 
 def dot(first: np.ndarray, second: np.ndarray) -> float:

@@ -13,6 +13,7 @@ from femqr.signals.cosines import CosineTransform
 class Operator(ABC):
     """A: from an image on `pixels` to the coefficients under `transform` of the sensors' traces.
 
+    A is a costly map `hear`, into any form that suits the engine, and then a dense `matrix`.
     Images are whole on every rank, and only their pixels `inside` the domain count. Each rank
     has the traces of its own sensors, `mine`. All is in single precision, and collective.
     """
@@ -21,23 +22,32 @@ class Operator(ABC):
     pixels: Pixels
     inside: np.ndarray
     transform: CosineTransform
+    matrix: np.ndarray
     mine: slice
 
     @abstractmethod
-    def forward(self, image: np.ndarray) -> np.ndarray:
-        """A image: this rank's sensors x coefficients."""
+    def hear(self, image: np.ndarray) -> np.ndarray:
+        """What this rank's sensors hear of an image: sensors x rows of `matrix`."""
 
     @abstractmethod
-    def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
-        """The transpose of `forward`."""
+    def spread(self, heard: np.ndarray) -> np.ndarray:
+        """The transpose of `hear`."""
 
     @abstractmethod
-    def traces(self, image: np.ndarray) -> np.ndarray:
+    def to_traces(self, heard: np.ndarray) -> np.ndarray:
         """This rank's sensors x all samples, before the transform."""
 
     @abstractmethod
-    def back_project(self, traces: np.ndarray) -> np.ndarray:
-        """The transpose of `traces`."""
+    def from_traces(self, traces: np.ndarray) -> np.ndarray:
+        """The transpose of `to_traces`."""
+
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        """A image: this rank's sensors x coefficients."""
+        return np.asarray(self.hear(image) @ self.matrix)
+
+    def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
+        """The transpose of `forward`."""
+        return self.spread(coefficients @ self.matrix.T)
 
     @cached_property
     @abstractmethod

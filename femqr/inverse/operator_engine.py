@@ -155,9 +155,9 @@ class OperatorEngine(Engine):
             for frame, peak in enumerate(peaks):
                 data = operator.transform(traces.values[frame, operator.mine] / peak)
                 found = fit(frame, data, lambda done: advance((len(fits) + done) / count))
-                parts = operator.comm.allgather(operator.traces(found.image))
+                parts = operator.comm.allgather(operator.to_traces(found.heard))
                 fitted[frame] = peak * np.concatenate(parts)
-                fits.append(found)
+                fits.append(replace(found, heard=np.zeros(0)))  # too large to keep for a film
         with clock("image"):
             image = self._image(fits, peaks.astype(dtype), linear)
         return Estimate(

@@ -5,6 +5,7 @@ restarts, from the linear image. The penalty is quadratic in the image's cosines
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,7 +65,7 @@ class PriorFitter:
         """From the linear fit of the same data."""
         operator, method, height = self._operator, self._method, float(abs(linear.image).max())
         if height == 0:
-            return linear
+            return replace(linear, heard=operator.hear(linear.image))
         given = data
         data, image = data / height, self._pixels.converted(linear.image / height)
         spacing = self._pixels.spacing / self._pixels.spacing.min()
@@ -107,14 +108,14 @@ class PriorFitter:
             operator.pixels.converted(image),
             Convergence(iteration, changed, *ending),
         )
-        fitted, weights = operator.forward(coarse), self._weights
+        heard = operator.hear(coarse)
+        fitted, weights = heard @ operator.matrix, self._weights
         # Total variation lowers all contrast a little; the traces say by how much.
         overlap = operator.comm.allreduce(dot(weights * fitted, data))
         height *= overlap / (float(operator.power(fitted) @ weights) or 1)
         misfit = operator.power(given - height * fitted)
-        return PixelFit(
-            height * coarse, misfit, convergence, height * image if self._is_sharp else None
-        )
+        sharp = height * image if self._is_sharp else None
+        return PixelFit(height * coarse, height * heard, misfit, convergence, sharp)
 
     def _stepped(self, image: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """A step down the gradient of the misfit and of the penalty."""

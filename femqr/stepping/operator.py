@@ -70,19 +70,22 @@ class SteppingOperator(Operator):
         self.mine = share(propagator.sensors, self.comm.size, self.comm.rank)
         self._interpolation = Interpolation(pixels, propagator.nodes.points())
         self._probe: tuple[np.ndarray, np.ndarray] | None = None
-        self._matrix = transform(propagator.waves)
+        self.matrix = transform(propagator.waves)
 
-    def forward(self, image: np.ndarray) -> np.ndarray:
-        return np.asarray(self._terms(image) @ self._matrix)
+    def hear(self, image: np.ndarray) -> np.ndarray:
+        return self._propagator.forward(self._interpolation.forward(image * self.inside))[self.mine]
 
-    def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
-        return self._from_terms(coefficients @ self._matrix.T)
+    def spread(self, heard: np.ndarray) -> np.ndarray:
+        terms = np.concatenate(self.comm.allgather(heard))
+        image = self._interpolation.adjoint(self._propagator.adjoint(terms)) * self.inside
+        self.comm.Allreduce(MPI.IN_PLACE, image)
+        return np.asarray(image)
 
-    def traces(self, image: np.ndarray) -> np.ndarray:
-        return np.asarray(self._terms(image) @ self._propagator.waves)
+    def to_traces(self, heard: np.ndarray) -> np.ndarray:
+        return np.asarray(heard @ self._propagator.waves)
 
-    def back_project(self, traces: np.ndarray) -> np.ndarray:
-        return self._from_terms(traces @ self._propagator.waves.T)
+    def from_traces(self, traces: np.ndarray) -> np.ndarray:
+        return np.asarray(traces @ self._propagator.waves.T)
 
     @cached_property
     def gain(self) -> np.ndarray:
@@ -93,13 +96,3 @@ class SteppingOperator(Operator):
             noise = np.random.default_rng(0).normal(size=self.pixels.shape).astype(np.float32)
             self._probe = noise, self.forward(noise)
         return self._probe
-
-    def _terms(self, image: np.ndarray) -> np.ndarray:
-        return self._propagator.forward(self._interpolation.forward(image * self.inside))[self.mine]
-
-    def _from_terms(self, mine: np.ndarray) -> np.ndarray:
-        """The transpose of `_terms`."""
-        terms = np.concatenate(self.comm.allgather(mine))
-        image = self._interpolation.adjoint(self._propagator.adjoint(terms)) * self.inside
-        self.comm.Allreduce(MPI.IN_PLACE, image)
-        return np.asarray(image)

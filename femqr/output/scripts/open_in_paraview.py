@@ -8,6 +8,7 @@ pvbatch open_in_paraview.py PICTURE.png    as a screenshot
 # ParaView brings its own Python, which may be old, and which has no femqr.
 from __future__ import annotations
 
+import math
 import sys
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from typing import Any
 from paraview import servermanager, simple
 
 SAVED_IN = ""  # filled in for each copy
+NEAR = 2  # times the domain's size; a wider array of sensors would dwarf it, and starts hidden
 SIGNED = 0.35  # a source whose weaker sign reaches this share gets a diverging colour map
 LEVEL = 0.5  # of the peak, for the isosurface
 # Colours of Matplotlib's "inferno" and "RdBu_r": ParaView's presets change names between versions.
@@ -83,6 +85,8 @@ def show_field(source: Any, sensors: Any, dimension: int) -> Any:
     dots.ColorArrayName = ["POINTS", ""]
     dots.AmbientColor = dots.DiffuseColor = GREEN
     dots.PointSize = max(2, min(8, 120 / sensors.GetDataInformation().GetNumberOfPoints() ** 0.5))
+    if diagonal(sensors) > NEAR * diagonal(source):
+        simple.Hide(sensors, view)
 
     colours, signed = simple.GetColorTransferFunction("source"), -low >= SIGNED * high
     stops = enumerate(DIVERGING if signed else SEQUENTIAL)
@@ -97,6 +101,11 @@ def show_field(source: Any, sensors: Any, dimension: int) -> Any:
     simple.Render(view)
     simple.ResetCamera(view)
     return view
+
+
+def diagonal(item: Any) -> float:
+    bounds = item.GetDataInformation().GetBounds()
+    return math.dist(bounds[::2], bounds[1::2])
 
 
 def range_of(source: Any) -> tuple[float, float]:
