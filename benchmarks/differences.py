@@ -1,9 +1,9 @@
 """A case on [-1, 1]^2 in finite differences, for both baselines."""
 
 import json
-import resource
 
 import numpy as np
+from processes import peak_gb
 from scipy import sparse
 
 import femqr
@@ -65,5 +65,4 @@ class Square:
 
 
 def print_result(**figures: float) -> None:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    print(json.dumps(figures | {"peak_memory_gb": peak}))
+    print(json.dumps(figures | {"peak_memory_gb": peak_gb()}))

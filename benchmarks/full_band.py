@@ -48,7 +48,7 @@ def vessels() -> Rows:
     names = ("coarse vessel", "vessel", "fine cube")
     jobs = {name: partial(reconstruct, name, engine="stepping") for name in names}
     runs = fastest(
-        1, jobs | {"vessel, 1 rank": partial(reconstruct, "vessel", 1, engine="stepping")}
+        2, jobs | {"vessel, 1 rank": partial(reconstruct, "vessel", 1, engine="stepping")}
     )
     for name, run in runs.items():
         ratio = run["seconds"] / runs["vessel"]["seconds"]

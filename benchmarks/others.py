@@ -8,13 +8,13 @@ it can run in the other tools' own environment.
 """
 
 import json
-import resource
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 
 import numpy as np
+from processes import peak_gb
 
 type Scan = Mapping[str, np.ndarray]  # times, points, values, speed, band, sheet, axis and truth
 
@@ -131,11 +131,11 @@ def main(name: str, path: str, *given: str) -> None:
     import_module(module)
     started = time.perf_counter()
     errors = {s: error(tool(scan, s), scan["truth"]) for s in map(float, given or settings)}
-    best, peak = min(errors, key=errors.get), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    best = min(errors, key=errors.get)
     report = {
         "setting": best,
         "relative_error": errors[best],
-        "peak_memory_gb": peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024),
+        "peak_memory_gb": peak_gb(),
         "timings": {"solve": time.perf_counter() - started},
     }
     print(json.dumps(report))

@@ -1,6 +1,8 @@
 """Timing whole processes."""
 
 import os
+import re
+import resource
 import shutil
 import subprocess
 import sys
@@ -28,3 +30,10 @@ def python(
 
 def femqr(ranks: int, *words: object, env: Mapping[str, str] = {}) -> float:
     return python(ranks, "-m", "femqr", *words, env=env)[0]
+
+
+def peak_gb() -> float:
+    """The most that this process has held. On Linux, `getrusage` would count its parent's too."""
+    if (status := Path("/proc/self/status")).exists():
+        return 1024 * int(re.findall(r"VmHWM:\s+(\d+)", status.read_text())[0]) / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9

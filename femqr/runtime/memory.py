@@ -1,11 +1,8 @@
 """How much memory a run may use, and has used."""
 
-import resource
-import sys
-
 from mpi4py import MPI
 
-from femqr.runtime.memory_limits import host_limit, process_limit
+from femqr.runtime.memory_limits import host_limit, process_limit, process_peak
 
 _SHARE = 0.9  # of what is free; the rest is for estimates that fall short
 
@@ -19,5 +16,4 @@ def available_bytes(comm: MPI.Intracomm) -> float:
 
 def peak_bytes(comm: MPI.Intracomm) -> float:
     """Collective: the most that any rank's process has held."""
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return float(comm.allreduce(peak, MPI.MAX) * (1 if sys.platform == "darwin" else 1024))
+    return float(comm.allreduce(process_peak(), MPI.MAX))

@@ -4,6 +4,7 @@ import math
 import os
 import re
 import resource
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -32,6 +33,14 @@ def process_limit() -> float:
             unused = max(sizes.get(mapped, 0) - sizes.get("VmRSS", 0), 0)
             limit = min(limit, allowed - unused)
     return limit
+
+
+def process_peak() -> int:
+    """The most that this process has held. On Linux, `getrusage` would count its parent's too."""
+    counted = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return _sizes(_PROC / "self/status").get(
+        "VmHWM", counted * (1 if sys.platform == "darwin" else 1024)
+    )
 
 
 def _sizes(path: Path) -> dict[str, int]:

@@ -1,5 +1,7 @@
 import os
 import resource
+import subprocess
+import sys
 
 import pytest
 from mpi4py import MPI
@@ -69,3 +71,9 @@ def test_ulimit_less_what_is_mapped_and_unused(machine, monkeypatch, kind, left)
     limits = {kind: (700 * MIB, resource.RLIM_INFINITY)}
     monkeypatch.setattr(resource, "getrlimit", lambda k: limits.get(k, [resource.RLIM_INFINITY]))
     assert_budget(left)
+
+
+def test_the_peak_is_not_that_of_the_parent():
+    script = "from femqr.runtime.memory_limits import process_peak; print(process_peak())"
+    ballast = b"x" * 200_000_000
+    assert 1e6 < int(subprocess.check_output([sys.executable, "-c", script])) < len(ballast) / 2
