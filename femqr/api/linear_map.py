@@ -26,6 +26,7 @@ from femqr.signals.band import strong_band
 from femqr.signals.traces import Traces
 from femqr.trust.warnings import moved_sensors
 
+_PASSED = 0.7  # of an operator's finest wave number
 _ALL_NOISE = 0.98  # the share of the traces' norm
 
 
@@ -79,8 +80,8 @@ def _with_band(traces: Traces, cavity: Cavity, max_frequency: float | None) -> T
 class ForwardOperator(LinearOperator):
     """From `image.ravel()` to `values.ravel()`, in the user's units. Products are collective.
 
-    An image `[ix, iy, iz]` has `image_shape`, and holds the source at the points of `axes`; only
-    those `inside` count. The values are sensors x samples, as `data_shape`. Unknown samples, and
+    An image `[ix, iy, iz]` has `image_shape`, and holds the source at the points of `axes`; those
+    not `inside` count only near a reflecting wall. The values are sensors x samples, as `data_shape`. Unknown samples, and
     those before the pulse, have rows of zeros. `.T` is the exact transpose, to single precision.
     """
 
@@ -90,7 +91,7 @@ class ForwardOperator(LinearOperator):
         self.axes = tuple(
             x * scaling.length + c for x, c in zip(self._map.pixels.axes, centres, strict=True)
         )
-        self.inside = self._map.inside.copy()
+        self.inside = engine.cavity.on_grid(self._map.pixels.axes)[0]
         self.image_shape, self.data_shape = self.inside.shape, (len(traces.points), samples)
         self.engine, self.warnings = engine.name, warnings
         self.max_frequency = scaling.frequency(engine.choices.top)
@@ -119,7 +120,7 @@ class ForwardOperator(LinearOperator):
             return np.asarray(peak * apply(given / (peak or 1)).ravel())
 
     def _forward(self, image: np.ndarray) -> np.ndarray:
-        heard = self._map.hear(image.astype(np.float32))
+        heard = self._map.hear(self._filtered(image.astype(np.float32)))
         parts = self._map.comm.allgather(self._map.to_traces(heard))
         values = np.zeros(self.data_shape)
         values[:, self._shared] = self._factors * np.concatenate(parts)[:, self._shared]
@@ -128,4 +129,13 @@ class ForwardOperator(LinearOperator):
     def _backward(self, values: np.ndarray) -> np.ndarray:
         traces = np.zeros(self._own_shape, np.float32)
         traces[:, self._shared] = self._factors * values[:, self._shared]
-        return self._map.spread(self._map.from_traces(traces[self._map.mine])).astype(float)
+        image = self._map.spread(self._map.from_traces(traces[self._map.mine]))
+        return self._filtered(image).astype(float)
+
+    def _filtered(self, image: np.ndarray) -> np.ndarray:
+        """Without detail that a mesh would alias: a solver would gather its image at the nodes."""
+        if self._map.finest == math.inf:
+            return image
+        pixels = self._map.pixels
+        gains = np.interp(pixels.wave_numbers / self._map.finest, (_PASSED, 1), (1, 0))
+        return pixels.from_cosines(gains.astype(np.float32) * pixels.to_cosines(image))

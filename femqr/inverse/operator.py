@@ -1,5 +1,6 @@
 """The linear map that an engine supplies in order to get least squares and priors."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 
@@ -24,6 +25,7 @@ class Operator(ABC):
     transform: CosineTransform
     matrix: np.ndarray
     mine: slice
+    finest = math.inf  # the wave number above which an image is aliased, and must hold nothing
 
     @abstractmethod
     def hear(self, image: np.ndarray) -> np.ndarray:

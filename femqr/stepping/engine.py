@@ -30,6 +30,7 @@ _MOST_PASSES = 3  # that count of a wave's passes by the sensors: fainter signal
 _COSTLY, _COSTLY_STALL = 1e8, 0.02  # with more updates of a node in a march, the fit stops sooner
 _NARROWING, _NARROWEST = 0.9, 0.25  # of the band: at each try to fit in memory, and in all
 _FALL = 4.0  # the logarithm of the factor by which a typical source's power falls over its band
+_CARRIED = 1.75  # times the band's top: the waves that the nodes still tell apart
 _USUAL_MARCHES = 30  # of a reconstruction: two for each iteration
 _BEYOND_WALL = (
     3  # pixels outside a reflecting wall, through which the image is interpolated up to it
@@ -100,7 +101,9 @@ class Stepping(OperatorEngine):
             inside = binary_dilation(inside, iterations=_BEYOND_WALL)
         propagator = Propagator(self.cavity, self.traces, self._plan, self._region)
         transform = CosineTransform(self.traces.times, self._window, self._plan.top)
-        return SteppingOperator(propagator, self._pixels, inside, transform)
+        operator = SteppingOperator(propagator, self._pixels, inside, transform)
+        operator.finest = _CARRIED * self._plan.top * self.cavity.greatest_slowness
+        return operator
 
     def _largest_that_fits(self, wanted: float) -> tuple[Plan, float]:
         spectrum, allowed, top = self.spectrum, self.allowed_bytes(), wanted
