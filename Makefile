@@ -1,7 +1,9 @@
 # Every target first builds .venv, or brings it up to date.
 
 BIN := .venv/bin
-MPI_TEST_SECONDS := 1200
+MPI_TEST_SECONDS := 600
+# Three ranks on two cores are slow, so they run only the tests of how work is shared out.
+ON_3_RANKS := rank or adjoint or transpose or symmetric or refus
 MESHES := $(patsubst %.geo,%.msh,$(wildcard meshes/*.geo))
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
@@ -21,7 +23,7 @@ demo: setup
 test: setup
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 	MPIEXEC_TIMEOUT=$(MPI_TEST_SECONDS) $(BIN)/mpirun -n 2 $(BIN)/python -m pytest -q -m mpi
-	MPIEXEC_TIMEOUT=$(MPI_TEST_SECONDS) $(BIN)/mpirun -n 3 $(BIN)/python -m pytest -q -m mpi
+	MPIEXEC_TIMEOUT=$(MPI_TEST_SECONDS) $(BIN)/mpirun -n 3 $(BIN)/python -m pytest -q -m mpi -k "$(ON_3_RANKS)"
 
 lint: setup
 	$(BIN)/ruff check

@@ -5,9 +5,9 @@ import tempfile
 from pathlib import Path
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
-# The tests' own mpirun shares the cores with other tests, so its waiting ranks must sleep.
-os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
-os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "30")
+if "PYTEST_XDIST_WORKER" in os.environ:  # a test's own mpirun shares the cores with other tests
+    os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+    os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "30")
 
 import femqr  # noqa: F401  (before MPI starts, since the ranks may outnumber the cores)
 

@@ -81,8 +81,9 @@ class ForwardOperator(LinearOperator):
     """From `image.ravel()` to `values.ravel()`, in the user's units. Products are collective.
 
     An image `[ix, iy, iz]` has `image_shape`, and holds the source at the points of `axes`; those
-    not `inside` count only near a reflecting wall. The values are sensors x samples, as `data_shape`. Unknown samples, and
-    those before the pulse, have rows of zeros. `.T` is the exact transpose, to single precision.
+    not `inside` count only near a reflecting wall. The values are sensors x samples, as
+    `data_shape`. Unknown samples, and those before the pulse, have rows of zeros. `.T` is the exact
+    transpose, to single precision.
     """
 
     def __init__(self, engine: OperatorEngine, samples: int, warnings: list[str]) -> None:

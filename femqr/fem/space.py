@@ -12,6 +12,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from femqr.fem.compilation import compile_form, precompile
+from femqr.fem.partition import cell_partitioner
 from femqr.geometry.locate import Located
 from femqr.geometry.mesh import SimplexMesh, geometry_element
 from femqr.geometry.piecewise import Piecewise, lagrange_element
@@ -151,5 +152,5 @@ def _distribute(comm: MPI.Intracomm, mesh: SimplexMesh) -> Any:
     element = basix.ufl.wrap_element(geometry_element(mesh.dimension, mesh.order))
     domain = ufl.Mesh(basix.ufl.blocked_element(element, shape=(mesh.dimension,)))
     part = slice(None if comm.rank == 0 else 0)
-    partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
+    partitioner = cell_partitioner(dolfinx.mesh.GhostMode.shared_facet)
     return dolfinx.mesh.create_mesh(comm, mesh.cells[part], domain, mesh.nodes[part], partitioner)

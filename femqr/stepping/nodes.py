@@ -9,6 +9,7 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 
+from femqr.fem.partition import cell_partitioner
 from femqr.geometry.locate import Located
 from femqr.geometry.mesh import SimplexMesh, cell_type
 from femqr.stepping.elements import LumpedElement
@@ -33,7 +34,7 @@ class Nodes:
             vertices.reshape(-1, dimension + 1)[given],
             ufl.Mesh(straight),
             mesh.nodes[used][given],
-            dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.none, 2),
+            cell_partitioner(dolfinx.mesh.GhostMode.none),
         )
         numbering = dolfinx.fem.functionspace(distributed, element.ufl).dofmap
         self.cells, self.of_cells = (
