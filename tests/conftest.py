@@ -41,6 +41,12 @@ def common_folder():
 
 
 @pytest.fixture
+def patient(monkeypatch):
+    """The search for a poor fit's cause is not cut short, however busy the machine is."""
+    monkeypatch.setattr("femqr.api.reconstruction._EXPLAINING", 60)
+
+
+@pytest.fixture
 def unexplained_fits(monkeypatch):
     """For tests that fit a wrong model on purpose: the search for the cause takes twenty solves."""
-    monkeypatch.setattr("femqr.api.reconstruction.explanation", lambda *_: None)
+    monkeypatch.setattr("femqr.api.reconstruction.explanation", lambda *_: [])

@@ -82,6 +82,11 @@ def noisy(data, level=0.02, seed=0):
     return femqr.add_noise(data, level, model="gaussian", seed=seed)
 
 
+def codes(report, level=None):
+    """Those of a report's diagnostics, or of its warnings or notes alone."""
+    return {item["code"] for item in report["diagnostics"] if level in (None, item["level"])}
+
+
 def error(values, exact):
     return np.sqrt(np.nansum((values - exact) ** 2) / np.nansum(exact**2))
 

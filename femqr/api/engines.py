@@ -6,6 +6,7 @@ from functools import partial
 from femqr.errors import InputError
 from femqr.free_space.engine import FreeSpace
 from femqr.inverse.engine import Engine
+from femqr.inverse.operator_engine import OperatorEngine
 from femqr.meshing.cavity import Cavity
 from femqr.problem import checks
 from femqr.problem.case import Case
@@ -38,6 +39,16 @@ def choose_engine(case: Case, cavity: Cavity, kind: type = Engine) -> type[Engin
         )
     reasons = ", and ".join(f"{e.name} does not take {refusals[e]}" for e in engines)
     raise InputError(f"no engine models this case: {reasons}; leave one of these out")
+
+
+def trial_engine(kind: type[Engine], case: Case, cavity: Cavity) -> type[Engine]:
+    """For looks on a low band: one with a linear map is quickest, and can hold channels out."""
+    able = (
+        e
+        for e in ENGINES
+        if issubclass(e, OperatorEngine) and not e.refusal(case, cavity.dimension)
+    )
+    return kind if issubclass(kind, OperatorEngine) else next(able, kind)
 
 
 def _refusal(engine: type[Engine], case: Case, dimension: int) -> str | None:

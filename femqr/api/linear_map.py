@@ -61,8 +61,9 @@ def forward_operator(
         cavity, traces = calibration.setup.cavity, calibration.setup.traces(measurements)
         engine = kind(cavity, _with_band(traces, cavity, max_frequency), method)
         assert isinstance(engine, OperatorEngine)
-        warnings = [*calibration.warnings, *engine.choices.warnings, *moved_sensors(engine)[1]]
-        Progress(comm, False).tell([], warnings)
+        said = [*calibration.diagnostics, *engine.choices.diagnostics, *moved_sensors(engine)]
+        Progress(comm, False).tell(said)
+        warnings = [item.message for item in said if item.level == "warning"]
         return ForwardOperator(engine, len(measurements.times), warnings)
 
 
@@ -121,10 +122,9 @@ class ForwardOperator(LinearOperator):
             return np.asarray(peak * apply(given / (peak or 1)).ravel())
 
     def _forward(self, image: np.ndarray) -> np.ndarray:
-        heard = self._map.hear(self._filtered(image.astype(np.float32)))
-        parts = self._map.comm.allgather(self._map.to_traces(heard))
+        traces = self._map.traces(self._map.hear(self._filtered(image.astype(np.float32))))
         values = np.zeros(self.data_shape)
-        values[:, self._shared] = self._factors * np.concatenate(parts)[:, self._shared]
+        values[:, self._shared] = self._factors * traces[:, self._shared]
         return values
 
     def _backward(self, values: np.ndarray) -> np.ndarray:

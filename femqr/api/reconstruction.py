@@ -1,22 +1,26 @@
 """From measurements to the source."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
 from femqr.api.arguments import require
-from femqr.api.engines import choose_engine
+from femqr.api.engines import choose_engine, trial_engine
 from femqr.api.refit import with_own_fit
 from femqr.api.result import Result
 from femqr.calibration.calibrate import calibrate
-from femqr.calibration.explain import explanation
+from femqr.calibration.explain import Suspect, explanation
+from femqr.diagnostics import with_diagnostics
 from femqr.errors import InputError
 from femqr.inverse.engine import Estimate
 from femqr.io.traces.acquisition import acquisition_arrays
 from femqr.meshing.cavity import Cavity
+from femqr.output.save import save, update_report
 from femqr.output.solution import Solution
 from femqr.problem import checks
 from femqr.problem.case import Case
@@ -28,10 +32,13 @@ from femqr.problem.settings import PRIORS, Method
 from femqr.runtime.petsc import running
 from femqr.runtime.progress import Progress
 from femqr.runtime.stopwatch import Stopwatch
+from femqr.trust.agreement import agreement
 from femqr.trust.report import announcement, report
-from femqr.trust.verdict import verdict
+from femqr.trust.verdict import Verdict, verdict
 from femqr.trust.visibility import visibility
-from femqr.trust.warnings import moved_sensors, partial_view, setup_warnings
+from femqr.trust.warnings import partial_view, setup_diagnostics
+
+_EXPLAINING = 1.5  # seconds beyond the solve's own, in which the cause of a poor fit is sought
 
 
 def reconstruct(
@@ -53,10 +60,33 @@ def reconstruct(
     return reconstructor.reconstruct(truth=truth)
 
 
+def reconstruct_into(
+    case: Case, folder: Path, plots: bool, solving: Callable[[], AbstractContextManager[None]]
+) -> tuple[Path, dict[str, Any]]:
+    """Collective: the folder and the report of a case's results, which are saved at once.
+
+    The report gains the cause of a poor fit later. All but the writing happens within `solving`.
+    """
+    assert case.data is not None
+    comm = MPI.COMM_WORLD
+    with solving(), running(comm):
+        solver = Reconstructor(case.domain, case.medium, case.data, case.method, progress=True)
+        solution, explain = solver._solution(case.data, case.source, case.method.prior)
+    folder, report = save(solution, folder, plots, comm)
+    for text in report["notes"][len(solution.report["notes"]) :]:
+        solver._progress.say(text)
+    with solving(), running(comm):
+        explained = explain(report)
+    if explained is not report:
+        update_report(folder, explained, comm)
+    return folder, explained
+
+
 class Reconstructor:
     """Collective: the set-up and calibration for `data`, kept for further measurements.
 
-    Those must have the same sensors and times. The choices are made from the first `data`.
+    Those must have the same sensors and times. Quasi-reversibility makes its choices from the first
+    `data`; the other engines treat each frame by itself.
     """
 
     def __init__(
@@ -81,18 +111,20 @@ class Reconstructor:
             with self._clock("meshing"):
                 cavity = Cavity(self._comm, domain, medium)
                 kind = choose_engine(case, cavity)
+                self._trial_kind = trial_engine(kind, case, cavity)
             with self._clock("calibration"):
-                self._calibration = calibration = calibrate(kind, cavity, data, method)
+                self._calibration = calibration = calibrate(
+                    kind, cavity, data, method, self._trial_kind
+                )
             with self._clock("meshing"):
                 setup = calibration.setup
                 self._engine = engine = kind(setup.cavity, setup.traces(data), method)
+                duration = engine.choices.duration
             with self._clock("visibility"):
-                self._visibility = visibility(engine.cavity, engine.traces, engine.choices.duration)
-            notes, warnings = moved_sensors(engine)
-            self._notes = [*calibration.notes, *engine.choices.notes, *notes]
-            self._warnings = [*calibration.warnings, *setup_warnings(engine), *warnings]
-            self._explanations: list[str | None] = []
-            self._progress.tell([announcement(engine), *self._notes], self._warnings)
+                self._visibility = visibility(engine.cavity, engine.traces, duration)
+            self._diagnostics = [*calibration.diagnostics, *setup_diagnostics(engine)]
+            self._progress.say(announcement(engine))
+            self._progress.tell(self._diagnostics)
             engine.prepare(self._clock)
 
     def reconstruct(
@@ -112,10 +144,13 @@ class Reconstructor:
         )
         truth = None if truth is None else check_field("source", truth)
         with running(self._comm):
-            return Result(self._solution(data, truth, prior), self._comm)
+            solution, explain = self._solution(data, truth, prior)
+            return Result(replace(solution, report=explain(solution.report)), self._comm)
 
-    def _solution(self, data: Measurements, truth: Field | None, prior: str) -> Solution:
-        """The stages between clean measurements and files: scale, solve, sharpen and judge."""
+    def _solution(
+        self, data: Measurements, truth: Field | None, prior: str
+    ) -> tuple[Solution, Callable[[dict[str, Any]], dict[str, Any]]]:
+        """Scale, solve, sharpen and judge; and a function that explains a report's poor fit."""
         engine, clock = self._engine, Stopwatch()
         traces = engine.traces if data is self._data else self._calibration.setup.traces(data)
         with self._progress.bar("solving") as advance:
@@ -125,9 +160,14 @@ class Reconstructor:
                 final = engine.sharpen(linear, prior, advance)
                 if final.image is not linear.image and final.fitted is linear.fitted:
                     final = with_own_fit(final, engine.cavity)
+        agrees = None
+        if engine.method.validate:
+            with clock("validation"):
+                agrees = agreement(engine, traces, linear)
         with clock("judging"):
-            content = self._judge(data, linear, final, truth, prior)
-        return Solution(
+            found = self._comm.bcast(verdict(engine, linear, final, self._visibility))
+            content = self._report(linear, final, truth, prior, found)
+        solution = Solution(
             cavity=engine.cavity,
             mesh=engine.choices.mesh,
             image=final.image,
@@ -135,39 +175,43 @@ class Reconstructor:
             truth=truth,
             traces=final.traces,
             fitted=final.fitted,
-            report=content | {"timings": self._clock.seconds | clock.seconds},
+            report=content | {"agreement": agrees, "timings": self._clock.seconds | clock.seconds},
             has_frames=data.values.ndim == 3,
             visibility=self._visibility,
         )
+        return solution, lambda content: self._explained(content, linear, found)
 
-    def _judge(
-        self, data: Measurements, linear: Estimate, final: Estimate, truth: Field | None, prior: str
+    def _report(
+        self, linear: Estimate, final: Estimate, truth: Field | None, prior: str, found: Verdict
     ) -> dict[str, Any]:
-        engine, seen, calibration = self._engine, self._visibility, self._calibration.report
+        engine, seen, calibration = self._engine, self._visibility, self._calibration
         axes = final.image.axes
         expected = None if truth is None else engine.cavity.sample_on_grid("source", truth, axes)
-        found = verdict(engine, linear, final, seen, partial(self._explanation, data))
-        has_speed = "sound_speed" in calibration.get("focus", ())
+        has_speed = "sound_speed" in calibration.applied
         view = partial_view(seen, linear.image, has_speed, prior == "tv")
-        warnings, notes = [*found.warnings, *filter(None, [view])], [*final.notes, *found.notes]
-        self._progress.tell(notes, warnings)
-        return report(engine, linear, final, prior, expected) | {
-            "visibility": seen.mean,
-            "calibration": calibration,
-            "warnings": self._warnings + warnings,
-            "notes": self._notes + notes,
-        }
+        said = [*final.diagnostics, *filter(None, [view]), *found.diagnostics]
+        self._progress.tell(said)
+        content = report(engine, linear, final, prior, expected)
+        content["settings"]["calibrate"] = list(calibration.applied)
+        content |= {"visibility": seen.mean, "calibration": calibration.report}
+        return with_diagnostics(content, [*self._diagnostics, *said])
 
-    def _explanation(self, data: Measurements, frame: int, has_clutter: bool) -> str | None:
-        """Of the first poor fit. It serves all later ones, which share the set-up."""
-        if not self._explanations:
-            engine, setup = self._engine, self._calibration.setup
-            values = data.values.reshape(-1, *data.values.shape[-2:])[frame]
-            poor = replace(self._data, values=values)
-            self._explanations.append(
-                explanation(type(engine), setup, poor, engine.method, has_clutter)
-            )
-        return self._explanations[0]
+    def _explained(
+        self, content: dict[str, Any], linear: Estimate, found: Verdict
+    ) -> dict[str, Any]:
+        """A report with the likely causes of its poor fit; the very same, if it has none."""
+        if found.suspect is None:
+            return content
+        setup, clock, timings = self._calibration.setup, Stopwatch(), content["timings"]
+        start, can_check = self._data.times[0] + setup.delay, self._visibility.can_check
+        suspect = Suspect(self._engine, setup, linear, found.suspect, start, can_check)
+        self._progress.say("seeking the cause of the misfit")
+        with clock("judging"), self._progress.bar("explaining") as advance:
+            seconds = timings["solve"] + _EXPLAINING - timings["judging"]
+            said = explanation(suspect, self._trial_kind, seconds, advance) or found.fallback
+        self._progress.tell(said)
+        timings = timings | {"judging": timings["judging"] + clock.seconds["judging"]}
+        return with_diagnostics(content, said) | {"timings": timings}
 
     def _check_alike(self, data: Measurements) -> None:
         require("data", data, Measurements)

@@ -7,7 +7,7 @@ import numpy as np
 
 from femqr.api.simulation import simulate
 from femqr.errors import InputError
-from femqr.inverse.engine import Estimate
+from femqr.inverse.engine import Estimate, fits_of
 from femqr.meshing.cavity import Cavity
 from femqr.problem.fields import Grid
 from femqr.problem.settings import Simulation
@@ -21,7 +21,7 @@ def with_own_fit(estimate: Estimate, cavity: Cavity) -> Estimate:
     for frame, image in enumerate(estimate.image.values):
         if image.any():
             fitted[frame] = _simulated(estimate, cavity, Grid(image))
-    return replace(estimate, fitted=fitted)
+    return replace(estimate, fitted=fitted, fits=fits_of(estimate.traces, fitted, estimate.choices))
 
 
 def _simulated(estimate: Estimate, cavity: Cavity, source: Grid) -> np.ndarray:

@@ -2,24 +2,30 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from femqr.calibration import phase
+from femqr.calibration.search import Search
 from femqr.calibration.setup import FittedRing, Setup, multiplied
 from femqr.calibration.timing import ENTRIES, Timing, fit_timing, inseparable, stated_values
+from femqr.calibration.trial import UNCHANGED, Trial
+from femqr.diagnostics import Diagnostic, note, warning
+from femqr.errors import InputError
 from femqr.inverse.engine import Engine
 from femqr.inverse.operator_engine import OperatorEngine
 from femqr.meshing.cavity import Cavity
 from femqr.problem.fields import constant_value
 from femqr.problem.measurements import Measurements
-from femqr.problem.settings import Method
+from femqr.problem.settings import CALIBRATIONS, Method
 from femqr.signals.band import full_band
 from femqr.signals.response import SensorResponse
 
 _LEFT_OUT = 0.01  # the share of the signal, at the top of the band, that calibration does without
+_HARMLESS = 0.05  # radians, of a phase that needs no proof
 _DECISIVE = 0.3  # the skewness of an image from which its sign is believed
 
 
@@ -29,14 +35,30 @@ class Calibration:
 
     setup: Setup
     report: dict[str, Any] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    def saying(self, diagnostic: Diagnostic) -> "Calibration":
+        return replace(self, diagnostics=(*self.diagnostics, diagnostic))
+
+    @property
+    def applied(self) -> list[str]:
+        """The words of `calibrate` whose values were found, and kept."""
+        names = (name for name in CALIBRATIONS if name in self.report)
+        return [name for name in names if name not in self.report.get("undetermined", ())]
 
 
 def calibrate(
-    kind: type[Engine], cavity: Cavity, data: Measurements, method: Method
+    kind: type[Engine],
+    cavity: Cavity,
+    data: Measurements,
+    method: Method,
+    quicker: type[Engine] | None = None,
 ) -> Calibration:
-    """Collective: find what `method.calibrate` names."""
+    """Collective: find what `method.calibrate` names, with a `quicker` engine if that takes it."""
+    if method.calibrate and quicker not in (None, kind):
+        assert quicker is not None
+        with suppress(InputError):
+            return calibrate(quicker, cavity, data, method)
     asked = [name for name in ENTRIES if name in method.calibrate]
     ring = FittedRing.of(cavity, data.points) if "radius" in asked else None
     found = Calibration(Setup(cavity, ring))
@@ -69,8 +91,9 @@ def _with_timing(
         "focus": timing.curves,
         "lines": lines,
     }
-    notes = ["\n".join(["Calibrated; in place of calibrate, the case can state:", *lines])]
-    return Calibration(setup, report, tuple(notes if lines else ()), (*warnings, *timing.warnings))
+    text = "\n".join(["Calibrated; in place of calibrate, the case can state:", *lines])
+    notes = [note("calibration", text)] if lines else []
+    return Calibration(setup, report, (*notes, *warnings, *timing.diagnostics))
 
 
 def _lines(setup: Setup, data: Measurements, found: Collection[str]) -> Iterator[str]:
@@ -115,34 +138,58 @@ def _with_phase(
     radians, doubt = None, "the sensors see the domain from 180 degrees or less"
     if phase.has_opposite_views(engine.traces.points):
         radians, doubt = phase.fit_phase(views), "opposite views agree no better than by chance"
+    if radians is not None and not _phase_helps(found.setup, views, radians, kind, data, method):
+        radians, doubt = None, "the phase that was found predicts held-out channels no better"
     if radians is None:
         radians = np.zeros(len(views.frequencies))
-        warning = (
+        text = (
             f"The phase was not calibrated, only its sign: {doubt}. Edges may show as a bright and "
             "a dark line. Give the sensors' measured response, and check sound_speed and their "
             "positions."
         )
-        found = replace(found, warnings=(*found.warnings, warning))
+        found = found.saying(warning("calibration-rejected", text))
     skewness = phase.skewness(phase.turned_image(views, engine.operator, radians))
     if abs(skewness) < _DECISIVE:
-        warning = (
+        text = (
             "The image's sign is uncertain: its bright and dark features are about equally strong. "
             "If absorbers come out dark, take the negative."
         )
-        found = replace(found, warnings=(*found.warnings, warning))
+        found = found.saying(warning("polarity", text))
     radians = radians + math.pi * (skewness < 0)
     radians -= 2 * math.pi * round(radians[0] / (2 * math.pi))
     frequencies = [scaling.frequency(w) for w in views.frequencies]
     quarter = len(radians) // 4
-    note = (
+    text = (
         f"Calibrated the sensors' phase: {math.degrees(radians[0]):.0f} degrees at the frequency "
         f"{frequencies[0]:.2g}, and {math.degrees(radians[quarter]):.0f} at "
         f"{frequencies[quarter]:.2g}."
     )
     table = {"frequencies": frequencies, "radians": radians.tolist()}
     return replace(
-        found,
-        setup=found.setup.with_phase(phase.continued(views.frequencies / scaling.time, radians)),
+        found.saying(note("calibration", text)),
+        setup=_turned(found.setup, views, radians),
         report=found.report | {"phase": table},
-        notes=(*found.notes, note),
     )
+
+
+def _turned(setup: Setup, views: phase.OppositeViews, radians: np.ndarray) -> Setup:
+    return setup.with_phase(phase.continued(views.frequencies / setup.cavity.scaling.time, radians))
+
+
+def _phase_helps(
+    setup: Setup,
+    views: phase.OppositeViews,
+    radians: np.ndarray,
+    kind: type[Engine],
+    data: Measurements,
+    method: Method,
+) -> bool:
+    """Whether the image predicts channels that it has not seen better, or hardly changes."""
+    if np.average(np.sin(radians) ** 2, weights=abs(views.significant)) < _HARMLESS**2:
+        return True
+    misfits, band = [], None
+    for each in (_turned(setup, views, radians), setup):
+        trial = Trial(kind, each, each.traces(data).strongest(), method, False, band)
+        misfits.append(Search(trial.with_free_phase(False), []).unseen_misfit(UNCHANGED))
+        band = trial.top
+    return misfits[0] < misfits[1]

@@ -1,106 +1,166 @@
-"""Why a fit is poor: the cheap explanations are tried on a low band, and the best one is named."""
+"""Why a fit is poor. Each cause that can be tried is, and only one that mends the fit is named."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import partial
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
+from mpi4py import MPI
 
-from femqr.calibration.phase import has_opposite_views
+from femqr.calibration.causes import Causes, close_look, first_look, in_words
+from femqr.calibration.residual_causes import residual_causes, uneven_channels
 from femqr.calibration.search import Search
-from femqr.calibration.setup import Setup
-from femqr.calibration.timing import ENTRIES, stated_values
-from femqr.calibration.trial import Trial
+from femqr.calibration.setup import FittedRing, Setup
+from femqr.calibration.trial import LOWEST_BAND, UNCHANGED, Trial
+from femqr.diagnostics import Diagnostic, warning
 from femqr.errors import InputError
-from femqr.inverse.engine import Engine
-from femqr.problem.case import Case
-from femqr.problem.measurements import Measurements
-from femqr.problem.settings import Method
-from femqr.signals.baseline import baseline
+from femqr.inverse.engine import Advance, Engine, Estimate
+from femqr.noise.fit import Fit
+from femqr.runtime.parallel import on_root
 
-_HELPS = 0.87  # the share of the misfit that an explanation may leave
-_TIE = 1.15  # times the best one's misfit, up to which another explanation is as good
-_PHASE_HANDICAP = 1.6  # a free phase imitates most other faults, so it must do clearly better
-_ROUGH = 0.02  # of a speed or of the unit of time: finer digits are not known from a low band
-_NOTABLE_OFFSETS = 0.2  # of the misfit, from which on they are worth a trial
-_UNCHECKED = (
-    "Drift and clutter, as measured scans have them, keep the fit from checking the set-up; and "
-    "real sensors turn the waves' phase, which splits each edge into a bright and a dark line. Set "
-    'calibrate = ["phase"] in [method].'
-)
+_MENDED = 0.25  # the share of the model's error, in power, that a cause may leave
+_NEAR = 0.15  # the further share that another may leave, and get a close look too
+_TIE = 1.15  # times the least misfit, up to which causes are equally likely
+_VISIBLE = 0.3  # the misfit at which a first look's band ends: errors show, and are still small
+_HIGHEST_BAND = {1: 40.0, 2: 40.0, 3: 14.0}
+_USUAL_SOLVES, _PRODUCTS = 30, 20  # of a look; with the operator, in each solve
+_SET_UP = 100  # products, that take about as long as the set-up of an operator
+_SEEKING = 0.9  # of the time; the rest is for validating the advice
+
+
+@dataclass(frozen=True, eq=False)
+class Suspect:
+    """The `frame` of a `linear` estimate that fits badly, under a `setup`.
+
+    The record began at the user's time `start`. `can_check` says whether some waves are heard
+    twice; without that, no speed or delay can be told from another.
+    """
+
+    engine: Engine
+    setup: Setup
+    linear: Estimate
+    frame: int
+    start: float
+    can_check: bool
 
 
 def explanation(
-    kind: type[Engine], setup: Setup, data: Measurements, method: Method, has_clutter: bool
-) -> str | None:
-    """Collective: the likely cause of a poor fit and its cure, if one of those tried helps."""
-    if has_clutter and setup.phase:
-        return None  # only a search on the full band could tell more
-    coarse = setup.phase is None  # on the lowest band, a calibrated phase hides a wrong speed
-    try:
-        found = list(_tried(partial(Trial, kind, setup, method=method, coarse=coarse), data))
-    except InputError:  # which all ranks raise together; it must not cost the image
-        return None
-    best = min(share for share, _ in found)
-    if best > _HELPS:
-        can_calibrate = has_opposite_views(setup.cavity.scaling.scale(data.points))
-        return _UNCHECKED if has_clutter and can_calibrate else None
-    likely = [text for share, text in found if share <= min(_TIE * best, _HELPS)][:2]
-    return " Or else, about as likely: ".join(likely)
+    suspect: Suspect, kind: type[Engine], seconds: float, advance: Advance
+) -> list[Diagnostic]:
+    """Collective: a warning for each likely cause, by trials with an engine of that `kind`.
+
+    It takes about so many `seconds` at most. Causes that were not tried by then are not named.
+    """
+    engine, linear, comm = suspect.engine, suspect.linear, suspect.engine.cavity.comm
+    budget, fit = _Budget(comm, _SEEKING * seconds, advance), linear.fits[suspect.frame]
+    if found := on_root(comm, lambda: residual_causes(engine, linear, suspect.frame)):
+        return found
+    trial: Trial | None = None
+    likely: Causes = {}
+    # All ranks raise these together, and they must not cost the image.
+    with suppress(InputError, _OutOfTimeError):
+        if trial := _trial(suspect, kind, _telling_band(fit), budget):
+            likely = _mending(trial, fit)
+        if trial and (len(likely) > 1 or "speed" in likely):
+            closer = _trial(suspect, kind, math.inf, budget)
+            closer = closer if closer and closer.top > _TIE * trial.top else trial
+            trial, likely = closer, close_look(closer, likely)
+    if not (trial and likely):
+        return on_root(comm, lambda: uneven_channels(engine, linear, suspect.frame))
+    budget.seconds = seconds
+    with suppress(_OutOfTimeError):
+        return list(_named(trial, likely, suspect.start, suspect.can_check))
+    return list(_named(trial, likely, suspect.start, False))
 
 
-def _tried(
-    trial_of: Callable[[Measurements], Trial], data: Measurements
-) -> Iterator[tuple[float, str]]:
-    """For each explanation, the share of the misfit that it leaves, and what to tell."""
-    trial, unchanged = trial_of(data), np.zeros(3)
-    setup = trial.setup
-    before = Search(trial, []).misfit(unchanged)
-    for name in ["sound_speed"] if setup.phase else ["sound_speed", "start_time"]:
-        search = Search(trial, [ENTRIES[name]])
-        change = search.scan(ENTRIES[name], unchanged).best
-        change = search.refine(change)[0] if search.misfit(change) <= before else change
-        old, new = (stated_values(s, data)[name] for s in (setup, trial.changed(change)))
-        unit = old if name == "sound_speed" else setup.cavity.scaling.time
-        new = round(new, -math.floor(math.log10(_ROUGH * unit))) + 0.0
-        yield (
-            search.misfit(change) / before,
-            f"The {name} seems wrong: about {new:g} fits much better than {old:.4g}. Correct "
-            f'it, or set calibrate = ["{name}"] in [method].',
+class _OutOfTimeError(Exception):
+    pass
+
+
+class _Budget:
+    """So many `seconds` from now, by the clock of rank 0."""
+
+    def __init__(self, comm: MPI.Intracomm, seconds: float, advance: Advance) -> None:
+        self._comm, self.seconds, self._advance = comm, comm.bcast(seconds), advance
+        self._started = self._last = time.perf_counter()
+        self._solves = 0
+
+    def left(self) -> float:
+        """Collective."""
+        return float(self._comm.bcast(self._started + self.seconds - time.perf_counter()))
+
+    def before_solve(self) -> None:
+        """Collective: checks that another solve, as long as the last, would end in time."""
+        now = time.perf_counter()
+        left = self.left() - self._comm.bcast(now - self._last) * (self._solves > 1)
+        if left < 0:
+            raise _OutOfTimeError
+        self._last, self._solves = now, self._solves + 1
+        self._advance(max(self._solves / (3 * _USUAL_SOLVES), 1 - left / self.seconds))
+
+
+def _trial(suspect: Suspect, kind: type[Engine], band: float, budget: _Budget) -> Trial | None:
+    """On a `band`, or a lower one that there is time for."""
+    engine, linear, ring = suspect.engine, suspect.linear, None
+    cavity, peak = engine.cavity, abs(linear.traces.values[suspect.frame]).max()
+    values = linear.cleaned.values[[suspect.frame]] / peak
+    known = engine.traces.weights[: values.shape[-1]]  # without an engine's own fading
+    frame = replace(linear.cleaned, values=values, weights=known, before=None)
+    with suppress(InputError):
+        ring = FittedRing.of(cavity, cavity.scaling.unscale(frame.points))
+    setup = Setup(cavity, ring, phase=suspect.setup.phase)
+    band = cavity.comm.bcast(min(band, linear.choices.trusted / 2, _HIGHEST_BAND[cavity.dimension]))
+    while (seconds := budget.left()) > 0:
+        trial = Trial(
+            kind, setup, frame, engine.method, True, band, before_solve=budget.before_solve
         )
-    if setup.phase is None:
-        # From the best delay too: traces that are a quarter of a period off have no image.
-        turned = min(map(Search(trial.with_free_phase(), []).misfit, (unchanged, change)))
-        yield (
-            _PHASE_HANDICAP * turned / before,
-            "The sensors seem to turn the waves' phase. Give their response in [data], or set "
-            'calibrate = ["phase"] in [method].',
-        )
-
-    other = "cylindrical" if data.spreading == "spherical" else "spherical"
-    spread, cavity = replace(data, spreading=other), setup.cavity
-    case = Case(cavity.domain, cavity.medium, spread)
-    if cavity.dimension == 2 and trial.kind.refusal(case, 2) is None:
-        search = Search(trial_of(spread), [])
-        yield (
-            search.misfit(unchanged) / before,
-            f"The waves seem to be {other}, but were taken to be {data.spreading}: small absorbers "
-            f'send spherical waves, and long rods cylindrical ones. Set spreading = "{other}" in '
-            "[data].",
-        )
-
-    frame = trial.data.values
-    known = slice(None) if data.sample_weights is None else data.sample_weights > 0
-    offsets = baseline(data.times[known], frame[:, known])[:, None]
-    if np.sqrt(np.mean(offsets**2) / np.mean(frame**2)) > _NOTABLE_OFFSETS * _unfitted(trial):
-        level = trial_of(replace(trial.data, values=frame - offsets))
-        yield (
-            _unfitted(level) / _unfitted(trial),
-            "The traces rest at offsets, and not at zero. Set remove_offset = true in [data].",
-        )
+        if trial.seconds * _USUAL_SOLVES * _PRODUCTS < seconds:
+            return trial
+        if band <= LOWEST_BAND:
+            return trial if trial.seconds * (_SET_UP + 3 * _PRODUCTS) < seconds else None
+        band /= 1.5
+    return None
 
 
-def _unfitted(trial: Trial) -> float:
-    """The plain misfit, in which the lowest frequencies count in full."""
-    return float(np.linalg.norm(trial.residual(np.zeros(3))) / np.linalg.norm(trial.measured))
+def _telling_band(fit: Fit) -> float:
+    """The frequency up to which the misfit beyond the noise is `_VISIBLE`, over the last octave."""
+    frequencies, whole, left, noise = fit.spectra
+    missed, power = (np.cumsum(part) for part in (left - noise, whole))
+    half = np.arange(len(power)) // 2
+    is_large = missed - missed[half] > _VISIBLE**2 * (power - power[half])
+    return float(frequencies[is_large & (frequencies > LOWEST_BAND / 2)].min(initial=math.inf))
+
+
+def _mending(trial: Trial, fit: Fit) -> Causes:
+    """The causes that remove most of the misfit beyond the noise, and about as much as the best."""
+    search, causes = Search(trial, []), {}
+    noise = search.share_of(trial.noise_gain * fit.floor(trial.frequencies)) ** 2
+    noise, before = trial.setup.cavity.comm.bcast(noise), search.misfit(UNCHANGED) ** 2
+    if before < 2 * noise:
+        return {}
+    with suppress(InputError, _OutOfTimeError):
+        for name, cause in first_look(trial):
+            causes[name] = cause
+    left = {name: (cause.misfit**2 - noise) / (before - noise) for name, cause in causes.items()}
+    best = max(min(left.values(), default=1), 0)
+    return {name: causes[name] for name in left if best <= _MENDED and left[name] <= best + _NEAR}
+
+
+def _named(trial: Trial, causes: Causes, start: float, can_check: bool) -> Iterator[Diagnostic]:
+    ranked = sorted(causes, key=lambda name: causes[name].misfit)
+    likely = [name for name in ranked if causes[name].misfit <= _TIE * causes[ranked[0]].misfit]
+    # These have more freedom than the rest, so they are named only if they do better.
+    likely = [name for name in likely if name not in ("phase", "span")] or likely
+    tells_values = can_check and "face" not in likely
+    said = [
+        words
+        for name in likely
+        for words in in_words(trial, name, causes[name], start, tells_values)
+    ]
+    for code, name, cure in said:
+        lead = f"seems to come from {name}"
+        if others := " or ".join(other for _, other, _ in said if other != name):
+            lead = f"may come from {name}, which these data do not tell from {others}"
+        yield warning(code, f"The misfit {lead}: {cure}")

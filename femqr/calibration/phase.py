@@ -12,8 +12,7 @@ from functools import reduce
 import numpy as np
 
 from femqr.inverse.operator import Operator
-from femqr.inverse.statistics import averaging
-from femqr.signals.band import some_frames
+from femqr.signals.cosines import averaging
 from femqr.signals.traces import Traces
 
 _RING = 2.0  # the width of a ring of wave numbers, in steps of the image's Fourier transform
@@ -38,9 +37,13 @@ class OppositeViews:
 
     @property
     def significant(self) -> np.ndarray:
-        """The agreement beyond chance, weighted by its certainty."""
+        """The agreement beyond chance, weighted by its certainty.
+
+        Many rings that agree a little must not outvote a few that agree well: a delay can also
+        focus a disc's rim on its centre.
+        """
         size = abs(self.agreement)
-        return np.asarray(self.agreement * size / (size + _CHANCE * self.chance + 1e-30))
+        return np.asarray(self.agreement * size**2 / (size + _CHANCE * self.chance + 1e-30))
 
 
 def has_opposite_views(sensors: np.ndarray) -> bool:
@@ -52,15 +55,15 @@ def has_opposite_views(sensors: np.ndarray) -> bool:
 
 
 def opposite_views(operator: Operator, traces: Traces) -> OppositeViews:
-    """Collective: for the frames' mean, with every frequency of the traces at the same strength."""
+    """Collective: for the strongest frame, with all its frequencies at the same strength."""
     from scipy import fft
 
-    values, pixels = some_frames(traces.values).mean(axis=0)[operator.mine], operator.pixels
+    values, pixels = traces.strongest().values[0], operator.pixels
     length = fft.next_fast_len(2 * values.shape[1], real=True)
     turned = fft.irfft(-1j * fft.rfft(values.astype(np.float32), length), length)
     data = [operator.transform(v) for v in (values, turned)]
     mean = averaging(data[0].shape[1])
-    strength = np.sqrt((mean @ operator.power(data[0])) * (mean @ operator.gain))
+    strength = np.sqrt((mean @ (data[0] ** 2).sum(axis=0)) * (mean @ operator.gain))
     weights = (1 / np.maximum(strength, 1e-4 * np.median(strength) + 1e-30)).astype(np.float32)
     analytic = operator.adjoint(weights * data[0]) + 1j * operator.adjoint(weights * data[1])
 
@@ -82,12 +85,12 @@ def opposite_views(operator: Operator, traces: Traces) -> OppositeViews:
     )
 
 
-def fit_delay(views: OppositeViews) -> tuple[float, float]:
-    """The delay of the traces that best explains the phase, and the share that it explains."""
+def fit_delay(views: OppositeViews) -> float:
+    """The delay of the traces that best explains the phase."""
     top = views.frequencies[-1]
     delays = np.linspace(-1, 1, 2 * math.ceil(20 * _LONGEST_DELAY * top) + 1) * _LONGEST_DELAY
     sums = abs(np.exp(2j * np.outer(delays, views.frequencies)) @ views.significant)
-    return float(delays[sums.argmax()]), float(sums.max() / len(views.frequencies))
+    return float(delays[sums.argmax()])
 
 
 def fit_phase(views: OppositeViews) -> np.ndarray | None:
@@ -95,7 +98,7 @@ def fit_phase(views: OppositeViews) -> np.ndarray | None:
 
     It is a delay and a smooth rest. The rest is held constant where the views do not agree.
     """
-    frequencies, delay = views.frequencies, fit_delay(views)[0]
+    frequencies, delay = views.frequencies, fit_delay(views)
     apart = np.subtract.outer(*[np.arange(len(frequencies))] * 2) / _SMOOTHING
     weights = np.exp(-0.5 * np.minimum(apart**2, 200))
     rest = weights @ (views.agreement * np.exp(2j * delay * frequencies))

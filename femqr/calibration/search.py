@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femqr.calibration.trial import DELAY, RADIUS, SPEED, Trial
-from femqr.inverse.statistics import averaging
+from femqr.calibration.trial import DECAY, DELAY, FACE, RADIUS, SPAN, SPEED, UNCHANGED, Trial
+from femqr.inverse.validation import FEWEST_CHANNELS, held_out
+from femqr.signals.cosines import averaging
 
 _SCAN_STEPS = (3, 10)  # the fewest and the most each way; as many again while its end is the best
 _SCAN_RADIANS = 1.0  # by which a step of a scan turns the band's top; the valley is twice as wide
-_LONGEST_STEPS = {SPEED: 0.02, DELAY: 0.06, RADIUS: 0.02}
+_LONGEST_STEPS = {SPEED: 0.02, RADIUS: 0.02, SPAN: 0.02, DELAY: 0.06, DECAY: 0.2, FACE: 0.01}
 _REACH = 3  # of those steps, which a scan covers each way
 _FELT = 0.1  # radians in a step, below which the model's own error hides the valley
 _PROBE = 0.25  # of a scan's step, for derivatives
@@ -21,7 +22,7 @@ _MODEL_ERROR = 0.003  # no frequency is taken to be fitted to better than this s
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """The `misfits` after `changes` (count x 3) along a line."""
+    """The `misfits` after `changes` along a line."""
 
     changes: np.ndarray
     misfits: np.ndarray
@@ -29,6 +30,15 @@ class Scan:
     @property
     def best(self) -> np.ndarray:
         return np.asarray(self.changes[self.misfits.argmin()])
+
+    @property
+    def bottom(self) -> np.ndarray:
+        """Of a parabola through the valley."""
+        best = int(self.misfits.argmin())
+        near = np.arange(max(best - 2, 0), min(best + 3, len(self.misfits)))
+        bend, slope, _ = np.polyfit(near - best, self.misfits[near], 2)
+        steps = np.clip(-slope / (2 * bend), -1, 1) if bend > 0 else 0
+        return np.asarray(self.best + steps * (self.changes[1] - self.changes[0]))
 
     @property
     def has_valley(self) -> bool:
@@ -45,22 +55,45 @@ class Search:
         self._mean = averaging(len(self._power))
 
     def misfit(self, change: np.ndarray) -> float:
-        """The residual over the traces, as a geometric mean over the frequencies.
+        """The `share` that the best image leaves after a change."""
+        return self.share(self._trial.residual(change))
+
+    def unseen_misfit(self, change: np.ndarray) -> float:
+        """The same for channels that the image has not seen, if there are enough to spare some."""
+        points = self._trial.traces.points
+        if len(points) < FEWEST_CHANNELS:
+            return self.misfit(change)
+        unseen = held_out(points)
+        return self.share(self._trial.residual(change, unseen=unseen) / math.sqrt(unseen.mean()))
+
+    def share(self, residual: np.ndarray) -> float:
+        """A residual over the traces, as a geometric mean over the frequencies.
 
         That is the likelihood for noise of unknown spectrum, so a slow drift cannot rule it.
         """
-        ratios = self._left(change) / (self._mean @ self._power + self._floor)
+        return self.share_of((abs(residual) ** 2).sum(axis=0))
+
+    def share_of(self, power: np.ndarray) -> float:
+        """The same, from its power at each frequency."""
+        ratios = (self._mean @ power + self._floor) / (self._mean @ self._power + self._floor)
         return math.exp(np.log(ratios).mean() / 2)
+
+    def left(self, residual: np.ndarray) -> np.ndarray:
+        """A residual's smoothed power at each frequency."""
+        return np.asarray(self._mean @ (abs(residual) ** 2).sum(axis=0) + self._floor)
 
     def feels(self, entry: int) -> bool:
         """Whether the band is high enough for a scan to show a valley."""
         return self._radians(entry) * _LONGEST_STEPS[entry] > _FELT
 
-    def scan(self, entry: int, start: np.ndarray) -> Scan:
-        """Along one entry."""
+    def scan(self, entry: int, start: np.ndarray, is_near: bool = False) -> Scan:
+        """Along one entry; at first not far, if the valley `is_near`."""
         step = self._step(entry)
+        if self._trial.is_one_sided and not is_near:
+            step *= _LONGEST_STEPS[entry] / step[entry]
         count = int(np.clip(round(_REACH * _LONGEST_STEPS[entry] / step[entry]), *_SCAN_STEPS))
-        misfits = {n: self.misfit(self._moved(start, n * step)) for n in range(-count, count + 1)}
+        first = range(-2, 3) if is_near else range(-count, count + 1)
+        misfits = {n: self.misfit(self._moved(start, n * step)) for n in first}
         for _ in range(count):
             if (best := min(misfits, key=misfits.__getitem__)) in (min(misfits), max(misfits)):
                 further = best + (1 if best > 0 else -1)
@@ -76,7 +109,7 @@ class Search:
         ends = [[residual(self._moved(change, side * p)) for p in probes] for side in (1, -1)]
         slopes = (np.array(ends[0]) - np.array(ends[1])) / 2
         for _ in range(_MOST_STEPS):
-            weights = np.sqrt(len(self._trial.measured) / self._left(change))
+            weights = np.sqrt(len(self._trial.measured) / self.left(residual(change)))
             matrix = (slopes * weights).view(float).reshape(len(probes), -1)
             covariance = np.linalg.inv(matrix @ matrix.T + 1e-6 * np.eye(len(probes)))
             step = -covariance @ (matrix @ (residual(change) * weights).view(float).ravel())
@@ -91,14 +124,18 @@ class Search:
             change = better
         return change, np.sqrt(np.diag(probes.T @ covariance @ probes))
 
+    def secant(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, float]:
+        """The best change on the line through two near ones, and its misfit, from those alone."""
+        start = self._trial.residual(first)
+        slope = self._trial.residual(second) - start
+        weighed = slope / self.left(start)
+        share = -np.vdot(weighed, start).real / (np.vdot(weighed, slope).real or 1)
+        share = float(np.clip(share, -1, 2))
+        return first + share * (second - first), self.share(start + share * slope)
+
     @property
     def _floor(self) -> float:
         return float(_MODEL_ERROR**2 * np.median(self._power)) + 1e-200
-
-    def _left(self, change: np.ndarray) -> np.ndarray:
-        """The residual's power at each frequency."""
-        power = (abs(self._trial.residual(change)) ** 2).sum(axis=0)
-        return np.asarray(self._mean @ power + self._floor)
 
     def _moved(self, start: np.ndarray, step: np.ndarray) -> np.ndarray:
         """If the delay is free, it moves too, so that waves from the centre arrive as before."""
@@ -112,10 +149,13 @@ class Search:
     def _radians(self, entry: int) -> float:
         """By how much a unit of an entry turns the band's top, after the image has adapted."""
         trial = self._trial
-        if entry == DELAY:
+        if entry == DECAY:
+            return 3 * trial.spread
+        if entry in (DELAY, FACE, SPAN):
             return trial.top
         remainder = trial.spread * min(trial.spread / max(trial.pivot, 1e-9), 1)
         return trial.top * (remainder if self._pivots else trial.travel)
 
     def _step(self, entry: int) -> np.ndarray:
-        return min(_SCAN_RADIANS / self._radians(entry), _LONGEST_STEPS[entry]) * np.eye(3)[entry]
+        size = min(_SCAN_RADIANS / self._radians(entry), _LONGEST_STEPS[entry])
+        return np.asarray(size * np.eye(len(UNCHANGED))[entry])

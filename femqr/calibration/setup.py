@@ -113,6 +113,26 @@ class FittedRing:
     def resized(self, points: np.ndarray, factor: float) -> np.ndarray:
         return np.asarray(self.center + factor * (points - self.center))
 
+    def widened(self, points: np.ndarray, factor: float) -> np.ndarray:
+        """In 2D, with the angles multiplied about the middle of the arc."""
+        offsets = (points - self.center) @ [1, 1j]
+        rising = np.sort(np.angle(offsets))
+        gaps = np.diff(rising, prepend=rising[-1] - 2 * math.pi)
+        angles = (np.angle(offsets) - rising[gaps.argmax()]) % (2 * math.pi)
+        offsets = offsets * np.exp(1j * (factor - 1) * (angles - angles.mean()))
+        return np.asarray(self.center + np.c_[offsets.real, offsets.imag])
+
+    def face_width(self, excess: float) -> float:
+        """That of a flat face whose points lie so much farther from the centre, on average."""
+        return math.sqrt(24 * self.radius * excess)
+
+    def on_faces(self, points: np.ndarray, width: float, count: int) -> np.ndarray:
+        """In 2D, so many evenly spaced points on each sensor's flat face."""
+        along = (points - self.center)[:, ::-1] * [-1, 1] / self.radius
+        places = np.linspace(-1, 1, count)
+        places *= width / math.sqrt(12) / places.std()
+        return np.asarray(points[:, None] + places[:, None] * along[:, None]).reshape(-1, 2)
+
 
 def multiplied(field: Field, factor: float) -> Field:
     """A checked field times a number, in the same form."""

@@ -2,19 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
 from femqr.calibration.search import Search
 from femqr.calibration.setup import Setup
-from femqr.calibration.trial import DELAY, RADIUS, SPEED, Trial
+from femqr.calibration.trial import DELAY, RADIUS, SPEED, UNCHANGED, Trial
+from femqr.diagnostics import Code, Diagnostic, note, warning
 from femqr.inverse.engine import Engine
+from femqr.inverse.validation import PREDICTED
 from femqr.problem.measurements import Measurements
 from femqr.problem.settings import Method
 
 ENTRIES = {"sound_speed": SPEED, "start_time": DELAY, "radius": RADIUS}  # the first is kept longest
 _VAGUE = 0.005  # a standard error from which a value is no better than a guess; in scaled units
+_HARMLESS = 0.002  # a change that needs no proof; in the same units
+_BETTER = 0.98  # the share of the misfit that a change may leave
+_MENDED = 0.25  # the share of the power beyond the noise that it may leave, and mend the fit
 
 type Curve = dict[str, list[float]]  # the `values` that were tried, and their `misfits`
 
@@ -25,47 +29,87 @@ class Timing:
 
     setup: Setup
     curves: dict[str, Curve] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
 
 
 def fit_timing(
     kind: type[Engine], setup: Setup, data: Measurements, method: Method, names: Sequence[str]
 ) -> Timing:
     """Collective. A name that the data do not settle keeps its stated value, with a warning."""
-    trial_of = partial(Trial, kind, data=data, method=method)
-    coarse, names = trial_of(setup, coarse=True), list(names)
-    warnings: list[str] = []
+
+    def trial_of(setup: Setup, coarse: bool) -> Trial:
+        return Trial(kind, setup, setup.traces(data).strongest(), method, coarse)
+
+    coarse, names = trial_of(setup, True), list(names)
+    said: list[Diagnostic] = []
+    while coarse.is_one_sided and len(names) > 1:
+        said.append(inseparable(names.pop(), names[0]))
     while names:
-        found, curves, vague = _searched(coarse, trial_of, data, names)
-        if not vague:
-            return Timing(found, curves, tuple(warnings))
-        held = names.pop()
-        warnings.append(inseparable(held, names[0]) if names else _unsettled(held, curves[held]))
-    return Timing(setup, warnings=tuple(warnings))
+        trial, change, curves = _searched(coarse, trial_of, data, names)
+        if change is None:
+            held = names.pop()
+            said.append(inseparable(held, names[0]) if names else _unsettled(held, curves[held]))
+        elif doubt := _doubt(trial, trial.change_to(setup), change):
+            level, why = doubt
+            text = f"The calibration of {' and '.join(names)} was undone: {why}."
+            said.append(level("calibration-rejected", text))
+            break
+        else:
+            return Timing(trial.changed(change), curves, tuple(said))
+    return Timing(setup, diagnostics=tuple(said))
 
 
 def _searched(
-    coarse: Trial, trial_of: Callable[..., Trial], data: Measurements, names: Sequence[str]
-) -> tuple[Setup, dict[str, Curve], bool]:
-    """The best set-up, the focus curves, and whether any of the values is vague."""
-    trial, change, curves = coarse, np.zeros(3), {}
+    coarse: Trial,
+    trial_of: Callable[[Setup, bool], Trial],
+    data: Measurements,
+    names: Sequence[str],
+) -> tuple[Trial, np.ndarray | None, dict[str, Curve]]:
+    """A trial, its best change unless any of the values is vague, and the focus curves."""
+    trial, change, curves = coarse, UNCHANGED, {}
     free = [ENTRIES[name] for name in names]
     is_hard = len(names) > 1 or coarse.setup.phase is not None
     for name in sorted(names, key=lambda name: name != "start_time"):
         if trial is coarse and is_hard and not Search(trial, free).feels(ENTRIES[name]):
-            trial, change = trial_of(coarse.changed(change), coarse=False), np.zeros(3)
+            trial, change = trial_of(coarse.changed(change), False), UNCHANGED
         scan = Search(trial, free).scan(ENTRIES[name], change)
         values = [stated_values(trial.changed(tried), data)[name] for tried in scan.changes]
         change, curves[name] = scan.best, {"values": values, "misfits": scan.misfits.tolist()}
         if not scan.has_valley:
-            return trial.setup, curves | {names[-1]: curves[name]}, True
+            return trial, None, curves | {names[-1]: curves[name]}
         if name == "start_time" and is_hard:
             change = Search(trial, [DELAY]).refine(change)[0]
     if trial is coarse:
-        change = Search(trial, free).refine(change)[0]
-        trial, change = trial_of(coarse.changed(change), coarse=False), np.zeros(3)
+        change = scan.bottom if trial.is_one_sided else Search(trial, free).refine(change)[0]
+        trial, change = trial_of(coarse.changed(change), False), UNCHANGED
+    if trial.is_one_sided:  # the valley is too shallow for derivatives
+        scan = Search(trial, free).scan(free[0], change, is_near=True)
+        return trial, scan.bottom if scan.has_valley else None, curves
     change, errors = Search(trial, free).refine(change)
-    return trial.changed(change), curves, bool(errors.max() > _VAGUE)
+    return trial, change if errors.max() <= _VAGUE else None, curves
+
+
+def _doubt(
+    trial: Trial, stated: np.ndarray, found: np.ndarray
+) -> tuple[Callable[[Code, str], Diagnostic], str] | None:
+    """None if the change mends most of the misfit, or at least predicts unseen channels better.
+
+    From one side no wave is heard twice, and any error of the model can pass for one of the timing.
+    So there only the first counts.
+    """
+    if abs(found - stated).max() < _HARMLESS:
+        return None
+    search = Search(trial, [])
+    before, after = search.misfit(stated), search.misfit(found)
+    if after > _BETTER * before:
+        return note, "what was stated fits about as well as anything that was tried"
+    noise, unseen = search.share_of(trial.white_noise) ** 2, search.unseen_misfit(found)
+    is_mended = max(after**2 - noise, 0) < _MENDED * (before**2 - noise)
+    if trial.is_one_sided and not is_mended:
+        return warning, "no value mends the fit, and from one side nothing less is evidence"
+    if unseen > _BETTER * search.unseen_misfit(stated) or (unseen > PREDICTED and not is_mended):
+        return warning, "the best value predicts held-out channels no better than the stated one"
+    return None
 
 
 def stated_values(setup: Setup, data: Measurements) -> dict[str, float]:
@@ -77,17 +121,19 @@ def stated_values(setup: Setup, data: Measurements) -> dict[str, float]:
     }
 
 
-def inseparable(held: str, fitted: str) -> str:
-    return (
+def inseparable(held: str, fitted: str) -> Diagnostic:
+    return warning(
+        "calibration-rejected",
         f"These data cannot tell {held} from {fitted}: a change of one is undone by a change of "
         f"the other. So {held} was left as stated, and {fitted} is right only if {held} is. "
-        "Measure one of the two, and calibrate the other."
+        "Measure one of the two, and calibrate the other.",
     )
 
 
-def _unsettled(name: str, curve: Curve) -> str:
-    return (
+def _unsettled(name: str, curve: Curve) -> Diagnostic:
+    return warning(
+        "calibration-rejected",
         f"The {name} was not calibrated, and was left as stated: the fit has no clear best value "
         f"between {min(curve['values']):.4g} and {max(curve['values']):.4g}. State a nearer one, "
-        "or measure it."
+        "or measure it.",
     )

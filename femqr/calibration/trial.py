@@ -6,96 +6,145 @@ So one engine, set up once, tries every speed and delay on resampled traces.
 
 import copy
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from femqr.calibration.phase import has_opposite_views
 from femqr.calibration.setup import Setup
-from femqr.inverse.engine import Engine
+from femqr.inverse.engine import Engine, Predictor
 from femqr.inverse.operator_engine import OperatorEngine
-from femqr.problem.measurements import Measurements
 from femqr.problem.settings import Method
-from femqr.runtime.stopwatch import Stopwatch
 from femqr.signals.band import Spectrum, full_band
-from femqr.signals.resampling import resampled
+from femqr.signals.fourier import phasors
+from femqr.signals.resampling import decimated, resampled
 from femqr.signals.response import SensorResponse
 from femqr.signals.spectrum import fade_out, tapered
 from femqr.signals.traces import Traces, check_duration
 
-SPEED, DELAY, RADIUS = range(3)  # the entries of a change: log factor, scaled time, log factor
+# The entries of a change: log factors on the speed, a ring's radius and its angles; a scaled time;
+# a rate at which the waves fade; and the mean delay that flat faces of the sensors cause.
+SPEED, RADIUS, SPAN, DELAY, DECAY, FACE = range(6)
+UNCHANGED = np.zeros(6)
+UNCHANGED.flags.writeable = False
 
-_LOWEST_BAND = 12.0  # about four wavelengths across the domain
+LOWEST_BAND = 12.0  # about four wavelengths across the domain
 _COARSE_SHARE, _FINE_SHARE = 0.25, 0.5  # of the data's band
 _DEFOCUS_BAND = 60.0  # beside a free phase a wrong speed is a mere defocus, which needs this band
 _COARSE_RADIANS = 50.0  # that the coarse band's top may turn in the typical time of travel
+_WIDEST_BAND = 150.0  # a wider one finds no better values, and costs as much as the image
 _COARSE_SENSORS = 96  # in 2D, enough for that band
-_MOST_ITERATIONS = 16  # of least squares; later ones find only what the sensors hardly see
-_SPARE = 0.04  # the share of the record's end that a coarse trial leaves to changes of the times
+_LONGEST = 8.0  # half-widths after the sound from the domain's centre: the record that is used
+# Of least squares. Later ones find only what the sensors hardly see, but in a view from one side
+# that is all which tells one value from another.
+_MOST_ITERATIONS, _FROM_ONE_SIDE = 16, 200
+_ON_FACE = 5  # points
+_SPARE = 0.04  # the share of the record's end that is left to wide changes of the times
+_COMPARED = 0.8  # of the band; its sharp edge spoils the fit nearer to it
 _TAPER = 1.0  # periods of the band's top, over which the compared samples fade in and out
 
 
 class Trial:
     """Collective: an engine on a low band, and the residuals that changes of a `setup` leave.
 
-    A `coarse` one has a band so low that it feels a change from afar. `travel` and `spread` are
-    the root mean square and the deviation of the scaled times at which the signal arrives.
-    `pivot` is the time that sound takes from the domain's centre to the sensors.
+    `frame` has the set-up's traces. A `coarse` trial has a band so low that it feels a change from
+    afar, unless it is given a `band`. `before_solve` may raise to end the work.
+
+    `travel` and `spread` are the root mean square and the deviation of the scaled times at which
+    the signal arrives. `pivot` is the time of travel from the domain's centre to the sensors.
     """
 
-    def __init__(
-        self, kind: type[Engine], setup: Setup, data: Measurements, method: Method, *, coarse: bool
-    ) -> None:
-        self.setup, self.kind = setup, kind
-        self._method = Method(max_memory_gb=method.max_memory_gb, engine=method.engine)
-        if issubclass(kind, OperatorEngine):
-            self._method = replace(self._method, max_iterations=_MOST_ITERATIONS)
-        self.data, self._has_free_phase = _one_frame(data, thinned=coarse), setup.phase is not None
-        self._traces = traces = setup.traces(self.data)
-        check_duration(traces, setup.cavity.scaling)
-        known = 1.0 * (traces.weights > 0)
-        window = tapered(traces.times, known, traces.duration / 20)
-        spectrum = Spectrum.of(traces, window * fade_out(traces.times, traces.duration / 4))
-        band = full_band(spectrum, SensorResponse())
-        self.travel, self.spread = _arrival(traces)
-        self.pivot = float(np.linalg.norm(traces.points, axis=1).mean())
-        ceiling = max(_FINE_SHARE * band, min(band, _DEFOCUS_BAND) if setup.phase else 0)
-        if coarse:
-            ceiling = min(_COARSE_SHARE * band, _COARSE_RADIANS / self.travel)
-        first = traces.until(
-            traces.duration - coarse * _SPARE * np.ptp(traces.times[traces.filled :])
-        )
-        self._first = replace(first, ceiling=max(ceiling, _LOWEST_BAND))
-        self._engines: dict[float, Engine] = {}
-        choices = self._engine(0.0).choices
-        self.top = min(choices.trusted, self._first.ceiling)
+    seconds = 0.0  # for a product with the engine's operator, if those are costly
 
-        end = min(choices.duration, first.duration)
-        known *= (traces.times > traces.times[0]) & (traces.times < end)
-        self._window = tapered(traces.times, known, min(_TAPER * 2 * math.pi / self.top, end / 4))
-        self._frequencies = np.arange(0, self.top, math.pi / end)
+    def __init__(
+        self,
+        kind: type[Engine],
+        setup: Setup,
+        frame: Traces,
+        method: Method,
+        coarse: bool,
+        band: float | None = None,
+        *,
+        before_solve: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.setup, self.kind, self._before_solve = setup, kind, before_solve
+        self.is_one_sided = setup.cavity.wall == "open" and not has_opposite_views(frame.points)
+        self._method = Method(max_memory_gb=method.max_memory_gb)
+        if issubclass(kind, OperatorEngine):
+            most = _FROM_ONE_SIDE if self.is_one_sided and not band else _MOST_ITERATIONS
+            self._method = replace(self._method, max_iterations=most)
+        self._again = partial(
+            Trial, kind, setup, method=method, coarse=coarse, band=band, before_solve=before_solve
+        )
+        self._frame, self._has_free_phase = frame, setup.phase is not None
+        check_duration(frame, setup.cavity.scaling)
+        self.pivot = float(np.linalg.norm(frame.points, axis=1).mean())
+        frame = frame.until(self.pivot + _LONGEST)
+        if coarse and frame.points.shape[1] == 2:
+            stride = max(len(frame.points) // _COARSE_SENSORS, 1)
+            frame = frame.of_sensors(np.arange(0, len(frame.points), stride))
+        self.travel, self.spread = _arrival(frame)
+        ceiling = max(band or self._band(frame, coarse), LOWEST_BAND)
+        self.traces = traces = decimated(frame, ceiling)
+        spare = _SPARE * (coarse or self.is_one_sided) * np.ptp(traces.times[traces.filled :])
+        first = traces.until(traces.duration - spare)
+        self.engine = kind(setup.cavity, replace(first, ceiling=ceiling), self._method)
+        self._predictors: dict[tuple[float, ...], Predictor] = {}
+
+        known = 1.0 * (traces.weights > 0) * (traces.times > traces.times[0])
+        if isinstance(self.engine, OperatorEngine):
+            self.top, heard = self.engine.layout.top, first.times[self.engine.window > 0]
+            self.seconds = self.engine.layout.seconds
+        else:
+            self.top, heard = (
+                self.engine.choices.trusted,
+                np.array([0, self.engine.choices.duration]),
+            )
+        self.top, span = min(self.top, ceiling), float(np.ptp(heard))
+        known *= (traces.times >= heard[0]) & (traces.times < heard[-1])
+        self._window = tapered(traces.times, known, min(_TAPER * 2 * math.pi / self.top, span / 4))
+        self.frequencies = np.arange(0, _COMPARED * self.top, math.pi / span)
         self.measured = self._spectra(traces.values[0], traces.times)
+        # White noise of variance 1 in the given frame has this power, summed over the sensors.
+        shares = np.interp(frame.times, traces.times, self._window) * np.gradient(frame.times)
+        self.noise_gain = len(frame.points) * float(shares @ shares)
         self._fitted: dict[bytes, np.ndarray] = {}
 
-    def residual(self, change: np.ndarray) -> np.ndarray:
-        """What the best image leaves of `measured`, as sensors x frequencies."""
-        if (key := (change + 0.0).tobytes()) not in self._fitted:
-            ring = self.setup.ring
-            as_speed = change[RADIUS] if ring and ring.is_the_only_length else 0.0
-            engine = self._engine(change[RADIUS] - as_speed)
-            times = engine.traces.times * math.exp(as_speed - change[SPEED]) - change[DELAY]
-            values = resampled(self._traces.times, self._traces.values, times)
-            traces = replace(engine.traces, values=values * (engine.traces.weights > 0))
-            fitted = engine.solve(traces, Stopwatch(), lambda _: None).fitted[0]
-            spectra = self._spectra(fitted, times[: len(fitted.T)])
-            # All ranks must take the same decisions, whatever their rounding.
-            self._fitted[key] = self.setup.cavity.comm.bcast(spectra)
-        return np.asarray(self.measured - self._matched(self._fitted[key]))
+    @property
+    def white_noise(self) -> np.ndarray:
+        """The power in `measured` of the noise that shows at the frame's highest frequencies."""
+        power = self.noise_gain * _spectrum(self._frame).noise
+        return np.full(len(self.frequencies), self.setup.cavity.comm.bcast(power))
 
-    def with_free_phase(self) -> "Trial":
-        """The same trial, but the sensors may turn each frequency's phase as fits best."""
+    def residual(self, change: np.ndarray, unseen: np.ndarray | None = None) -> np.ndarray:
+        """What the best image leaves of `measured`, as sensors x frequencies.
+
+        If some sensors are `unseen`, it is fitted without them, and their residual alone is given.
+        """
+        if unseen is not None:
+            return self._left(self._solved(change, ~unseen), unseen)
+        if (key := (change + 0.0).tobytes()) not in self._fitted:
+            self._fitted[key] = self._solved(change, None)
+        return self._left(self._fitted[key], slice(None))
+
+    def with_free_phase(self, is_free: bool = True) -> "Trial":
+        """The same trial, but the sensors may turn each frequency's phase as fits best, or not."""
         other = copy.copy(self)
-        other._has_free_phase = True
+        other._has_free_phase = is_free
         return other
+
+    def change_to(self, other: Setup) -> np.ndarray:
+        """The inverse of `changed`."""
+        setup, change = self.setup, UNCHANGED.copy()
+        change[[SPEED, RADIUS]] = np.log([other.speed / setup.speed, other.radius / setup.radius])
+        change[DELAY] = (other.delay - setup.delay) / setup.cavity.scaling.time
+        return change
+
+    def with_other_spreading(self) -> "Trial":
+        """Spherical waves in place of cylindrical ones, or the reverse."""
+        return self._again(replace(self._frame, spherical=not self._frame.spherical))
 
     def changed(self, change: np.ndarray) -> Setup:
         """The set-up after a change."""
@@ -107,43 +156,74 @@ class Trial:
             radius=setup.radius * math.exp(change[RADIUS]),
         )
 
-    def _engine(self, growth: float) -> Engine:
-        """For a ring that has grown within an unchanged domain. Two are kept at most."""
-        if growth not in self._engines:
-            cavity, traces = self.setup.cavity, self._first
-            if growth and self.setup.ring:
-                points = cavity.scaling.unscale(traces.points)
-                points = self.setup.ring.resized(points, math.exp(growth))
-                traces = replace(traces, points=cavity.scaling.scale(points))
-            self._engines = {key: kept for key, kept in self._engines.items() if key == 0}
-            self._engines[growth] = self.kind(cavity, traces, self._method)
-            self._engines[growth].prepare(Stopwatch())
-        return self._engines[growth]
+    def _band(self, frame: Traces, coarse: bool) -> float:
+        band = full_band(_spectrum(frame), SensorResponse())
+        if self.is_one_sided:  # the valleys are wide, and too shallow for a low band
+            return min(band, _WIDEST_BAND)
+        if coarse:
+            return min(_COARSE_SHARE * band, _COARSE_RADIANS / self.travel)
+        fine = min(_FINE_SHARE * band, _WIDEST_BAND)
+        return max(fine, min(band, _DEFOCUS_BAND) if self.setup.phase else 0)
 
-    def _matched(self, fitted: np.ndarray) -> np.ndarray:
-        """With the best gain at each frequency, and the best phase if that is calibrated too.
+    def _solved(self, change: np.ndarray, seen: np.ndarray | None) -> np.ndarray:
+        """The spectra of the fitted values, at the measured times."""
+        self._before_solve()
+        ring, own = self.setup.ring, self.engine.traces
+        as_speed = change[RADIUS] if ring and ring.is_the_only_length else 0.0
+        times = own.times * math.exp(as_speed - change[SPEED]) - change[DELAY]
+        values = resampled(self.traces.times, self.traces.values[0], times) * (own.weights > 0)
+        fading = np.exp(-change[DECAY] * (own.times - self.travel))
+        predict = self._predictor(change[RADIUS] - as_speed, change[SPAN], max(change[FACE], 0))
+        fitted = predict(values / fading, seen)
+        count = len(fitted.T)
+        spectra = self._spectra(fitted * fading[:count], times[:count])
+        # All ranks must take the same decisions, whatever their rounding.
+        return np.asarray(self.setup.cavity.comm.bcast(spectra))
+
+    def _predictor(self, growth: float, span: float, face: float) -> Predictor:
+        """For sensors that have changed within an unchanged domain. Two are kept at most."""
+        if (key := (growth, span, face)) not in self._predictors:
+            self._predictors = {old: kept for old, kept in self._predictors.items() if not any(old)}
+            self._predictors[key] = self._changed(*key) if any(key) else self.engine.predictor()
+        return self._predictors[key]
+
+    def _changed(self, growth: float, span: float, face: float) -> Predictor:
+        cavity, ring, traces = self.setup.cavity, self.setup.ring, self.engine.traces
+        assert ring is not None
+        points = ring.resized(cavity.scaling.unscale(traces.points), math.exp(growth))
+        points = ring.widened(points, math.exp(span)) if span else points
+        if not face:
+            moved = replace(traces, points=cavity.scaling.scale(points))
+            return self.kind(cavity, moved, self._method).predictor()
+        points = ring.on_faces(points, ring.face_width(face * cavity.scaling.length), _ON_FACE)
+        traces = traces.of_sensors(np.arange(len(traces.points)).repeat(_ON_FACE))
+        engine = self.kind(
+            cavity, replace(traces, points=cavity.scaling.scale(points)), self._method
+        )
+        assert isinstance(engine, OperatorEngine)
+        return engine.predictor(_ON_FACE)
+
+    def _left(self, fitted: np.ndarray, sensors: slice | np.ndarray) -> np.ndarray:
+        """After the best gain at each frequency, and the best phase if that is calibrated too.
 
         Otherwise a change would be credited with making up for the regularisation's loss of
         contrast, or for an error of the phase.
         """
-        overlap = (fitted.conj() * self.measured).sum(axis=0)
+        fitted, measured = fitted[sensors], self.measured[sensors]
+        overlap = (fitted.conj() * measured).sum(axis=0)
         gains = overlap / np.maximum((abs(fitted) ** 2).sum(axis=0), 1e-200)
-        return np.asarray(fitted * (gains if self._has_free_phase else gains.real))
+        return np.asarray(measured - fitted * (gains if self._has_free_phase else gains.real))
 
     def _spectra(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
-        shares = np.interp(times, self._traces.times, self._window) * np.gradient(times)
-        waves = np.exp(-1j * np.outer(times, self._frequencies)) * shares[:, None]
-        return np.asarray((values @ waves.view(float)).view(complex))
+        shares = np.interp(times, self.traces.times, self._window) * np.gradient(times)
+        used = shares > 0
+        waves = phasors(times[used], self.frequencies) * shares[used, None]
+        return np.asarray((values[:, used] @ waves.view(float)).view(complex))
 
 
-def _one_frame(data: Measurements, thinned: bool) -> Measurements:
-    """The strongest frame, at the peak 1."""
-    frames = data.values.reshape(-1, *data.values.shape[-2:])
-    peaks = [abs(frame).max() for frame in frames]
-    stride = len(data.points) // _COARSE_SENSORS if thinned and data.points.shape[1] == 2 else 1
-    kept = slice(None, None, max(stride, 1))
-    values = frames[np.argmax(peaks), kept] / (max(peaks) or 1)
-    return replace(data, points=data.points[kept], values=values)
+def _spectrum(frame: Traces) -> Spectrum:
+    window = tapered(frame.times, 1.0 * (frame.weights > 0), frame.duration / 20)
+    return Spectrum.of(frame, window * fade_out(frame.times, frame.duration / 4))
 
 
 def _arrival(traces: Traces) -> tuple[float, float]:

@@ -69,6 +69,11 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--no-plots", action="store_true", help="draw no pictures")
     sub.add_argument("--prior", metavar="{tv,none}", help="tv sharpens edges by total variation")
     sub.add_argument("--nonnegative", action="store_true", help="allow no negative values")
+    sub.add_argument(
+        "--validate",
+        action="store_true",
+        help="report how well the images from two halves of the channels agree",
+    )
     sub = command("simulate", "make data from a case's source", "DATA.npz", _PETSC_HELP)
     sub.add_argument("--wave", type=Path, metavar="WAVE.pvd", help="also write the whole wave")
     command("mesh", "write a case's domain as a Gmsh mesh", "MESH.msh")

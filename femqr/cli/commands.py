@@ -10,10 +10,11 @@ from typing import Any
 from mpi4py import MPI
 
 import femqr
+from femqr.api.reconstruction import reconstruct_into
 from femqr.io.cases.case_file import named_files
 from femqr.io.reading import naming
 from femqr.output.folder import check_writable
-from femqr.output.save import NAMES
+from femqr.output.save import NAMES, has_failed
 from femqr.runtime.parallel import on_root, shared_errors
 
 _WORLD = MPI.COMM_WORLD
@@ -27,17 +28,16 @@ def reconstruct(arguments: Namespace) -> int:
         case.method,
         prior=arguments.prior or case.method.prior,
         nonnegative=arguments.nonnegative or case.method.nonnegative,
+        validate=arguments.validate or case.method.validate,
     )
     on_root(_WORLD, lambda: _check_folder(arguments.output, arguments.case))
-    with naming(f"{arguments.case}:"):
-        result = femqr.reconstruct(
-            case.domain, case.medium, data, method, truth=case.source, progress=True
-        )
-    said = len(result.report["notes"])
-    folder = result.save(arguments.output, plots=not arguments.no_plots)
-    _say(*_summary(result.report), *result.report["notes"][said:])
+    case = replace(case, data=data, method=method)
+    folder, report = reconstruct_into(
+        case, arguments.output, not arguments.no_plots, lambda: naming(f"{arguments.case}:")
+    )
+    _say(*_summary(report))
     _say(f"wrote {folder} in {time.perf_counter() - started:.1f} s")
-    return 0 if result.report["converged"] else 1
+    return int(has_failed(report))
 
 
 def simulate(arguments: Namespace) -> int:
@@ -106,6 +106,8 @@ def _summary(report: dict[str, Any]) -> Iterator[str]:
         f"misfit of the data {report['data_misfit']:.1%} (noise {report['noise_level']:.1%})"
         + f", of the wave equation {report['equation_misfit']:.2%}" * bool(report["modes"])
     )
+    if report["agreement"] is not None:
+        yield f"agreement of the images from two halves of the channels: {report['agreement']:.2f}"
     if "relative_error" in report:
         yield f"relative L2 error against [source]: {report['relative_error']:.4f}"
 

@@ -1,15 +1,18 @@
 """The free-space engine's choices: the window in time, the band and the pixels."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
+from femqr.diagnostics import Diagnostic, warning
 from femqr.errors import InputError
 from femqr.free_space.operator import Discretisation, FreeSpaceOperator, checked_bytes
 from femqr.free_space.scope import unmodelled
 from femqr.inverse.engine import Choices
 from femqr.inverse.hearing import heard_span, hearing
-from femqr.inverse.operator_engine import OperatorEngine
+from femqr.inverse.least_squares import Stopping
+from femqr.inverse.operator_engine import Layout, OperatorEngine
 from femqr.inverse.sparseness import sparse_warnings
 from femqr.meshing.cavity import Cavity
 from femqr.problem.case import Case
@@ -28,6 +31,7 @@ class FreeSpace(OperatorEngine):
     """Least squares with Green's function of uniform open water; see docs/free-space.md."""
 
     name = "free-space"
+    spreads_in_3d = True
 
     @classmethod
     def refusal(cls, case: Case, dimension: int) -> str | None:
@@ -39,41 +43,48 @@ class FreeSpace(OperatorEngine):
         self._hearing = hearing(cavity, traces.points, traces.duration)
         check_duration(traces, cavity.scaling)
         early, late = traces.response.delays
-        nearest, farthest = self._hearing.first, self._hearing.last
-        self._window = self._window_between(nearest + early, farthest + late)
-        self.spectrum = Spectrum.of(traces, self._window)
-        check_response(traces, self.spectrum, cavity.scaling)
+        self.silent, self._last = self._hearing.first + early, self._hearing.last + late
+        self.window = self._window_between(self.silent, self._last)
 
-        top = self.band()
-        pixels, horizon = self.pixels_for(top), farthest + late + _HORIZON
-        self.is_costly = cavity.dimension == 3
-        self._grid = Discretisation(pixels, top, heard_span(pixels.bounds, traces, top), horizon)
-        shape, pixel = (
-            " x ".join(map(str, pixels.shape)),
-            pixels.spacing.max() * cavity.scaling.length,
-        )
-        cure = "image a smaller domain, set lowpass in [data] below that frequency, or "
-        cure += "raise max_memory_gb" if method.max_memory_gb else "run with more memory"
-        self.choices = Choices(
-            summary=f"{shape} pixels of {pixel:.3g}",
+    @cached_property
+    def choices(self) -> Choices:
+        cavity, traces = self.cavity, self.traces
+        check_response(traces, self.spectrum, cavity.scaling)
+        top, pixels = self.layout.top, self.layout.details.pixels
+        pixel = pixels.spacing.max() * cavity.scaling.length
+        return Choices(
+            summary=f"{' x '.join(map(str, pixels.shape))} pixels of {pixel:.3g}",
             duration=traces.duration,
             top=top,
             trusted=top,
             reach=self._hearing.reach,
-            bytes=checked_bytes(
-                cavity, traces, self._grid, self.image_bytes(pixels), self.allowed_bytes(), cure
-            ),
+            bytes=self.layout.bytes,
             mesh=cavity.survey,
             cells=pixels.count,
             settings={"mesh_size": pixel},
-            notes=self.band_notes(),
-            warnings=[*self._warnings(), *sparse_warnings(cavity, traces, self.spectrum, top)],
+            diagnostics=[
+                *self.band_notes(),
+                *self._warnings(),
+                *sparse_warnings(cavity, traces, self.spectrum, top),
+            ],
         )
 
-    def build(self) -> FreeSpaceOperator:
-        inside = self.cavity.on_grid(self._grid.pixels.axes)[0]
-        comm = self.cavity.comm
-        return FreeSpaceOperator(comm, self._water, self.traces, self._grid, inside, self._window)
+    def layout_for(self, spectrum: Spectrum) -> Layout:
+        top, traces, method = self.band(spectrum), self.traces, self.method
+        pixels = self.pixels_for(top)
+        span = heard_span(pixels.bounds, traces, top)
+        grid = Discretisation(pixels, top, span, self._last + _HORIZON)
+        cure = "image a smaller domain, set lowpass in [data] below that frequency, or "
+        cure += "raise max_memory_gb" if method.max_memory_gb else "run with more memory"
+        images = self.image_bytes(pixels)
+        needed = checked_bytes(self.cavity, traces, grid, images, self.allowed_bytes, cure)
+        stopping = Stopping(method.max_iterations, method.tolerance, costly=len(pixels.shape) == 3)
+        return Layout(top, top, needed, stopping, grid)
+
+    def build(self, layout: Layout) -> FreeSpaceOperator:
+        grid, comm = layout.details, self.cavity.comm
+        inside = self.cavity.on_grid(grid.pixels.axes)[0]
+        return FreeSpaceOperator(comm, self._water, self.traces, grid, inside, self.window)
 
     def _window_between(self, first: float, last: float) -> np.ndarray:
         """The weights of the known samples that hear the domain. Others hold only clutter."""
@@ -89,12 +100,13 @@ class FreeSpace(OperatorEngine):
                 f"{known[-1]:.4g}, has fewer than {FEWEST_SAMPLES} samples then; check start_time, "
                 "mute, and that the times, sound_speed and the domain are in the same units"
             )
-        return self.window(weights, taper)
+        return self.tapered(weights, taper)
 
-    def _warnings(self) -> Iterator[str]:
+    def _warnings(self) -> Iterator[Diagnostic]:
         unheard = np.flatnonzero(self._hearing.nearest >= self.traces.duration)
         if len(unheard):
-            yield (
+            yield warning(
+                "short-record",
                 f"No wave from the domain reaches {len(unheard)} of the sensors within the record, "
-                f"among them sensor {unheard[0]}. Check their positions, or record for longer."
+                f"among them sensor {unheard[0]}. Check their positions, or record for longer.",
             )

@@ -1,4 +1,4 @@
-"""A number of sensors, spread evenly over the wall."""
+"""Sensors spread evenly over the wall, and the order of any sensors in space."""
 
 import math
 
@@ -18,6 +18,26 @@ def spread_sensors(mesh: SimplexMesh, count: int) -> np.ndarray:
     if mesh.dimension == 1:
         return mesh.bounds[:count]
     return _along_curves(mesh, count) if mesh.dimension == 2 else _over_surface(mesh, count)
+
+
+def along_array(points: np.ndarray) -> np.ndarray:
+    """Each sensor's place in an order that keeps neighbours together, whatever their numbers."""
+
+    def ordered(some: np.ndarray) -> list[int]:
+        if len(some) < 2:
+            return list(some)
+        rounded = points[some].round(6)  # so that ties fall the same way in any units
+        some = some[np.lexsort((*rounded.T, rounded[:, np.ptp(rounded, axis=0).argmax()]))]
+        cut = 2 * round(len(some) / 4) or 1
+        return ordered(some[:cut]) + ordered(some[cut:])
+
+    return np.argsort(ordered(np.arange(len(points))))
+
+
+def is_rough(values: np.ndarray, points: np.ndarray) -> bool:
+    """Whether neighbouring sensors' values (sensors x ...) differ about as much as any two."""
+    steps = np.diff(values[along_array(points).argsort()], axis=0)
+    return bool(np.mean(steps**2) > np.mean(values.var(axis=0)))
 
 
 def _along_curves(mesh: SimplexMesh, count: int) -> np.ndarray:

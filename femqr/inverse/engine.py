@@ -2,23 +2,25 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
+from femqr.diagnostics import Diagnostic
 from femqr.geometry.mesh import SimplexMesh
 from femqr.inverse.convergence import Convergence
 from femqr.inverse.image import Image
 from femqr.meshing.cavity import Cavity
+from femqr.noise.fit import Fit, fit
 from femqr.problem.case import Case
 from femqr.problem.settings import Method
 from femqr.runtime.stopwatch import Stopwatch
-from femqr.signals.fit import Fit, fit
 from femqr.signals.traces import Traces
 
 type Advance = Callable[[float], None]  # is told the share of the work that is done
+# From values (sensors x samples), and the sensors that a fit may see, to the best image's values.
+type Predictor = Callable[[np.ndarray, np.ndarray | None], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +43,7 @@ class Choices:
     mesh: SimplexMesh
     cells: int
     settings: Mapping[str, Any] = field(default_factory=dict)
-    notes: Sequence[str] = ()
-    warnings: Sequence[str] = ()
+    diagnostics: Sequence[Diagnostic] = ()
     needs_sensors_on_wall: bool = False  # even on an open one
     model_error: float = 0.0
 
@@ -51,38 +52,45 @@ class Choices:
 class Estimate:
     """An engine's answer: the `image`, and the values that it `fitted` to the `traces`.
 
-    `unknowns` counts those of one frame. `equation_misfit` is 0 for an engine that solves the
-    wave equation exactly. `state` is the engine's own, for `Engine.sharpen` to go on from.
+    `cleaned` are the traces without the drift, pick-up and bad channels that it allowed for, and
+    `fits` compare each frame of those. `unknowns` counts those of one frame.
+    `equation_misfit` is 0 for an engine that solves the wave equation exactly. Any other has
+    `departures`: the nepers and radians by which each frame's wave falls behind the model's.
+    `state` is the engine's own, for `Engine.sharpen` to go on from.
     """
 
     image: Image
     traces: Traces
+    cleaned: Traces
     fitted: np.ndarray
+    fits: Sequence[Fit]
     choices: Choices
     convergence: Convergence
     unknowns: int
     equation_misfit: np.ndarray
+    departures: np.ndarray = field(default_factory=lambda: np.zeros((1, 2)))
     state: Any = None
-    notes: Sequence[str] = ()
+    diagnostics: Sequence[Diagnostic] = ()
 
-    @cached_property
-    def fits(self) -> list[Fit]:
-        """For each frame."""
-        band = self.choices.top, self.choices.trusted
-        return [fit(self.traces, frame, values, *band) for frame, values in enumerate(self.fitted)]
+
+def fits_of(traces: Traces, fitted: np.ndarray, choices: Choices) -> list[Fit]:
+    """For each frame, if all its known samples were fitted."""
+    peaks = (abs(frame).max() or 1 for frame in traces.values)
+    band = choices.top, choices.trusted
+    return [fit(traces.frame(i), fitted[i] / peak, *band) for i, peak in enumerate(peaks)]
 
 
 class Engine(ABC):
     """A way from traces to an image, set up once for one domain, medium and set of sensors.
 
-    Making one only checks the problem and sets `choices`, so that they can be shown before the
-    long work. All methods but `refusal` are collective.
+    Making one and reading its `choices` only check the problem, so that those can be shown before
+    the long work. All methods but `refusal` are collective.
     """
 
     name: ClassVar[str]
     own_keys: ClassVar[Sequence[str]] = ()  # of [method], which no other engine has
     iterates_with_petsc: ClassVar[bool] = False
-    choices: Choices
+    spreads_in_3d: ClassVar[bool] = False  # whether a 2D source may send spherical waves
 
     def __init__(self, cavity: Cavity, traces: Traces, method: Method) -> None:
         self.cavity, self.traces, self.method = cavity, traces, method
@@ -97,6 +105,11 @@ class Engine(ABC):
         """Whether it takes these sensors and cover their band; else another is preferred."""
         return True
 
+    @property
+    @abstractmethod
+    def choices(self) -> Choices:
+        """For the strongest frame."""
+
     @abstractmethod
     def prepare(self, clock: Stopwatch) -> None:
         """Build what all frames share."""
@@ -108,3 +121,13 @@ class Engine(ABC):
     @abstractmethod
     def sharpen(self, linear: Estimate, prior: str, advance: Advance) -> Estimate:
         """The image under a prior and `method.nonnegative`, of which at least one is set."""
+
+    def predictor(self) -> Predictor:
+        """A plain fit of any values, weighted as for the engine's own. It may see all sensors."""
+        self.prepare(Stopwatch())
+
+        def predict(values: np.ndarray, _: np.ndarray | None) -> np.ndarray:
+            traces = replace(self.traces, values=values[None])
+            return np.asarray(self.solve(traces, Stopwatch(), lambda _: None).fitted[0])
+
+        return predict

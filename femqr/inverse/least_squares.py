@@ -1,12 +1,13 @@
 """The linear image: least squares, weighted and regularised by the noise.
 
-It minimises  J(x) = sum |A x - y|^2 / noise + sum cosines(x)^2 / source  by conjugate gradients.
+It minimises  J(x) = noise.cost(A x - y) + sum cosines(x)^2 / source  by conjugate gradients.
 The preconditioner is the inverse of J's diagonal in the image's cosines, so the first iterate is
 a back-projection under a Wiener filter. Where the sensors hear some places far better than
 others, as in a cavity, it also divides by that emphasis.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,17 +16,34 @@ from femqr.inverse.convergence import Convergence
 from femqr.inverse.engine import Advance
 from femqr.inverse.operator import Operator
 from femqr.inverse.statistics import Statistics
-from femqr.problem.settings import Method
+from femqr.noise.model import Noise
 
-STALL = 0.003  # by default, two steps in a row that lower J by less than this share are the last
-_NEARLY = 10  # times that share ends it too, if the last step moved the image by less than
-_BESIDE_DOUBT = 0.4  # this share of the error that the noise leaves in it
+_NEARLY = 10  # times the `stall` ends a costly fit too, if the last step moved the image by less
+_BESIDE_DOUBT = 0.4  # than this share of the error that the noise leaves in it
+LOOSEST = 0.05  # the most that `stall` grows to, where a model misses the traces
+_USUAL_COST = 4.0  # the misfit for each coefficient, up to which it does not grow
 _FLOOR = 1e-5  # the relative residual at which single precision ends
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """Without a `tolerance`, a fit ends when two steps lower J by less than the share `stall`.
+
+    That is a share of J, or of all that J has fallen if that is less.
+    The rule needs no level that the misfit must reach, so it also holds for measured traces. A
+    residual many times the noise raises that share, since the noise model must then change. If
+    steps are `costly`, it also ends once they hardly move the image.
+    """
+
+    max_iterations: int
+    tolerance: float | None = None
+    stall: float = 0.003
+    costly: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class PixelFit:
-    """An image on the operator's pixels, and the `misfit` |y - A x|^2 at each frequency.
+    """An image on the operator's pixels.
 
     `heard` is what the operator's sensors hear of it, which spares its traces another costly step.
     An image with jumps is `sharp` too: on finer pixels, of which `image` is the band-limited part.
@@ -33,37 +51,31 @@ class PixelFit:
 
     image: np.ndarray
     heard: np.ndarray
-    misfit: np.ndarray
     convergence: Convergence
     sharp: np.ndarray | None = None
 
 
 def least_squares(
     operator: Operator,
+    noise: Noise,
     statistics: Statistics,
     data: np.ndarray,
-    method: Method,
-    stall: float,
-    is_costly: bool,
-    advance: Advance,
+    stopping: Stopping,
+    advance: Advance = lambda _: None,
+    is_enough: Callable[[np.ndarray], bool] = lambda _: False,
 ) -> PixelFit:
-    """Collective. Without a tolerance, it stops when two steps gain under `stall` of what is left.
-
-    That rule needs no level that the misfit must reach, so it also holds for measured traces,
-    which no model fits to their noise. If steps are costly, it also stops once they hardly move
-    the image.
-    """
-    pixels, weights = operator.pixels, 1 / statistics.noise
-    tolerance, max_iterations = method.tolerance, method.max_iterations
+    """Collective. `is_enough` sees the residual after each step, and may end the fit there."""
+    pixels, tolerance, stall = operator.pixels, stopping.tolerance, stopping.stall
     # The unknowns are the cosines over their deviations, so that the penalty is their plain norm.
     deviation = np.sqrt(statistics.source)
     root = (1 + statistics.source * statistics.information) ** -0.5
     unknowns, direction, residual = np.zeros_like(deviation), np.zeros_like(deviation), data.copy()
-    costs = [float(operator.power(residual) @ weights)]
+    weighed = noise.weigh(residual)
+    costs = [dot(residual, weighed)]
     doubt = math.sqrt(dot(deviation * root, deviation * root))  # what noise leaves of the image
-    heard, first, last = np.zeros((len(data), len(operator.matrix)), np.float32), 0.0, 0.0
-    for iteration in range(max_iterations):
-        slope = deviation * pixels.to_cosines(operator.adjoint(weights * residual)) - unknowns
+    heard, first, last = operator.silence(), 0.0, 0.0
+    for iteration in range(stopping.max_iterations):
+        slope = deviation * pixels.to_cosines(operator.adjoint(weighed)) - unknowns
         descent = root * slope
         if statistics.emphasis is not None:
             descent = pixels.to_cosines(pixels.from_cosines(descent) / statistics.emphasis)
@@ -77,24 +89,31 @@ def least_squares(
         direction = descent + (size / last if last else 0) * direction
         move = deviation * direction
         more = operator.hear(pixels.from_cosines(move))
-        change = more @ operator.matrix
-        step = size / (float(operator.power(change) @ weights) + dot(direction, direction))
+        change = operator.coefficients(more)
+        step = size / (noise.cost(change) + dot(direction, direction))
         unknowns += step * direction
         residual -= step * change
         heard += step * more
-        last = size
-        costs.append(costs[-1] - step * size)
-        gained = (costs[-3:][0] - costs[-1]) / max(costs[-1], 1e-30)
+        weighed, last = noise.weigh(residual), size
+        misfit = dot(residual, weighed)
+        costs.append(misfit + dot(unknowns, unknowns))
+        scale = max(min(costs[-1], costs[0] - costs[-1]), 1e-30)
+        gained = max(costs[-3:][0] - costs[-1], 1e-30) / scale
         advance(math.log(relative, tolerance) if tolerance else min(stall / gained, 1) ** 0.25)
         moved = step * math.sqrt(dot(move, move))
-        is_settled = is_costly and gained < _NEARLY * stall and moved < _BESIDE_DOUBT * doubt
-        if tolerance is None and (gained < stall or is_settled):
+        is_settled = stopping.costly and gained < _NEARLY * stall and moved < _BESIDE_DOUBT * doubt
+        if is_enough(residual):
+            ending = Convergence(iteration + 1, relative, True, "CONVERGED_VALIDATION")
+            break
+        each = misfit / residual.size
+        hopeless = min(stall * each, LOOSEST) * (each > _USUAL_COST)
+        if tolerance is None and (gained < max(stall, hopeless) or is_settled):
             ending = Convergence(iteration + 1, relative, True, "CONVERGED_MISFIT")
             break
     else:
-        ending = Convergence(max_iterations, relative, False, "DIVERGED_MAX_IT")
+        ending = Convergence(stopping.max_iterations, relative, False, "DIVERGED_MAX_IT")
     image = pixels.from_cosines(deviation * unknowns)
-    return PixelFit(image, heard, operator.power(residual), ending)
+    return PixelFit(image, heard, ending)
 
 
 def dot(first: np.ndarray, second: np.ndarray) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,8 +16,8 @@ class Operator(ABC):
     """A: from an image on `pixels` to the coefficients under `transform` of the sensors' traces.
 
     A is a costly map `hear`, into any form that suits the engine, and then a dense `matrix`.
-    Images are whole on every rank, and only their pixels `inside` the domain count. Each rank
-    has the traces of its own sensors, `mine`. All is in single precision, and collective.
+    Images and coefficients are whole on every rank, and only the pixels `inside` the domain count.
+    Each rank hears with its own sensors, `mine`. All is in single precision, and collective.
     """
 
     comm: MPI.Intracomm
@@ -43,13 +44,34 @@ class Operator(ABC):
     def from_traces(self, traces: np.ndarray) -> np.ndarray:
         """The transpose of `to_traces`."""
 
+    def coefficients(self, heard: np.ndarray) -> np.ndarray:
+        """All sensors x coefficients, from what this rank's ones hear."""
+        return np.concatenate(self.comm.allgather(heard @ self.matrix))
+
+    def traces(self, heard: np.ndarray) -> np.ndarray:
+        """All sensors x samples, from what this rank's ones hear."""
+        return np.concatenate(self.comm.allgather(self.to_traces(heard)))
+
+    def silence(self) -> np.ndarray:
+        """What is heard of an empty image."""
+        return np.zeros((self.mine.stop - self.mine.start, len(self.matrix)), np.float32)
+
     def forward(self, image: np.ndarray) -> np.ndarray:
-        """A image: this rank's sensors x coefficients."""
-        return np.asarray(self.hear(image) @ self.matrix)
+        """A image: all sensors x coefficients."""
+        return self.coefficients(self.hear(image))
 
     def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
         """The transpose of `forward`."""
-        return self.spread(coefficients @ self.matrix.T)
+        return self.spread(coefficients[self.mine] @ self.matrix.T)
+
+    def covers(self, axes: Sequence[np.ndarray]) -> np.ndarray:
+        """Which points of a scaled grid lie in a pixel that counts."""
+        starts, steps = self.pixels.bounds[0], self.pixels.spacing
+        places = (np.floor((x - a) / h) + 1 for x, a, h in zip(axes, starts, steps, strict=True))
+        indices = (
+            p.clip(0, n + 1).astype(int) for p, n in zip(places, self.inside.shape, strict=True)
+        )
+        return np.asarray(np.pad(self.inside, 1)[np.ix_(*indices)])
 
     @cached_property
     @abstractmethod
@@ -59,7 +81,3 @@ class Operator(ABC):
     def probe(self) -> tuple[np.ndarray, np.ndarray] | None:
         """White noise and its `forward`, if the sensors hear some places far better than others."""
         return None
-
-    def power(self, coefficients: np.ndarray) -> np.ndarray:
-        """Each coefficient's square, summed over all sensors."""
-        return np.asarray(self.comm.allreduce((coefficients**2).sum(axis=0, dtype=float)))

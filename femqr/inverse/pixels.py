@@ -44,31 +44,20 @@ class Pixels:
 
         return np.asarray(idctn(coefficients, norm="ortho"))
 
-    def fine_axes(self, images: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
-        """Axes from wall to wall, between whose points all `images` are nearly linear."""
-        # Linear interpolation at steps h misses a wave by (k h)^2 / sqrt(120), in the mean square.
-        bend = 0.0
-        for image in images:
-            power = self.to_cosines(image) ** 2
-            bend = max(bend, np.vdot(power, self.wave_numbers**4) / (power.sum() or 1))
-        per_length = (bend / 120) ** (1 / 4) / math.sqrt(_INTERPOLATION_ERROR[len(self.shape)])
-        widths, (fewest, most) = np.ptp(self.bounds, axis=0), _GRID[len(self.shape)]
-        longest = np.clip(16 * math.ceil(per_length * widths.max() / 16), fewest - 1, most - 1)
-        steps = np.maximum(np.ceil((longest * widths / widths.max()).round(6)), self.shape)
-        return tuple(
-            np.linspace(ends[0], ends[1], int(n) + 1)
-            for ends, n in zip(self.bounds.T, steps, strict=True)
-        )
-
     def resampled(self, image: np.ndarray, axes: tuple[np.ndarray, ...]) -> np.ndarray:
-        """The cosine series of an image on `fine_axes`."""
+        """The cosine series of an image on even axes within its box."""
         from scipy.fft import dct
 
         values = self.to_cosines(image)
-        for axis, (x, count) in enumerate(zip(axes, self.shape, strict=True)):
+        for axis, (x, count, ends) in enumerate(zip(axes, self.shape, self.bounds.T, strict=True)):
             values = values / np.float32(math.sqrt(2 * count))
             values[(slice(None),) * axis + (0,)] *= math.sqrt(2)
-            values = dct(values, type=1, n=len(x), axis=axis, overwrite_x=True)
+            if (x[[0, -1]] == ends).all():
+                values = dct(values, type=1, n=len(x), axis=axis, overwrite_x=True)
+                continue
+            cosines = np.cos(np.outer(self._axis_numbers()[axis], x - ends[0])).astype(np.float32)
+            cosines[1:] *= 2
+            values = np.moveaxis(np.tensordot(values, cosines, (axis, 0)), -1, axis)
         return values
 
     def converted(self, image: np.ndarray) -> np.ndarray:
@@ -88,10 +77,31 @@ class Pixels:
         return [(math.pi / width * np.arange(count)).astype(np.float32) for width, count in sides]
 
 
-def interpolated(image: np.ndarray, shape: Sequence[int]) -> np.ndarray:
-    """Pixels, interpolated linearly to a grid from wall to wall. This cannot ring."""
-    for axis, (count, points) in enumerate(zip(image.shape, shape, strict=True)):
-        places = np.linspace(-0.5, count - 0.5, points).clip(0, count - 1)
+def fine_axes(
+    bounds: np.ndarray, images: Sequence[tuple[Pixels, np.ndarray]]
+) -> tuple[np.ndarray, ...]:
+    """Axes from wall to wall, between whose points all `images` are nearly linear."""
+    # Linear interpolation at steps h misses a wave by (k h)^2 / sqrt(120), in the mean square.
+    bend, widths = 0.0, np.ptp(bounds, axis=0)
+    for pixels, image in images:
+        power = pixels.to_cosines(image) ** 2
+        bend = max(bend, np.vdot(power, pixels.wave_numbers**4) / (power.sum() or 1))
+    per_length = (bend / 120) ** (1 / 4) / math.sqrt(_INTERPOLATION_ERROR[len(widths)])
+    fewest, most = _GRID[len(widths)]
+    longest = np.clip(16 * math.ceil(per_length * widths.max() / 16), fewest - 1, most - 1)
+    finest = np.min([pixels.spacing for pixels, _ in images], axis=0).clip(
+        max=widths.max() / longest
+    )
+    steps = np.ceil((widths / finest).round(6))
+    return tuple(
+        np.linspace(ends[0], ends[1], int(n) + 1) for ends, n in zip(bounds.T, steps, strict=True)
+    )
+
+
+def interpolated(image: np.ndarray, bounds: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
+    """Pixels that fill a box, interpolated linearly to a grid within it. This cannot ring."""
+    for axis, (count, x, ends) in enumerate(zip(image.shape, axes, bounds.T, strict=True)):
+        places = np.interp(x, ends, (-0.5, count - 0.5)).clip(0, count - 1)
         below = np.minimum(places.astype(int), count - 2)
         part = (places - below).astype(image.dtype).reshape(-1, *[1] * (image.ndim - axis - 1))
         image = image.take(below, axis) * (1 - part) + image.take(below + 1, axis) * part

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from femqr.diagnostics import Diagnostic, warning
 from femqr.meshing.cavity import Cavity
 from femqr.signals.band import Spectrum
 from femqr.signals.traces import Traces
@@ -16,7 +17,7 @@ _HARMFUL = 0.12  # the share of the source's energy at such wave numbers: an err
 
 def sparse_warnings(
     cavity: Cavity, traces: Traces, spectrum: Spectrum, top: float
-) -> Iterator[str]:
+) -> Iterator[Diagnostic]:
     """At each frequency, a record of length T gives T / pi numbers for each sensor.
 
     They must determine the source at that wave number, whose unknowns grow with it.
@@ -32,8 +33,9 @@ def sparse_warnings(
     if lost > _HARMFUL * signal.sum():
         enough = np.quantile(needed, 1 - _HARMFUL, weights=signal, method="inverted_cdf")
         longer = "" if cavity.wall == "open" else ", record for longer"
-        yield (
+        yield warning(
+            "sparse-sensors",
             f"The sensors are too few for the detail in their traces: there are "
             f"{len(traces.points)}, and about {float(f'{enough:.2g}'):.0f} are needed, so expect "
-            f"streaks and lost contrast. Add sensors{longer}, or rely on a prior."
+            f"streaks and lost contrast. Add sensors{longer}, or rely on a prior.",
         )

@@ -1,4 +1,4 @@
-"""What the traces say about the strength of the noise and of the source, at each frequency."""
+"""What the traces say about the strength of the source, at each frequency."""
 
 import math
 from dataclasses import dataclass
@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqr.inverse.operator import Operator
+from femqr.noise.model import Noise
+from femqr.signals.cosines import averaging
 
-_MODEL_ERROR = 0.004  # no frequency is taken to be known to better than this share of its signal
-_DYNAMIC_RANGE = 1e-7  # nor to better than this share of the greatest power
 _DEAF = 0.02  # a response below this share of its peak is too uncertain to be undone
-_SMOOTHING = 0.06  # of a frequency: the deviation of the Gaussian over which power is averaged
-_FEWEST_AVERAGED = 1.5  # coefficients, for that deviation
 _OCTAVES = (0.15, 0.35, 0.425)  # shares of the band, from which the spectrum's fall is taken
 _AROUND = (0.89, 1.11)  # times a frequency, over which its level is averaged
 _STEEPER = (0.8, 1.5)  # than an edge's, that a fall may be in the middle and at the top of the band
@@ -25,14 +23,13 @@ _SIGNIFICANT = 2.0  # deviations by which power must exceed the noise to count a
 class Statistics:
     """A Gaussian model of the problem, whose most likely image is the Wiener estimate.
 
-    `noise` is the variance of each coefficient of a trace. For each coefficient of the image's
-    cosine series, `source` is its variance, and `information` about the diagonal of A^T A / noise.
+    For each coefficient of the image's cosine series, `source` is its variance, and `information`
+    about the diagonal of A^T A / noise.
     `freedom` is about how many numbers the Wiener estimate takes from the traces.
     `has_jumps` says that the source's spectrum falls no faster than that of sharp edges.
     `emphasis` has, for each pixel, how many times the mean information the traces hold on it.
     """
 
-    noise: np.ndarray
     source: np.ndarray
     information: np.ndarray
     freedom: float
@@ -40,20 +37,24 @@ class Statistics:
     emphasis: np.ndarray | None
 
 
+def signal_spectrum(power: np.ndarray, noise: np.ndarray, sensors: float) -> np.ndarray:
+    """The part of a mean `power` over so many sensors that is surely no noise."""
+    mean = averaging(len(power))
+    scatter = np.sqrt(2 / sensors * (mean**2).sum(axis=1))
+    return np.asarray(np.maximum(mean @ power - noise * (1 + _SIGNIFICANT * scatter), 0))
+
+
 def estimate_statistics(
-    operator: Operator, power: np.ndarray, noise: np.ndarray, response: np.ndarray, sensors: int
+    operator: Operator, signal: np.ndarray, model: Noise, response: np.ndarray
 ) -> Statistics:
-    """Collective: from a trace's mean `power` and `noise`, and the size of the sensors' `response`.
+    """Collective: from a trace's mean `signal`, the noise, and the size of the sensors' `response`.
 
     A wave of frequency w comes from the image's wave numbers k = w. So the source's spectrum is
     that of the signal, over that which an image of white noise would give.
     """
     frequencies, pixels = operator.transform.frequencies, operator.pixels
-    gain = operator.gain
-    mean = averaging(len(power))
-    noise = noise + _MODEL_ERROR**2 * (mean @ power) + _DYNAMIC_RANGE * (power.max() or 1)
-    scatter = np.sqrt(2 / sensors * (mean**2).sum(axis=1))
-    signal = np.maximum(mean @ power - noise * (1 + _SIGNIFICANT * scatter), 0)
+    gain, noise, sensors = operator.gain, model.spectrum, len(model.weights)
+    mean = averaging(len(signal))
     heard = response**2 / (response**2 + (_DEAF * response.max()) ** 2)
     source = heard**2 * sensors * signal / np.maximum(mean @ gain, 1e-30)
 
@@ -63,7 +64,7 @@ def estimate_statistics(
     shells = np.diff(ball * np.r_[0, frequencies + step / 2] ** dimension)
     volume = operator.inside.sum() * pixels.spacing.prod()
     cosines = mean @ shells * volume / (2 * math.pi) ** dimension
-    information = mean @ (gain / noise) / cosines
+    information = mean @ (gain * model.precision) / cosines * model.weights.mean()
     seen = np.minimum(cosines, sensors)
     freedom = float(seen @ (sensors * signal / (sensors * signal + seen * noise)))
 
@@ -79,27 +80,18 @@ def estimate_statistics(
             / (1 + source * information)
             * (frequencies > _LONG * frequencies[-1])
         )
-        weights = known / np.maximum(information * noise, 1e-30)
+        weights = known / np.maximum(information * noise, 1e-30) * model.weights[:, None]
         found = operator.adjoint(weights.astype(np.float32) * probe[1])
         expected = pixels.from_cosines(on_image(known) * pixels.to_cosines(probe[0]))
         emphasis = _local_ratio(found, expected, operator.inside)
 
     return Statistics(
-        noise.astype(np.float32),
         on_image(source),
         on_image(information),
         freedom,
         _has_jumps(source, dimension),
         emphasis,
     )
-
-
-def averaging(count: int) -> np.ndarray:
-    """The matrix that averages a spectrum over neighbours, more of them at higher frequencies."""
-    index = np.arange(count)
-    widths = np.maximum(_SMOOTHING * index / 2, _FEWEST_AVERAGED)[:, None]
-    weights = np.exp(-0.5 * np.minimum(((index - index[:, None]) / widths) ** 2, 200))
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 def _has_jumps(source: np.ndarray, dimension: int) -> bool:

@@ -1,6 +1,6 @@
 """Total variation and non-negativity, fitted to the traces. docs/priors.md has the reasons.
 
-It minimises  sum |A x - y|^2 / (2 noise) + weight sum |grad x| + penalty(x)  by FISTA with
+It minimises  noise.cost(A x - y) / 2 + weight sum |grad x| + penalty(x)  by FISTA with
 restarts, from the linear image. The penalty is quadratic in the image's cosines.
 """
 
@@ -16,6 +16,7 @@ from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels, interpolated
 from femqr.inverse.primal_dual import PrimalDual, steps_for
 from femqr.inverse.statistics import Statistics
+from femqr.noise.model import Noise
 from femqr.problem.settings import Method
 
 # The weight's range, in deviations of the back-projected noise: if smooth, and with jumps.
@@ -27,7 +28,6 @@ _FINER = {2: 2.0, 3: 1.5}  # times as many pixels along an axis, for a source wi
 _UNFILTERED = (0.65, 0.85)  # of the band: above, a filter may have rounded the jumps, so fade out
 _SETTLED = 1e-3  # the image is done when it changes by less than this share between reviews
 _SAME_WEIGHT = 0.1  # and its weight by less than this
-_ENOUGH = 800  # iterations; later ones change only what the sensors cannot see
 _INNER_ROUNDS, _FEWEST_STEPS = 3, 10  # of the denoising in each iteration, and of each round
 _CARE = 40  # momentum amplifies the denoising's error, so it is as thorough as for a larger weight
 _MOST_SHRUNK = 0.4  # by the penalty in one step; more would make the step unstable
@@ -41,18 +41,18 @@ class PriorFitter:
     """
 
     def __init__(
-        self, operator: Operator, statistics: Statistics, method: Method, has_tv: bool
+        self, operator: Operator, noise: Noise, statistics: Statistics, method: Method, has_tv: bool
     ) -> None:
         self._operator, self._statistics, self._method = operator, statistics, method
         self._has_tv, self._is_sharp = has_tv, has_tv and statistics.has_jumps
         self._pixels = coarse = operator.pixels
         self._inside = operator.inside
-        self._weights = 1 / statistics.noise
+        self._noise = noise
         if self._is_sharp:
-            shares = np.linspace(0, 1, len(self._weights))
-            self._weights *= np.interp(shares, _UNFILTERED, (1, 0))
+            fade = np.interp(np.linspace(0, 1, len(noise.spectrum)), _UNFILTERED, (1, 1e-12))
+            self._noise = replace(noise, spectrum=noise.spectrum / fade)
             self._pixels = Pixels(coarse.bounds, coarse.spacing.max() / _FINER[len(coarse.shape)])
-            self._inside = interpolated(1.0 * operator.inside, self._pixels.shape) > 0
+            self._inside = interpolated(1.0 * operator.inside, coarse.bounds, self._pixels.axes) > 0
         self._curvature = self._hessian_norm()
         # Weights are in deviations of the back-projected noise; finer pixels have more differences.
         finer = (coarse.spacing / self._pixels.spacing).mean()
@@ -66,7 +66,7 @@ class PriorFitter:
         operator, method, height = self._operator, self._method, float(abs(linear.image).max())
         if height == 0:
             return replace(linear, heard=operator.hear(linear.image))
-        given = data
+        left = self._noise.cost(data - operator.forward(linear.image))
         data, image = data / height, self._pixels.converted(linear.image / height)
         spacing = self._pixels.spacing / self._pixels.spacing.min()
         steps = max(steps_for(_CARE * self._weight_unit / height, spacing), _FEWEST_STEPS)
@@ -94,32 +94,27 @@ class PriorFitter:
             changed = math.sqrt(dot(change, change) / (dot(new, new) or 1))
             reviewed, last_weight = new, weight
             if self._has_tv and _FIRST_REVIEW <= iteration <= _LAST_REVIEW:
-                weight = self._reviewed(weight, height * residual, linear)
-            advance(max(iteration / _ENOUGH, min(goal / (changed or goal), 1) ** 0.5))
+                weight = self._reviewed(weight, self._noise.cost(height * residual) - left)
+            advance(max(iteration / method.max_iterations, min(goal / (changed or goal), 1) ** 0.5))
             # An image that turns back is moved only by the error of the denoising steps.
             turned_back = method.tolerance is None and dot(change, last_change) < 0
             if (changed < goal or turned_back) and abs(weight / last_weight - 1) < _SAME_WEIGHT:
                 ending = True, "CONVERGED_RTOL"
-                break
-            if iteration == _ENOUGH and method.tolerance is None:
-                ending = True, "CONVERGED_ITS"
                 break
         coarse, convergence = (
             operator.pixels.converted(image),
             Convergence(iteration, changed, *ending),
         )
         heard = operator.hear(coarse)
-        fitted, weights = heard @ operator.matrix, self._weights
+        fitted = operator.coefficients(heard)
         # Total variation lowers all contrast a little; the traces say by how much.
-        overlap = operator.comm.allreduce(dot(weights * fitted, data))
-        height *= overlap / (float(operator.power(fitted) @ weights) or 1)
-        misfit = operator.power(given - height * fitted)
+        height *= dot(self._noise.weigh(fitted), data) / (self._noise.cost(fitted) or 1)
         sharp = height * image if self._is_sharp else None
-        return PixelFit(height * coarse, height * heard, misfit, convergence, sharp)
+        return PixelFit(height * coarse, height * heard, convergence, sharp)
 
     def _stepped(self, image: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """A step down the gradient of the misfit and of the penalty."""
-        slope = self._operator.adjoint(self._weights * residual) / self._curvature
+        slope = self._operator.adjoint(self._noise.weigh(residual)) / self._curvature
         if self._is_sharp:
             return np.asarray((image + self._pixels.converted(slope)) * self._inside)
         shrunk = self._pixels.from_cosines(self._shrinking * self._pixels.to_cosines(image))
@@ -130,7 +125,7 @@ class PriorFitter:
         image = np.random.default_rng(0).normal(size=operator.pixels.shape).astype(np.float32)
         for _ in range(_POWER_STEPS):
             image /= math.sqrt(dot(image, image)) or 1
-            image = operator.adjoint(self._weights * operator.forward(image))
+            image = operator.adjoint(self._noise.weigh(operator.forward(image)))
         return _SAFETY * math.sqrt(dot(image, image)) or 1.0
 
     def _penalty(self) -> np.ndarray:
@@ -144,12 +139,11 @@ class PriorFitter:
         beyond = operator.pixels.wave_numbers > operator.transform.frequencies[-1]
         return np.asarray(beyond * (np.float32(_BEYOND_BAND) * statistics.information.max()))
 
-    def _reviewed(self, weight: float, residual: np.ndarray, linear: PixelFit) -> float:
-        """Towards the weight at which the misfit is what the true image would leave.
+    def _reviewed(self, weight: float, excess: float) -> float:
+        """Towards the weight at which the `excess` over the linear misfit is the true image's.
 
         The linear fit absorbs one unit of noise for each degree of freedom; so that much is added.
         """
-        excess = (self._operator.power(residual) - linear.misfit) @ self._weights
         wanted = _DISCREPANCY * self._statistics.freedom
         return float(
             np.clip(

@@ -33,8 +33,11 @@ _OVERSIZE = 1.15  # a given mesh may be this much coarser than asked before it i
 class Cavity:
     """The scaled domain and medium, from which every engine starts. Making one is collective.
 
-    `survey` is a coarse scaled mesh, or the user's own; all ranks hold it.
+    `survey` is a coarse scaled mesh, or the user's own; all ranks hold it. A `widened` cavity has
+    the stated one as its `core`.
     """
+
+    core: "Cavity | None" = None
 
     def __init__(self, comm: MPI.Intracomm, domain: Domain, medium: Medium) -> None:
         self.comm, self.domain, self.medium = comm, domain, medium
@@ -72,12 +75,23 @@ class Cavity:
         serial.comm = MPI.COMM_SELF
         return serial
 
+    def widened(self, bounds: np.ndarray) -> "Cavity":
+        """Collective: an open box with scaled corners round an open domain, in the same units."""
+        wide, corners = copy.copy(self), self.scaling.unscale(bounds)
+        wide.core, wide.has_own_mesh = self, False
+        wide.domain = Box(corners[0], corners[1], wall="open")
+        wide.survey = self._scaled(on_root(self.comm, lambda: mesh_shape(wide.domain, None)))
+        wide.walls, wide.volume = Walls(wide.domain, wide.survey), float(wide.survey.volumes.sum())
+        return wide
+
     def coefficients(self, points: np.ndarray, groups: np.ndarray) -> Coefficients:
         """The scaled medium at scaled points."""
         return self.scaling.coefficients(self.medium, points, groups)
 
     def coefficients_beyond(self, points: np.ndarray, _: np.ndarray) -> Coefficients:
         """The medium at any scaled points. Outside the wall it is that of the wall nearby."""
+        if self.core:
+            return self.core.coefficients_beyond(points, _)
         medium, no_groups = self.medium, np.zeros(1, int)
         fields = (
             medium.sound_speed,

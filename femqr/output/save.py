@@ -7,6 +7,7 @@ from typing import Any
 
 from mpi4py import MPI
 
+from femqr.diagnostics import note, with_diagnostics
 from femqr.output.folder import check_writable, replacing
 from femqr.output.grid import write_grid
 from femqr.output.paraview import SCRIPT, write_script, write_sensors, write_source
@@ -28,14 +29,15 @@ def save(
     """Collective: the folder that the files went to, and the report as it was written."""
     started = time.perf_counter()
     target = on_root(comm, lambda: _target(folder, solution))
-    notes = list(solution.report.get("notes", ()))
+    notes: list[str] = []
     if target != folder:
         notes.append(f"The earlier results in {folder} were kept; this run's are in {target}.")
     pictures = draw_pictures(solution, notes, comm) if plots else {}
 
     def report_in(stage: Path) -> dict[str, Any]:
         timings = {**solution.report.get("timings", {}), "writing": time.perf_counter() - started}
-        report = solution.report | {"timings": timings, "notes": notes}
+        report = with_diagnostics(solution.report, (note("output", text) for text in notes))
+        report["timings"] = timings
         write_report(stage / _REPORT, report)
         return report
 
@@ -58,9 +60,25 @@ def save(
     return target, on_root(comm, write)
 
 
+def has_failed(report: dict[str, Any]) -> bool:
+    """Whether the solve ended far from its goal; a prior that had nearly settled has not."""
+    said = ((item["code"], item["level"]) for item in report.get("diagnostics", ()))
+    return not report.get("converged", True) and ("not-converged", "note") not in said
+
+
+def update_report(folder: Path, report: dict[str, Any], comm: MPI.Intracomm) -> None:
+    """Collective: replace the report of results that were saved."""
+
+    def write() -> None:
+        with replacing(folder, [_REPORT]) as stage:
+            write_report(stage / _REPORT, report)
+
+    on_root(comm, write)
+
+
 def _target(folder: Path, solution: Solution) -> Path:
     check_writable(folder)
-    if not solution.report.get("converged", True) and (folder / _REPORT).exists():
+    if has_failed(solution.report) and (folder / _REPORT).exists():
         folder /= _UNCONVERGED
         check_writable(folder)
     return folder

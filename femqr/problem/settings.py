@@ -49,6 +49,7 @@ class Method:
     ranks_per_shift: int | None = None
     engine: str = "auto"
     calibrate: Sequence[str] = ()
+    validate: bool = False
 
     def __post_init__(self) -> None:
         _check(
@@ -68,6 +69,7 @@ class Method:
             ranks_per_shift=partial(checks.integer, lowest=1, highest=10**6),
             engine=_word,
             calibrate=_calibrations,
+            validate=checks.flag,
         )
         if self.tolerance is not None and self.tolerance >= 1:
             raise InputError(f"tolerance is relative and must be below 1, not {self.tolerance:g}")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from femqr.diagnostics import Diagnostic, note, warning
 from femqr.quasi_reversibility.plan import COARSEST, TRUSTED, wave_number
 from femqr.quasi_reversibility.setup import Setup
 
@@ -15,56 +16,65 @@ _LIMITS = {
 }
 
 
-def setup_notes(setup: Setup) -> Iterator[str]:
+def setup_notes(setup: Setup) -> Iterator[Diagnostic]:
     """What was done on the user's behalf."""
     plan, traces, time = setup.plan, setup.traces, setup.cavity.scaling.time
     if (setup.method.ranks_per_shift or 1) > 1:
-        yield "ranks_per_shift has no effect: each rank holds its own factors whole."
+        yield note(
+            "unused-setting",
+            "ranks_per_shift has no effect: each rank holds its own factors whole.",
+        )
     if traces.filled:
-        yield (
+        yield note(
+            "late-start",
             f"The record starts {traces.times[traces.filled] * time:.4g} after the pulse; the "
-            "traces were taken to be zero until then."
+            "traces were taken to be zero until then.",
         )
     if plan.duration < setup.recorded * (1 - 1e-6):
-        yield (
+        yield note(
+            "record-cut",
             f"Only the first {plan.duration * time:.4g} of the record's "
             f"{setup.recorded * time:.4g} was used, which leaves the modes for finer detail. Set "
-            "modes to use all of it."
+            "modes to use all of it.",
         )
 
 
-def setup_warnings(setup: Setup) -> Iterator[str]:
+def setup_warnings(setup: Setup) -> Iterator[Diagnostic]:
     """Where the sensors, the sampling, the mesh or the memory fall short of the band."""
     plan, covered, scaling = setup.plan, setup.coverage, setup.cavity.scaling
     dense = math.pi / (TRUSTED * plan.band)
     if covered.spacing > dense:
-        yield (
+        yield warning(
+            "sparse-sensors",
             f"The sensors are too sparse for the band: they are about "
             f"{covered.spacing * scaling.length:.3g} apart, and {dense * scaling.length:.3g} is "
             f"needed, so expect streaks. Add sensors, or lower modes to "
-            f"{_modes_for(setup, dense / covered.spacing)}."
+            f"{_modes_for(setup, dense / covered.spacing)}.",
         )
     step = _SLOW * math.pi / plan.band
     if setup.traces.step > step:
-        yield (
+        yield warning(
+            "slow-sampling",
             f"The sampling is too slow for the band: samples are "
             f"{setup.traces.step * scaling.time:.3g} apart, and {step * scaling.time:.3g} is "
             "needed. Sample faster, or lower modes to "
-            f"{_modes_for(setup, step / setup.traces.step)}."
+            f"{_modes_for(setup, step / setup.traces.step)}.",
         )
     degree = plan.cost.degree
     fine = COARSEST[degree] * degree / wave_number(setup.cavity, plan.band)
     size = min(plan.size, setup.cavity.size_of(setup.mesh))
     if size > _COARSE * fine:
-        yield (
+        yield warning(
+            "mesh",
             f"The mesh is too coarse for {plan.cost.modes} modes at degree {degree}, so the image "
             f"is blurred. Lower mesh_size from {size * scaling.length:.3g} to "
-            f"{fine * scaling.length:.3g}, raise degree, or leave both out."
+            f"{fine * scaling.length:.3g}, raise degree, or leave both out.",
         )
     if plan.is_cut:
-        yield (
+        yield warning(
+            "band-limited",
             f"The band was limited to frequencies up to {scaling.frequency(plan.band):.3g}, of the "
-            f"{scaling.frequency(plan.wanted):.3g} that the data call for, {_LIMITS[plan.limit]}."
+            f"{scaling.frequency(plan.wanted):.3g} that the data call for, {_LIMITS[plan.limit]}.",
         )
 
 

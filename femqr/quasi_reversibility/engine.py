@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from femqr.diagnostics import note
 from femqr.geometry.raster import Raster
-from femqr.inverse.engine import Advance, Choices, Engine, Estimate
+from femqr.inverse.engine import Advance, Choices, Engine, Estimate, fits_of
 from femqr.inverse.image import Image
 from femqr.meshing.cavity import Cavity
 from femqr.meshing.walls import OFF_THE_WALL
@@ -63,7 +65,10 @@ class QuasiReversibility(Engine):
     def __init__(self, cavity: Cavity, traces: Traces, method: Method) -> None:
         super().__init__(cavity, traces, method)
         self._setup = set_up(cavity, traces, method)
-        self.choices = _choices(self._setup)
+
+    @cached_property
+    def choices(self) -> Choices:
+        return _choices(self._setup)
 
     def prepare(self, clock: Stopwatch) -> None:
         self._system = ModeSystem(self._setup, clock)
@@ -85,19 +90,24 @@ class QuasiReversibility(Engine):
             values = self._raster.sample(elements)
         # Unknown samples were fitted as zeros, so all count.
         faded = window(traces.times, traces.duration, self._setup.weights.fade)
+        traces = replace(traces, weights=faded)
         return Estimate(
             image=Image(self._axes, values, ~np.isnan(values[0]), elements),
-            traces=replace(traces, weights=faded),
+            traces=traces,
+            cleaned=traces,
             fitted=wave.fitted,
+            fits=fits_of(traces, wave.fitted, self.choices),
             choices=self.choices,
             convergence=wave.convergence,
             unknowns=self._system.space.size * self._setup.plan.cost.modes,
             equation_misfit=wave.equation_misfit,
+            departures=wave.departures,
         )
 
     def sharpen(self, linear: Estimate, prior: str, advance: Advance) -> Estimate:
         if prior != "tv":
-            return replace(linear, notes=['nonnegative was not applied: it needs prior = "tv".'])
+            text = 'nonnegative was not applied: it needs prior = "tv", or engine = "stepping".'
+            return replace(linear, diagnostics=[note("unused-setting", text)])
         comm, raster = self.cavity.comm, self._raster
         with shared_errors(comm):
             inertia = self.cavity.coefficients(raster.points, raster.groups).inertia
@@ -130,6 +140,8 @@ def _choices(setup: Setup) -> Choices:
         mesh=setup.mesh,
         cells=len(setup.mesh.cells),
         settings={
+            "basis": setup.method.basis,
+            "formulation": setup.method.formulation,
             "modes": cost.modes,
             "degree": cost.degree,
             "mesh_size": mesh_size,
@@ -139,7 +151,6 @@ def _choices(setup: Setup) -> Choices:
                 name: getattr(weights, name) for name in ("residual", "rest", "outflow", "fade")
             },
         },
-        notes=list(setup_notes(setup)),
-        warnings=list(setup_warnings(setup)),
+        diagnostics=[*setup_notes(setup), *setup_warnings(setup)],
         needs_sensors_on_wall=True,
     )

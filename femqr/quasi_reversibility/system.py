@@ -11,11 +11,12 @@ from femqr.fem.forms import Forms
 from femqr.fem.sensors import Sensors
 from femqr.fem.space import Space
 from femqr.inverse.convergence import Convergence, worst
+from femqr.quasi_reversibility.balance import Balance
 from femqr.quasi_reversibility.basis import TimeBasis
 from femqr.quasi_reversibility.conjugate_gradients import ConjugateGradients, frame_products
 from femqr.quasi_reversibility.direct import DirectSolver
 from femqr.quasi_reversibility.functional import Functional
-from femqr.quasi_reversibility.kronecker import KroneckerSum, Term
+from femqr.quasi_reversibility.kronecker import KroneckerSum
 from femqr.quasi_reversibility.preconditioner import SpectralPreconditioner
 from femqr.quasi_reversibility.setup import Setup
 from femqr.runtime.stopwatch import Stopwatch
@@ -26,12 +27,14 @@ class Wave:
     """What is kept of the minimiser, with frames on the first axis.
 
     `source` has u(x, 0) at this rank's unknowns, and `fitted` the traces at all sensors.
-    `equation_misfit` is the size of the residual beside that of a u_tt.
+    `equation_misfit` is the size of the residual beside that of a u_tt. `departures` are those
+    of `Balance`.
     """
 
     source: np.ndarray
     fitted: np.ndarray
     equation_misfit: np.ndarray
+    departures: np.ndarray
     convergence: Convergence
 
 
@@ -57,8 +60,7 @@ class ModeSystem:
             self.space, basis = self._functional.forms.space, self._functional.basis
             terms, matrices = self._functional.assemble()
             self._hessian = KroneckerSum(cavity.comm, terms)
-            twice = basis.derivative @ basis.derivative
-            self._inertia = KroneckerSum(cavity.comm, [Term(matrices.mass, twice.T @ twice)])
+            self._balance = Balance(self._functional, matrices)
         with clock("factorisation"):
             direct = DirectSolver(terms) if cost.direct else None
             for term in terms:
@@ -82,6 +84,7 @@ class ModeSystem:
             np.concatenate([wave.source for wave in waves]),
             np.concatenate([wave.fitted for wave in waves]),
             np.concatenate([wave.equation_misfit for wave in waves]),
+            np.concatenate([wave.departures for wave in waves]),
             worst(wave.convergence for wave in waves),
         )
 
@@ -93,11 +96,13 @@ class ModeSystem:
         modes, convergence = self._solver.solve(block, at_zero, on_step)
 
         observed = functional.sensors.observe(modes).transpose(1, 0, 2)
-        first, second = np.empty((2, *modes.shape))
-        self._hessian.apply(modes, first)
-        self._inertia.apply(modes, second)
-        energy, inertia = frame_products(self.space.comm, (modes, first), (modes, second))
+        product = np.empty(modes.shape)
+        self._hessian.apply(modes, product)
+        (energy,) = frame_products(self.space.comm, (modes, product))
+        products = [self._balance.products(frame) for frame in modes.transpose(1, 0, 2)]
+        inertia = np.array([self._balance.inertia(each) for each in products])
+        departures = np.array([self._balance.departure(each) for each in products])
         residual = np.maximum(energy - functional.observed_energy(observed), 0)
         misfit = np.sqrt(residual / np.maximum(functional.weights.residual * inertia, 1e-300))
         source = (modes @ functional.initial).T * peaks[:, 0]
-        return Wave(source, observed @ self._sampled * peaks, misfit, convergence)
+        return Wave(source, observed @ self._sampled * peaks, misfit, departures, convergence)

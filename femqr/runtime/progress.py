@@ -9,6 +9,8 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from femqr.diagnostics import Diagnostic
+
 _LAUNCHERS = ("mpirun", "mpiexec", "prterun", "orterun", "srun")
 
 
@@ -22,11 +24,12 @@ class Progress:
         if self._shown:
             print(line, flush=True)
 
-    def tell(self, notes: Iterable[str], warnings: Iterable[str]) -> None:
-        for line in notes:
-            self.say(line)
-        for line in warnings if self._root else ():
-            logging.getLogger("femqr").warning("warning: %s", line)
+    def tell(self, diagnostics: Iterable[Diagnostic]) -> None:
+        for item in diagnostics:
+            if item.level == "note":
+                self.say(item.message)
+            elif self._root:
+                logging.getLogger("femqr").warning("warning: %s", item.message)
 
     @contextmanager
     def bar(self, name: str) -> Iterator[Callable[[float], None]]:

@@ -12,12 +12,14 @@ from femqr.signals.spectrum import fade_out, noise_spectrum, power_spectrum, smo
 from femqr.signals.traces import Traces
 
 NEGLIGIBLE = 1e-4  # the share of the energy that may lie beyond the band: 1% in amplitude
-_MOST_FRAMES = 8  # that the spectrum is averaged over
 _STEADY = 40  # traces, or neighbouring frequencies, over which the power hardly scatters
 _FAINT = 0.25  # signal over noise in one trace, down to which many sensors still recover it
 _FAINTEST_GAIN = 0.03  # of a response's peak; where it passes less, the band has ended
 _DEEP_DIP = 10  # times lower than the power on both its sides, a dip parts two kinds of signal
-_BLOCKED, _MOST_BLOCKED = 0.01, 0.5  # of a response's peak; of the signal, that may lie below that
+_RUNGS = 24  # of the ladder of bands, in an octave
+_BLOCKED, _MOST_BLOCKED = 0.01, 0.9  # of a response's peak; of the signal, that may lie below that
+_DOUBTED_GAIN = 0.2  # of its peak; a higher one is believed, however poor the fit
+_LEAKED = 0.02  # the share of the signal below its faintest gain, from which on a response is wrong
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Band:
 class Spectrum:
     """The mean `power` of a trace at angular `frequencies`, and the white `noise` in it.
 
-    Each frame is scaled to the peak 1. `steady` is the power, smoothed if the traces are few.
+    It is the strongest frame's, at the peak 1. `steady` is the power, smoothed for few traces.
     """
 
     frequencies: np.ndarray
@@ -44,19 +46,23 @@ class Spectrum:
     def of(cls, traces: Traces, window: np.ndarray) -> "Spectrum":
         """Within a window in time."""
         used = slice(max(int(np.argmax(window > 0)) - 1, 0), len(np.trim_zeros(window, "b")) + 1)
-        some = some_frames(traces.values)[..., used]
+        frame = traces.strongest()
+        some = frame.values[..., used] * np.sqrt(frame.channel_weights())[:, None]
         frequencies, power = power_spectrum(traces.times[used], some, window[used])
         count = some.size // len(power)
         power /= count
         steady = smoothed(power, min(_STEADY // count, len(power) // 16))
         return cls(frequencies, power, steady, white_noise(power))
 
+    def times(self, factor: float) -> "Spectrum":
+        """That of traces with so many times the power."""
+        power, steady = factor * self.power, factor * self.steady
+        return Spectrum(self.frequencies, power, steady, factor * self.noise)
 
-def some_frames(values: np.ndarray) -> np.ndarray:
-    """A few frames from all over the series, each scaled to the peak 1."""
-    some = values[:: math.ceil(len(values) / _MOST_FRAMES)]
-    peaks = abs(some).max(axis=(1, 2), keepdims=True)
-    return np.asarray(some / np.where(peaks > 0, peaks, 1))
+
+def rung(value: float, per_octave: int = _RUNGS) -> float:
+    """The next step of a fixed ladder, so that frames which differ by chance are treated alike."""
+    return float(2 ** (math.ceil(per_octave * math.log2(value)) / per_octave))
 
 
 def strong_band(traces: Traces) -> Band:
@@ -120,9 +126,10 @@ def aliased_from(spectrum: Spectrum, response: SensorResponse) -> float:
 def check_response(traces: Traces, spectrum: Spectrum, scaling: Scaling) -> None:
     """Refuse a response that passes next to nothing where the traces have their signal."""
     gains = abs(traces.response.at(spectrum.frequencies))
-    signal = np.maximum(spectrum.steady - 2 * spectrum.noise, 0) * spectrum.frequencies
-    blocked = gains < _BLOCKED * gains.max()
-    if signal[blocked].sum() > _MOST_BLOCKED * signal.sum() > 0:
+    power = np.maximum(spectrum.steady - 2 * spectrum.noise, 0)
+    signal, blocked = power * spectrum.frequencies, gains < _BLOCKED * gains.max()
+    is_clutter = power[blocked].sum() < power.sum() / 2  # which may be fast, but is weak
+    if signal[blocked].sum() > _MOST_BLOCKED * signal.sum() > 0 and not is_clutter:
         middle = np.quantile(spectrum.frequencies, 0.5, weights=signal, method="inverted_cdf")
         raise InputError(
             f"the response is at odds with the data: it peaks at the frequency "
@@ -132,3 +139,23 @@ def check_response(traces: Traces, spectrum: Spectrum, scaling: Scaling) -> None
             f"{_BLOCKED:.0%}; check its center and bandwidth, or that its taps are at the data's "
             "sample rate"
         )
+
+
+def least_gain(
+    spectrum: Spectrum, noise: np.ndarray, response: SensorResponse, error: float
+) -> float:
+    """The share of its peak that a response must pass where it is said to block; 0 if it may.
+
+    Undoing a response that is too narrow would blow those frequencies up. They are given the gain
+    at which the source is as strong there as in the pass band. A model that misses the share
+    `error` of the traces knows no gain below that.
+    """
+    gains = abs(response.at(spectrum.frequencies))
+    signal = np.maximum(spectrum.steady - 2 * np.maximum(noise, spectrum.noise), 0)
+    signal *= spectrum.frequencies
+    faintest = np.clip(error, _FAINTEST_GAIN, _DOUBTED_GAIN)
+    blocked, passed = gains < faintest * gains.max(), gains > gains.max() / 2
+    if signal[blocked].sum() <= _LEAKED * signal.sum():
+        return 0.0
+    level = signal[blocked] @ signal[blocked] / signal[blocked].sum()
+    return min(rung(math.sqrt(level / (signal[passed].mean() or level)), 2), 1)

@@ -1,8 +1,15 @@
 """Traces at other times."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
+from femqr.signals.traces import Traces
+
 _STENCIL = 6  # samples; exact to 1% up to 0.4 of the Nyquist frequency
+_OVERSAMPLED = 3  # times the samples that a band needs, which that stencil is given
+_FEWEST = 64  # samples that are kept
 
 
 def resampled(times: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -16,3 +23,23 @@ def resampled(times: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.n
         weights = ((wanted - others) / (node - others)).prod(axis=0)
         found += weights * values.take(first + index, axis=-1)
     return found
+
+
+def decimated(traces: Traces, top: float) -> Traces:
+    """Evenly sampled traces with fewer samples, as far as angular frequencies up to `top` allow."""
+    from scipy.ndimage import correlate1d, minimum_filter1d
+
+    stride, steps = int(math.pi / (_OVERSAMPLED * top * traces.step)), np.diff(traces.times)
+    stride = min(stride, len(steps) // _FEWEST)
+    if stride < 2 or np.ptp(steps) > traces.step / 2:
+        return traces
+    offsets = np.arange(-2 * stride, 2 * stride + 1) / stride
+    taps = np.sinc(offsets) * np.sinc(offsets / 2)  # Lanczos's filter
+    return replace(
+        traces,
+        times=traces.times[::stride],
+        values=correlate1d(traces.values, taps / taps.sum(), mode="mirror")[..., ::stride],
+        weights=minimum_filter1d(traces.weights, stride)[::stride],
+        filled=-(-traces.filled // stride),
+        before=None,
+    )

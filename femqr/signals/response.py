@@ -19,6 +19,7 @@ class SensorResponse:
 
     It is the product of a Gaussian pass band (`center` and `half_width`, as angular frequencies),
     an impulse response (`taps` at `lags`), and a calibrated `phase` (frequencies and radians).
+    The first two are raised smoothly to `least_gain` of their peak.
     """
 
     center: float = 0.0
@@ -26,6 +27,7 @@ class SensorResponse:
     taps: np.ndarray | None = None
     lags: np.ndarray | None = None
     phase: tuple[np.ndarray, np.ndarray] | None = None
+    least_gain: float = 0.0
 
     @classmethod
     def of(cls, given: GivenResponse, times: np.ndarray, time_unit: float) -> "SensorResponse":
@@ -76,6 +78,10 @@ class SensorResponse:
             step = self.lags[1] - self.lags[0] if len(self.lags) > 1 else 0.0
             factors *= np.polyval(self.taps[::-1], np.exp(-1j * step * frequencies))
             factors *= np.exp(-1j * self.lags[0] * frequencies)
+        if self.least_gain:
+            peak = 1 if self.taps is None else abs(np.fft.rfft(self.taps, 8 * len(self.taps))).max()
+            sizes = np.hypot(abs(factors), self.least_gain * peak) / math.hypot(1, self.least_gain)
+            factors = sizes * np.exp(1j * np.angle(factors))
         if self.phase is not None:
             factors *= np.exp(1j * np.interp(frequencies, *self.phase))
         return np.asarray(factors)

@@ -13,6 +13,7 @@ from femqr.signals.response import SensorResponse
 
 _LATE = 2.0  # sample steps after the pulse, from which on a record's start is filled with zeros
 _MOST_FILLED = 2**15  # samples
+_NOISY = 25.0  # times the usual channel's power at high frequencies
 _PLAUSIBLE = (0.02, 2000)  # durations, in the time that sound takes to cross half the domain
 
 
@@ -94,6 +95,38 @@ class Traces:
         steps = np.diff(self.times[self.filled :])
         order = steps.argsort()
         return float(steps[order][np.searchsorted(steps[order].cumsum(), 0.9 * steps.sum())])
+
+    def frame(self, index: int) -> "Traces":
+        """One frame, at the peak 1 unless it is all zero."""
+        one, peak = slice(index, index + 1), abs(self.values[index]).max() or 1.0
+        before = None if self.before is None else self.before[one] / peak
+        return replace(self, values=self.values[one] / peak, before=before)
+
+    def strongest(self) -> "Traces":
+        """The `frame` with the highest peak, from which choices for all frames are made."""
+        return self.frame(int(np.argmax([abs(values).max() for values in self.values])))
+
+    def channel_weights(self) -> np.ndarray:
+        """From 0 to 1, by the first frame: 0 for a dead channel, and little for a noisy one."""
+        known = self.values[0][:, self.weights > 0]
+        live = np.ptp(known, axis=1) > 0
+        if not live.any():
+            return np.ones(len(known))
+        roughness = (np.diff(known, 2) ** 2).sum(axis=1)
+        allowed = _NOISY * np.median(roughness[live]) or math.inf
+        return np.asarray(live / np.maximum(roughness / allowed, 1))
+
+    def of_sensors(self, kept: np.ndarray) -> "Traces":
+        """Those of some sensors."""
+        count = len(self.points)
+        return replace(
+            self,
+            points=self.points[kept],
+            values=self.values[:, kept],
+            unit=np.broadcast_to(self.unit, (count, 1))[kept],
+            flux=np.broadcast_to(self.flux, count)[kept],
+            before=None if self.before is None else self.before[:, kept],
+        )
 
     def until(self, duration: float) -> "Traces":
         """The samples up to the first one at or after a time."""

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from femqr.diagnostics import Diagnostic, warning
 from femqr.errors import InputError
 from femqr.geometry.locate import locate
 from femqr.geometry.mesh import SimplexMesh
-from femqr.inverse.hearing import hearing
+from femqr.inverse.hearing import Hearing, hearing
 from femqr.meshing.cavity import Cavity
 from femqr.meshing.walls import OFF_THE_WALL
 from femqr.signals.traces import Traces
@@ -15,8 +16,8 @@ from femqr.signals.traces import Traces
 _SLOW, _CRAWLING = 4, 50  # times shorter than a usual cell's, a step gets a warning; is refused
 
 
-def check_sensors(cavity: Cavity, traces: Traces) -> float:
-    """Refuse sensors behind a reflecting wall or out of earshot, and give `Hearing.reach`."""
+def check_sensors(cavity: Cavity, traces: Traces) -> Hearing:
+    """Refuse sensors behind a reflecting wall or out of earshot."""
     points = np.clip(traces.points, -1e9, 1e9)
     kinds, gaps = cavity.walls.nearest(points)
     behind = (kinds != "open") & (gaps > OFF_THE_WALL) & ~locate(cavity.survey, points)[0]
@@ -28,10 +29,10 @@ def check_sensors(cavity: Cavity, traces: Traces) -> float:
         behind &= ~(straight_out & (cavity.walls.nearest(nudged)[0] == "open"))
     if behind.any():
         raise InputError(cavity.off_the_wall(cavity.scaling.unscale(points), gaps * behind))
-    return hearing(cavity, traces.points, traces.duration / cavity.least_slowness).reach
+    return hearing(cavity, traces.points, traces.duration / cavity.least_slowness)
 
 
-def sliver_warnings(cavity: Cavity, mesh: SimplexMesh) -> Iterator[str]:
+def sliver_warnings(cavity: Cavity, mesh: SimplexMesh) -> Iterator[Diagnostic]:
     """The flattest cell sets the step for all."""
     flatness = mesh.surface_to_volume
     slowdown = flatness.max() / np.quantile(
@@ -47,4 +48,4 @@ def sliver_warnings(cavity: Cavity, mesh: SimplexMesh) -> Iterator[str]:
     )
     if slowdown > _CRAWLING:
         raise InputError(f'{text}, or set engine = "quasi-reversibility"')
-    yield f"{text[0].upper()}{text[1:]}."
+    yield warning("mesh", f"{text[0].upper()}{text[1:]}.")

@@ -1,12 +1,16 @@
 """The stepping engine's choices: the band, the pixels and the mesh."""
 
 import math
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from femqr.diagnostics import warning
 from femqr.errors import InputError
 from femqr.inverse.engine import Choices
-from femqr.inverse.operator_engine import OperatorEngine
+from femqr.inverse.least_squares import Stopping
+from femqr.inverse.operator_engine import Layout, OperatorEngine
 from femqr.inverse.sparseness import sparse_warnings
 from femqr.meshing.cavity import Cavity
 from femqr.problem.case import Case
@@ -16,8 +20,9 @@ from femqr.signals.cosines import CosineTransform
 from femqr.signals.traces import Traces, check_duration
 from femqr.stepping.checks import check_sensors, sliver_warnings
 from femqr.stepping.operator import SteppingOperator
-from femqr.stepping.plan import Plan, in_words, plan
+from femqr.stepping.plan import in_words, plan
 from femqr.stepping.propagator import Propagator
+from femqr.stepping.region import Region
 
 _TAPER = 0.03  # of the record, or of two crossings if that is less: the window's slopes
 _MESH_ERROR = {
@@ -51,63 +56,53 @@ class Stepping(OperatorEngine):
 
     def __init__(self, cavity: Cavity, traces: Traces, method: Method) -> None:
         super().__init__(cavity, traces, method)
-        reach = check_sensors(cavity, traces)
+        self._hearing = check_sensors(cavity, traces)
         check_duration(traces, cavity.scaling)
-        self._window = self.window(traces.weights, _TAPER * min(traces.duration, 4))
-        self.spectrum = Spectrum.of(traces, self._window)
-        check_response(traces, self.spectrum, cavity.scaling)
+        self.window = self.tapered(traces.weights, _TAPER * min(traces.duration, 4))
+        self.silent = self._hearing.first * cavity.least_slowness + traces.response.delays[0]
 
-        passes = 1 if cavity.wall == "open" else np.clip(traces.duration / 2, 1, _MOST_PASSES)
-        wanted = self.band(_LEFT_OUT[cavity.dimension], passes)
-        self._plan, needed = self._largest_that_fits(wanted)
-        top, scaling = self._plan.top, cavity.scaling
-        self._region, self._pixels = self._plan.extent.region(), self.pixels_for(top)
-        if self._plan.nodes * traces.duration / self._plan.step > _COSTLY:
-            self.stall, self.is_costly = _COSTLY_STALL, True
-        errors, power = self.model_errors(self.spectrum.frequencies), self.spectrum.power
-        in_band = power * (self.spectrum.frequencies <= top)
-        warnings = list(sliver_warnings(cavity, self._region.mesh))
-        warnings += sparse_warnings(cavity, traces, self.spectrum, top)
+    @cached_property
+    def choices(self) -> Choices:
+        cavity, traces, spectrum, scaling = (
+            self.cavity,
+            self.traces,
+            self.spectrum,
+            self.cavity.scaling,
+        )
+        check_response(traces, spectrum, scaling)
+        chosen, top, wanted = self.layout.details, self.layout.top, self._wanted(spectrum)
+        in_band = spectrum.power * (spectrum.frequencies <= top)
+        said = [
+            *self.band_notes(),
+            *sliver_warnings(cavity, self._region.mesh),
+            *sparse_warnings(cavity, traces, spectrum, top),
+        ]
         if top < wanted:
-            warnings.append(
+            text = (
                 f"The band was limited to frequencies up to {scaling.frequency(top):.3g}, of the "
                 f"{scaling.frequency(wanted):.3g} that the data call for, since the full band does "
                 "not fit in memory. For finer detail, allow more memory."
             )
-        size, seconds = self._plan.size * scaling.length, _USUAL_MARCHES * self._plan.seconds
-        self.choices = Choices(
-            summary=f"{self._plan.summary(scaling)}, some {in_words(seconds)} a frame",
+            said.append(warning("band-limited", text))
+        errors, seconds = chosen.errors(spectrum.frequencies), _USUAL_MARCHES * chosen.seconds
+        return Choices(
+            summary=f"{chosen.summary(scaling)}, some {in_words(seconds)} a frame",
             duration=traces.duration,
             top=top,
             trusted=top,
-            reach=reach,
-            bytes=needed,
+            reach=self._hearing.reach,
+            bytes=self.layout.bytes,
             mesh=cavity.survey,
             cells=len(self._region.mesh.cells),
-            settings={"degree": self._plan.degree, "mesh_size": size},
-            notes=self.band_notes(),
-            warnings=warnings,
+            settings={"degree": chosen.degree, "mesh_size": chosen.size * scaling.length},
+            diagnostics=said,
             model_error=math.sqrt(errors**2 @ in_band / (in_band.sum() or 1)),
         )
 
-    def model_errors(self, frequencies: np.ndarray) -> np.ndarray:
-        return self._plan.errors(frequencies)
-
-    def build(self) -> SteppingOperator:
-        from scipy.ndimage import binary_dilation
-
-        inside = self.cavity.on_grid(self._pixels.axes)[0]
-        if self.cavity.wall != "open":
-            inside = binary_dilation(inside, iterations=_BEYOND_WALL)
-        propagator = Propagator(self.cavity, self.traces, self._plan, self._region)
-        transform = CosineTransform(self.traces.times, self._window, self._plan.top)
-        operator = SteppingOperator(propagator, self._pixels, inside, transform)
-        operator.finest = _CARRIED * self._plan.top * self.cavity.greatest_slowness
-        return operator
-
-    def _largest_that_fits(self, wanted: float) -> tuple[Plan, float]:
-        spectrum, allowed, top = self.spectrum, self.allowed_bytes(), wanted
-        dimension = self.cavity.dimension
+    def layout_for(self, spectrum: Spectrum) -> Layout:
+        """For the widest band that fits in memory."""
+        top = wanted = self._wanted(spectrum)
+        dimension, allowed = self.cavity.dimension, self.allowed_bytes
         noise = math.sqrt(spectrum.noise / (spectrum.power.mean() or 1))
         error = float(np.clip(_SHARE_OF_NOISE[dimension] * noise, *_MESH_ERROR[dimension]))
         while True:
@@ -119,10 +114,44 @@ class Stepping(OperatorEngine):
             chosen = plan(self.cavity, self.traces, frequencies, signal.clip(0), error)
             needed = chosen.bytes + self.image_bytes(self.pixels_for(top))
             if needed <= allowed:
-                return chosen, needed
+                break
             if (top := _NARROWING * top) < _NARROWEST * wanted:
                 raise InputError(
                     f"even a quarter of the data's band would need {needed / 1e9:.3g} GB of "
                     f"memory, and {allowed / 1e9:.3g} GB may be used; set lowpass or end_time in "
                     "[data], give a mesh with fewer cells, or allow more memory"
                 )
+        stopping = Stopping(self.method.max_iterations, self.method.tolerance)
+        if chosen.nodes * self.traces.duration / chosen.step > _COSTLY:
+            stopping = replace(stopping, stall=_COSTLY_STALL, costly=True)
+        return Layout(
+            (top, chosen.degree, chosen.size), top, needed, stopping, chosen, chosen.seconds
+        )
+
+    def model_errors(self, layout: Layout, frequencies: np.ndarray) -> np.ndarray:
+        return np.asarray(layout.details.errors(frequencies))
+
+    def build(self, layout: Layout) -> SteppingOperator:
+        from scipy.ndimage import binary_dilation
+
+        cavity, chosen, pixels = self.cavity, layout.details, self.pixels_for(layout.top)
+        inside = cavity.on_grid(pixels.axes)[0]
+        if cavity.wall != "open":
+            inside = binary_dilation(inside, iterations=_BEYOND_WALL)
+        region = self._region if layout.key == self.layout.key else chosen.extent.region()
+        propagator = Propagator(cavity, self.traces, chosen, region)
+        transform = CosineTransform(self.traces.times, self.window, layout.top)
+        operator = SteppingOperator(propagator, pixels, inside, transform)
+        operator.finest = _CARRIED * layout.top * cavity.greatest_slowness
+        return operator
+
+    @cached_property
+    def _region(self) -> Region:
+        """Collective: that of the `choices`."""
+        region: Region = self.layout.details.extent.region()
+        return region
+
+    def _wanted(self, spectrum: Spectrum) -> float:
+        cavity, duration = self.cavity, self.traces.duration
+        passes = 1 if cavity.wall == "open" else np.clip(duration / 2, 1, _MOST_PASSES)
+        return self.band(spectrum, _LEFT_OUT[cavity.dimension], passes)

@@ -89,7 +89,7 @@ class SteppingOperator(Operator):
 
     @cached_property
     def gain(self) -> np.ndarray:
-        return self.power(self.probe()[1])
+        return np.asarray((self.probe()[1] ** 2).sum(axis=0, dtype=float))
 
     def probe(self) -> tuple[np.ndarray, np.ndarray]:
         if self._probe is None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from femqr.meshing.cavity import Cavity
 from femqr.problem.scaling import Scaling
+from femqr.signals.band import rung
 from femqr.signals.fourier import term_count
 from femqr.signals.traces import Traces
 from femqr.stepping.elements import degrees
@@ -100,7 +101,9 @@ def _at_degree(
     lags = element.dispersion * way / math.sqrt(3) * k ** (2 * degree + 1)  # for cells of size 1
     mean = math.sqrt(shares @ lags**2)
     size = min(
-        (error / mean) ** (0.5 / degree), element.coarsest / k[-1], _LARGEST_CELL[cavity.dimension]
+        1 / rung((mean / error) ** (0.5 / degree)),
+        element.coarsest / k[-1],
+        _LARGEST_CELL[cavity.dimension],
     )
     if np.any(traces.flux):
         size *= _FOR_FLUX

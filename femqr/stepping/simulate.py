@@ -55,7 +55,7 @@ def simulate(
     note = f"stepping, {chosen.summary(cavity.scaling)}, some {in_words(chosen.seconds)}"
     for line in (
         note + filter_note(cavity, top, needed),
-        *sliver_warnings(cavity, region.mesh),
+        *(item.message for item in sliver_warnings(cavity, region.mesh)),
     ):
         on_note(line)
     propagator, (pixels, image) = Propagator(cavity, blank, chosen, region), sampled.up_to(2 * top)

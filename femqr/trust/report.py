@@ -20,6 +20,8 @@ from femqr.runtime.version import VERSION
 _FORMAT_VERSION = 1
 # Format 1 has these settings whatever the engine; one that lacks them leaves them at nothing.
 _UNUSED_SETTINGS = {
+    "basis": "none",
+    "formulation": "none",
     "modes": 0,
     "degree": 0,
     "mesh_size": 0.0,
@@ -47,7 +49,7 @@ def report(
 
     Of the frames' figures, the largest stand at the top level.
     """
-    choices, cavity = engine.choices, engine.cavity
+    choices, cavity = estimate.choices, engine.cavity
     frames = [
         {"noise_level": first.noise, "data_misfit": fit.misfit, "equation_misfit": float(misfit)}
         for first, fit, misfit in zip(
@@ -58,6 +60,7 @@ def report(
         for frame, error in zip(frames, _relative_errors(estimate.image, truth), strict=True):
             frame["relative_error"] = error
     settings = _settings(engine, prior)
+    settings["nonnegative"] &= estimate.image is not linear.image
     return {
         "format_version": _FORMAT_VERSION,
         "engine": engine.name,

@@ -4,6 +4,9 @@ import math
 
 import numpy as np
 
+from femqr.diagnostics import Diagnostic, warning
+from femqr.noise.estimate import BAD
+from femqr.noise.notes import listed
 from femqr.problem.scaling import Scaling
 from femqr.signals.spectrum import fade_out, power_spectrum, smoothed, tapered, white_noise
 from femqr.signals.traces import Traces
@@ -20,7 +23,7 @@ _OCTAVE_ENDS = 4.0 * 2.0 ** np.arange(12)  # angular frequencies; the first band
 _LOWEST_PEAK, _MISSING = 2, 0.3  # octave; the share of its level that the lowest band must reach
 
 
-def resting_level(traces: Traces, frame: int, least: float) -> str | None:
+def resting_level(traces: Traces, frame: int, least: float) -> Diagnostic | None:
     """Most traces start at one steady level, of over `least` times the waves' size."""
     values = traces.values[frame][:, _known(traces)]
     length = max(_RESTING[0], values.shape[1] // _RESTING[1])
@@ -35,14 +38,15 @@ def resting_level(traces: Traces, frame: int, least: float) -> str | None:
     least = max(_SURE * error / math.sqrt(len(values)), least * values[::4].std())
     if not is_steady or abs(level) <= least:
         return None
-    return (
+    return warning(
+        "drift",
         f"The traces do not start at zero: they rest at an offset of about "
         f"{level * np.median(traces.unit):.3g}, which the image takes for a part of the source. "
-        "Set remove_offset = true in [data], unless the source really covers the sensors."
+        "Set remove_offset = true in [data], unless the source really covers the sensors.",
     )
 
 
-def saturation(traces: Traces, frame: int) -> str | None:
+def saturation(traces: Traces, frame: int) -> Diagnostic | None:
     """Samples pile up at a trace's very peak, where a true wave has the fewest."""
     values, clipped, sensors = traces.values[frame][:, _known(traces)], 0, set()
     highest, lowest, middle = values.max(axis=1), values.min(axis=1), np.median(values[:, ::7])
@@ -60,15 +64,28 @@ def saturation(traces: Traces, frame: int) -> str | None:
             sensors.update(rows.tolist())
     if not clipped:
         return None
-    return (
+    return warning(
+        "saturated",
         f"The traces are saturated: {clipped} samples of {len(sensors)} sensor(s), among them "
         f"sensor {min(sensors)}, are clipped at their limit, so the strongest absorbers come out "
         "too weak. Record with a lower gain; skip a laser spike with mute, or a few sensors with "
-        "drop_channels."
+        "drop_channels.",
     )
 
 
-def repeated_angle(traces: Traces, frame: int) -> str | None:
+def bad_channels(frame: Traces) -> Diagnostic | None:
+    """For an engine that gives all channels the same weight."""
+    bad = np.flatnonzero(frame.channel_weights() < BAD)
+    if not len(bad):
+        return None
+    return warning(
+        "channels",
+        f"Of the channels in use, {listed(bad)} are dead or far noisier than the rest. Leave them "
+        'out with drop_channels, or set engine = "stepping", which does that by itself.',
+    )
+
+
+def repeated_angle(traces: Traces, frame: int) -> Diagnostic | None:
     """On a ring, the last sensor stands beside the first, but has the very same trace.
 
     Other layouts may have a corner there, about which any wave is nearly symmetric.
@@ -92,14 +109,15 @@ def repeated_angle(traces: Traces, frame: int) -> str | None:
         _SURE * chance, max(beside) / 4
     ):
         return None
-    return (
+    return warning(
+        "geometry",
         "The last trace repeats the first, though their sensors are stated to be a step apart: "
         "the scan seems to include both 0 and 360 degrees, so every angle is a little off. Set "
-        "repeats_first = true in ring, or correct the sensors' positions."
+        "repeats_first = true in ring, or correct the sensors' positions.",
     )
 
 
-def missing_low_frequencies(traces: Traces, frame: int, scaling: Scaling) -> str | None:
+def missing_low_frequencies(traces: Traces, frame: int, scaling: Scaling) -> Diagnostic | None:
     """A source without negative parts is strongest at the lowest frequencies."""
     if has_response(traces):
         return None
@@ -119,11 +137,12 @@ def missing_low_frequencies(traces: Traces, frame: int, scaling: Scaling) -> str
     peak = int(levels.argmax())
     if peak < _LOWEST_PEAK or lowest >= _MISSING * levels[peak]:
         return None
-    return (
+    return warning(
+        "response",
         f"The traces lack low frequencies, below about "
         f"{scaling.frequency(_OCTAVE_ENDS[peak - 1]):.2g}, as those of band-limited sensors do. So "
         "absorbers come out too weak, hollow and with dark rims. Give the sensors' response in "
-        "[data]; without it, trust the image's edges and not its values."
+        "[data]; without it, trust the image's edges and not its values.",
     )
 
 

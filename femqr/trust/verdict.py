@@ -1,13 +1,17 @@
-"""What a solve and its fit say of the image: one warning for each likely cause."""
+"""What a solve and its fit say of the image."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from femqr.calibration.causes import candidates, decay_in_words
+from femqr.diagnostics import Diagnostic, note, warning
 from femqr.inverse.engine import Engine, Estimate
-from femqr.signals.fit import Fit
+from femqr.inverse.operator_engine import OperatorEngine
+from femqr.noise.fit import Fit
+from femqr.signals.traces import Traces
 from femqr.trust import symptoms
 from femqr.trust.visibility import Visibility
 from femqr.trust.warnings import dark_rims, inverted_polarity
@@ -17,86 +21,115 @@ _NOISE_MARGIN = 1.2  # for the error of the noise's estimate
 _MISFITS = np.array([0.008, 0.025])
 _PHASE_ERRORS = np.array([0.02, 0.05])  # what a calibrated phase adds to them
 _LEAK = 0.2  # the misfit within the band for each unit of signal beyond it
-_CLUTTER = 6  # times the clutter before the first arrival: the misfit that is usual after it
 _SPOILED = (2.0, 0.15)  # a prior's misfit over the linear one, and by itself, that is too much
-_MOST_OF_IT = 0.5  # the share of a residual that a local fault must hold
-_STANDS_OUT = 8  # times the usual power of the residual, in such a place
 _MOSTLY_NOISE = 0.96  # of the traces' norm: the waves then have under a twelfth of their energy
+_NEXT_TO_NOTHING = 0.9  # of their norm: a fit that leaves so much has explained under a fifth
+_ELSEWHEN = 0.2  # of their norm, that samples outside the fit may hold without a word
+_NEARLY_SETTLED = 0.01  # the share by which a prior's image may still change, with a mere note
+_DEPARTURES = (0.06, 0.25)  # nepers and radians; each makes an image's error about 0.015
 _OFFSETS = (0.015, 0.2)  # of the waves' root mean square: the least that matters, and a large one
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """Sentences for the report."""
+    """The `diagnostics` that are sure, and the frame whose fit is `suspect`, if one is.
 
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-
-def verdict(
-    engine: Engine,
-    linear: Estimate,
-    final: Estimate,
-    seen: Visibility,
-    explain: Callable[[int, bool], str | None],
-) -> Verdict:
-    """Collective. `explain` seeks the cause of a frame's poor fit, with or without clutter.
-
-    The model is judged by the linear image, since a prior gives up some of the fit on purpose.
+    Its cause is yet to be sought. The `fallback` is for when none is found.
     """
-    if not (ending := final.convergence).converged:
-        stopped = (
-            f"The solve did not converge: it stopped after {ending.iterations} iterations at a "
-            f"relative residual of {ending.residual:.2g} ({ending.reason}). Raise max_iterations "
-            "or tolerance."
-        )
-        return Verdict([stopped])
-    fits, traces, found = linear.fits, linear.traces, Verdict()
-    is_blank = [fit.noise == fit.misfit == 0 for fit in fits]
-    if any(is_blank):
-        found.warnings.append(
-            "The traces are all zero, and so is the image. Check the data file and its variable."
-        )
-    if all(is_blank):
-        return found
-    if all(min(fit.misfit, fit.noise) > _MOSTLY_NOISE for fit in fits if fit != Fit()):
-        found.warnings.append(
+
+    diagnostics: list[Diagnostic]
+    suspect: int | None = None
+    fallback: list[Diagnostic] = field(default_factory=list)
+
+
+def verdict(engine: Engine, linear: Estimate, final: Estimate, seen: Visibility) -> Verdict:
+    """The model is judged by the linear image, since a prior gives up some fit on purpose."""
+    found = list(_unconverged(linear, final))
+    if not linear.convergence.converged:
+        return Verdict(found)
+    fits, traces = linear.fits, linear.cleaned
+    if any(fit.is_blank for fit in fits):
+        text = "The traces are all zero, and so is the image. Check the data file and its variable."
+        found.append(warning("no-signal", text))
+    live = [frame for frame, fit in enumerate(fits) if not fit.is_blank]
+    if live and all(min(fits[i].misfit, fits[i].noise) > _MOSTLY_NOISE for i in live):
+        text = (
             "The traces are nearly all noise, so the image shows little or nothing. Check that the "
             "laser fired and that the file's variable is the right one, or average more shots."
         )
-        return found
+        return Verdict([*found, warning("no-signal", text)])
+    if not live:
+        return Verdict(found)
 
     has_phase = traces.response.phase is not None
     suspect, poor = _MISFITS + engine.choices.model_error + has_phase * _PHASE_ERRORS
-    excess = [-math.inf if fit == Fit() else _excess(fit, suspect) for fit in fits]
-    frame, is_suspect = engine.cavity.comm.bcast((int(np.argmax(excess)), max(excess) > 0))
+    frame = max(live, key=lambda frame: _excess(fits[frame], suspect))
     fit, which = fits[frame], f" of frame {frame}" * (len(fits) > 1)
+    is_suspect, is_poor = _excess(fit, suspect) > 0, _excess(fit, poor) > 0
+    # Unknown samples that are fitted as zeros bend the wave too.
+    departure = list(_departure(linear, frame)) if engine.traces.weights.all() else []
     # Within rigid walls an offset is a wave too, so there it harms the image but not the fit.
     least = max(fit.misfit_in_band / 2, _OFFSETS[0]) if is_suspect else _OFFSETS[1]
     least = _OFFSETS[0] if engine.cavity.wall == "neumann" else least
+    in_use = _in_use(engine, linear.traces)
+    traces = traces.until(in_use.times[in_use.weights > 0][-1])
     signs = (
         symptoms.resting_level(traces, frame, least),
-        symptoms.saturation(traces, frame),
+        symptoms.saturation(in_use, frame),
         symptoms.repeated_angle(traces, frame),
     )
     causes = list(filter(None, signs))
-    if is_suspect and not causes:
-        is_poor, has_clutter = _excess(fit, poor) > 0, fit.misfit < _CLUTTER * fit.clutter
-        cause = explain(frame, has_clutter)
-        cause = cause or (next(_local_faults(engine, linear, frame), None) if is_poor else None)
-        if cause is None and has_clutter:
-            found.notes.append(
-                f"The fit{which} leaves {fit.misfit:.0%} of the traces. That is usual for a "
-                "measured scan with so much drift and clutter before the first wave, and says "
-                "little of the image."
-            )
-        elif cause or is_poor:
-            causes.append(
-                f"The fit{which} is much worse than the noise explains ({fit.misfit_in_band:.1%} "
-                f"against {fit.noise_in_band:.1%} within the band). {cause or _unexplained(engine)}"
-            )
-    found.warnings.extend(causes or _image_faults(engine, linear, final, frame, seen))
-    return found
+    if not isinstance(engine, OperatorEngine):
+        causes += filter(None, [symptoms.bad_channels(traces.frame(frame))])
+    found += [*_unfitted(engine, linear, live, is_poor), *causes]
+    if is_poor:
+        text = (
+            f"The fit{which} is much worse than the noise explains: it leaves "
+            f"{fit.misfit_in_band:.1%} of the traces within the band, against "
+            f"{fit.noise_in_band:.1%}."
+        )
+        unexplained = [] if causes else [candidates(engine.cavity, seen.can_check)]
+        return Verdict([*found, warning("poor-fit", text)], frame, departure or unexplained)
+    if causes:
+        return Verdict(found)
+    faults = departure or list(_image_faults(engine, linear, final, frame, seen))
+    return Verdict(found, frame, faults) if is_suspect or departure else Verdict(found + faults)
+
+
+def _in_use(engine: Engine, traces: Traces) -> Traces:
+    """With no weight on the samples that were not fitted."""
+    return replace(traces, weights=engine.window) if isinstance(engine, OperatorEngine) else traces
+
+
+def _departure(linear: Estimate, frame: int) -> Iterator[Diagnostic]:
+    """A wave that fits the traces, but only by leaving the stated model."""
+    nepers, radians = linear.departures[frame] if linear.departures.any() else (0, 0)
+    if abs(radians) > max(_DEPARTURES[1], abs(nepers)):
+        yield warning(
+            "sound-speed",
+            "The wave fits the traces only by running at another pace than the model's. Check the "
+            "sound_speed, and the domain's size and shape.",
+        )
+    elif abs(nepers) > _DEPARTURES[0]:
+        code, _, text = decay_in_words(nepers > 0, is_closed=True)
+        yield warning(code, f"The wave fits the traces only by leaving the model: {text}")
+
+
+def _unconverged(linear: Estimate, final: Estimate) -> Iterator[Diagnostic]:
+    if not (ending := linear.convergence).converged:
+        yield warning(
+            "not-converged",
+            f"The solve did not converge: it stopped after {ending.iterations} iterations at a "
+            f"relative residual of {ending.residual:.2g} ({ending.reason}). Raise max_iterations "
+            "or tolerance.",
+        )
+    elif not (ending := final.convergence).converged:
+        yield (note if ending.residual < _NEARLY_SETTLED else warning)(
+            "not-converged",
+            f"The prior did not converge: after {ending.iterations} iterations the image had not "
+            f"settled, and still changed by {ending.residual:.2%} in ten of them. Raise "
+            "max_iterations.",
+        )
 
 
 def _excess(fit: Fit, model_error: float) -> float:
@@ -104,54 +137,52 @@ def _excess(fit: Fit, model_error: float) -> float:
     return fit.misfit_in_band - allowed
 
 
+def _unfitted(
+    engine: Engine, linear: Estimate, live: list[int], is_poor: bool
+) -> Iterator[Diagnostic]:
+    """Sound at times when the domain is not heard, and a fit that explains next to nothing."""
+    # The paper's normal derivatives lie mostly beyond the band, however well it is fitted.
+    left = [fit.misfit_in_band if linear.traces.derivative else fit.misfit for fit in linear.fits]
+    frame = max(live, key=left.__getitem__)
+    fit, which = linear.fits[frame], f" of frame {frame}" * (len(left) > 1)
+    if fit.elsewhen > _ELSEWHEN:
+        traces = linear.cleaned
+        power = ((traces.values[frame] - linear.fitted[frame]) ** 2).sum(axis=0) * traces.weights
+        assert isinstance(engine, OperatorEngine)  # any other fits all the samples
+        power[engine.window > 0] = 0
+        yield note(
+            "outside-sound",
+            f"{fit.elsewhen**2:.0%} of the traces' energy comes when no wave from the domain can, "
+            f"loudest at the time {traces.times[power.argmax()] * engine.cavity.scaling.time:.3g}. "
+            "It was left out, as an echo or a laser's spike should be.",
+        )
+    if left[frame] > _NEXT_TO_NOTHING and not is_poor:
+        cause = "The rest is noise, or lies beyond the band."
+        if fit.elsewhen > fit.noise:
+            cause = "Most comes when the domain is not heard: check that it holds the object."
+        share = max(1 - left[frame] ** 2, 0)
+        yield warning(
+            "poor-fit", f"The fit{which} explains only {share:.0%} of the traces' energy. {cause}"
+        )
+
+
 def _image_faults(
     engine: Engine, linear: Estimate, final: Estimate, frame: int, seen: Visibility
-) -> Iterator[str]:
+) -> Iterator[Diagnostic]:
     """Those of an image that fits. A wrong model would imitate them."""
     is_clipped = engine.method.nonnegative and final.image is not linear.image
     before, after = linear.fits[frame].misfit_in_band, final.fits[frame].misfit_in_band
-    text = (
+    fault = (
         inverted_polarity(linear.image, frame, is_clipped)
-        or symptoms.missing_low_frequencies(linear.traces, frame, engine.cavity.scaling)
+        or symptoms.missing_low_frequencies(linear.cleaned, frame, engine.cavity.scaling)
         or (None if seen.is_partial else dark_rims(linear, frame))
     )
-    if text:
-        yield text
+    if fault:
+        yield fault
     elif is_clipped and after > max(_SPOILED[0] * before, _SPOILED[1]):
-        yield (
+        yield warning(
+            "negative-values",
             f"The traces call for negative values, which nonnegative removed: the misfit within "
             f"the band rose from {before:.1%} to {after:.1%}. Leave nonnegative out; or if "
-            "the traces were filtered, give that filter as their response."
+            "the traces were filtered, give that filter as their response.",
         )
-
-
-def _local_faults(engine: Engine, linear: Estimate, frame: int) -> Iterator[str]:
-    """A residual that lies mostly in a few sensors, or in the first samples."""
-    traces = linear.traces
-    residual = (traces.values[frame] - linear.fitted[frame]) * traces.weights
-    power = (residual / (abs(residual).max() or 1)) ** 2
-    sensors, samples = power.sum(axis=1), power.sum(axis=0)[traces.weights > 0]
-    faulty = np.flatnonzero(sensors > _STANDS_OUT * np.median(sensors))
-    if sensors[faulty].sum() > _MOST_OF_IT * sensors.sum() and len(faulty) < len(sensors) / 8:
-        yield (
-            f"Most of the residual is in the sensor(s) {faulty[:10].tolist()}, counted among those "
-            "in use. Check them, or leave them out with drop_channels in [data]."
-        )
-    early = max(len(samples) // (2 * _STANDS_OUT), 1)
-    if samples[:early].sum() > _MOST_OF_IT * samples.sum():
-        end = traces.times[traces.weights > 0][early] * engine.cavity.scaling.time
-        yield (
-            f"Most of the residual comes before the time {end:.2g}, as a laser's spike does. Skip "
-            "it with mute in [data]."
-        )
-
-
-def _unexplained(engine: Engine) -> str:
-    likely = (
-        "Sound seems to come from outside the domain, or from other positions than those stated: "
-        "check the domain's size and the sensors' order, and cut echoes off with end_time."
-        if engine.cavity.wall == "open"
-        else "The wall is the likely cause: check its shape and its kind, which may differ from "
-        'side to side, as a free water surface is "dirichlet".'
-    )
-    return f"Another speed, delay or offset does not mend it. {likely}"

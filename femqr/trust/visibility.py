@@ -21,6 +21,7 @@ _POINTS_AN_AXIS = {1: 33, 2: 15, 3: 7}
 _ORIENTATIONS = {1: 1, 2: 32, 3: 48}
 _INWARDS = 0.97  # the grid's points are probed a little nearer to the centre, and so off the wall
 _SAMPLES_AN_AXIS = {1: 512, 2: 128, 3: 32}  # of an image, for its statistics
+_NO_CHECK = 0.03  # the share of the edges seen that are heard twice
 _PARTIAL = 0.96  # the mean below which a view lacks more than a few corners
 
 
@@ -43,6 +44,11 @@ class Visibility:
     @property
     def is_partial(self) -> bool:
         return self.mean < _PARTIAL
+
+    @property
+    def can_check(self) -> bool:
+        """Whether enough waves are heard twice for the fit to tell a speed or a delay at all."""
+        return self.checked >= _NO_CHECK
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """At scaled points (count x dimension)."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from femqr.diagnostics import Diagnostic, note, warning
 from femqr.geometry.locate import locate
 from femqr.geometry.wall import nearest_on_wall
 from femqr.inverse.engine import Engine, Estimate
@@ -17,30 +18,32 @@ _ON_THE_WALL = 1e-3  # in half-widths; a smaller gap is rounding
 _HARMFUL_MOVE = 0.3  # radians at the top of the band
 _HIDDEN = 0.92  # the visibility, where the image is bright, below which hidden edges matter
 _HALF_BLIND = 0.75  # the mean visibility below which they matter wherever the image is bright
-_WEAK, _NO_CHECK = 0.3, 0.03  # shares of the edges seen that are heard twice
+_WEAK = 0.3  # the share of the edges seen that are heard twice
 _DARK = 0.08  # the share of an image's energy in negative values, which makes its error over 28%
 _BLOCKS, _SIGNED = 8, 0.2  # along an axis; the part of that share which they keep of a dark object
 _INVERTED = (3.0, 1.3)  # an image's trough over its peak: by itself, and if it is to be clipped
 
 
-def setup_warnings(engine: Engine) -> Iterator[str]:
+def setup_diagnostics(engine: Engine) -> Iterator[Diagnostic]:
     """Those that are known before the solve, the engine's own among them."""
     choices, time = engine.choices, engine.cavity.scaling.time
     if choices.duration < _SHORT * choices.reach:
         duration, reach = choices.duration * time, choices.reach * time
-        yield (
+        yield warning(
+            "short-record",
             f"The record is too short: it lasts {duration:.3g}, and waves from the farthest part "
             f"of the domain take {reach:.3g} to reach a sensor. Record for at least "
-            f"{2 * reach:.3g}, or add sensors."
+            f"{2 * reach:.3g}, or add sensors.",
         )
-    yield from choices.warnings
+    yield from choices.diagnostics
+    yield from moved_sensors(engine)
 
 
-def moved_sensors(engine: Engine) -> tuple[list[str], list[str]]:
+def moved_sensors(engine: Engine) -> list[Diagnostic]:
     """A note on sensors that were put on a wall which they miss, or a warning if that is far."""
     cavity, choices, points = engine.cavity, engine.choices, engine.traces.points
     if cavity.wall == "open" and not choices.needs_sensors_on_wall:
-        return [], []
+        return []
     gaps = np.linalg.norm(nearest_on_wall(choices.mesh, points).points - points, axis=1)
     off = np.flatnonzero((gaps > _ON_THE_WALL) & (gaps <= OFF_THE_WALL))
     if len(off):
@@ -48,20 +51,19 @@ def moved_sensors(engine: Engine) -> tuple[list[str], list[str]]:
         is_flux = np.broadcast_to(engine.traces.flux, len(points))[off]
         off = off[is_held & (is_flux | ~locate(choices.mesh, points[off])[0])]
     if not len(off):
-        return [], []
+        return []
     far = gaps[off].max()
     length = far * cavity.scaling.length
     text = f"{len(off)} sensor(s) were moved onto the wall, by up to {length:.2g}"
     if far * choices.trusted < _HARMFUL_MOVE:
-        return [f"{text}."], []
-    return [], [
-        f"{text}, which blurs the image. Correct the domain's size and centre, or their positions."
-    ]
+        return [note("sensors-moved", f"{text}.")]
+    cure = "Correct the domain's size and centre, or their positions."
+    return [warning("sensors-moved", f"{text}, which blurs the image. {cure}")]
 
 
 def partial_view(
     seen: Visibility, image: Image, is_calibrated: bool, has_prior: bool
-) -> str | None:
+) -> Diagnostic | None:
     """If it hides edges, or leaves too few that are heard twice to check the speed."""
     if seen.is_complete:
         return None
@@ -78,35 +80,35 @@ def partial_view(
             f"It hides edges: {1 - seen.mean:.0%} of their orientations send no wave to a sensor "
             f"within the record, and {fate}"
         )
-    if seen.is_partial and seen.checked < (_NO_CHECK if is_calibrated else _WEAK):
-        can_calibrate = seen.checked >= _NO_CHECK
+    if seen.is_partial and (not seen.can_check if is_calibrated else seen.checked < _WEAK):
         parts.append(
             "It makes the fit a weak check: few waves are heard twice, so a wrong sound_speed "
             "would distort the image and still fit. "
             + (
                 'Measure it, or set calibrate = ["sound_speed"] in [method].'
-                if can_calibrate
+                if seen.can_check
                 else "Measure it; calibration from this view can be 1% off or more."
             )
         )
-    return " ".join(["The view is partial.", *parts]) if parts else None
+    return warning("partial-view", " ".join(["The view is partial.", *parts])) if parts else None
 
 
-def inverted_polarity(linear: Image, frame: int, is_clipped: bool) -> str | None:
+def inverted_polarity(linear: Image, frame: int, is_clipped: bool) -> Diagnostic | None:
     """Absorbers are bright, so a dark image comes from an amplifier that inverts."""
     values = linear.values[frame]
     low, high = (float(f(values, where=linear.inside, initial=0)) for f in (np.min, np.max))
     if -low <= _INVERTED[is_clipped] * high:
         return None
     removed = ", and nonnegative removed that" if is_clipped else ""
-    return (
+    return warning(
+        "polarity",
         f"The polarity seems inverted: the linear image is mostly negative, from {low:.3g} to "
         f"{high:.3g}{removed}. Multiply the traces by -1, or in open water set calibrate = "
-        '["phase"] in [method], which finds the sign.'
+        '["phase"] in [method], which finds the sign.',
     )
 
 
-def dark_rims(linear: Estimate, frame: int) -> str | None:
+def dark_rims(linear: Estimate, frame: int) -> Diagnostic | None:
     """Much of an image is negative, but no longer once it is blurred."""
     if has_response(linear.traces):
         return None
@@ -118,8 +120,9 @@ def dark_rims(linear: Estimate, frame: int) -> str | None:
     dark, blurred = ((v.clip(max=0) ** 2).sum() / ((v**2).sum() or 1) for v in (values, blocks))
     if dark < _DARK + linear.fits[frame].noise_in_band ** 2 or blurred > _SIGNED * dark:
         return None
-    return (
+    return warning(
+        "response",
         f"Absorbers have dark rims, which hold {dark:.0%} of the image's energy: the traces seem "
         "weak in low frequencies, as those of band-limited sensors are. Give the sensors' response "
-        "in [data]. If the dark parts are streaks instead, add sensors."
+        "in [data]. If the dark parts are streaks instead, add sensors.",
     )

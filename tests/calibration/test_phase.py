@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from open_water import BALLS, SPOTS, SQUARE, WATER, error, noisy, ring, sphere
+from open_water import BALLS, SPOTS, SQUARE, WATER, codes, error, noisy, ring, sphere
 
 import femqr
 
@@ -43,3 +43,11 @@ def test_without_opposite_views_only_the_sign_is_found():
     result = femqr.reconstruct(SQUARE, WATER, replace(data, values=-data.values), PHASE)
     assert "180 degrees or less" in result.report["warnings"][0]
     assert result.at([[0.3, 0.1]]) == pytest.approx(1, abs=0.15)
+
+
+def test_a_phase_that_predicts_worse_is_undone(monkeypatch):
+    monkeypatch.setattr("femqr.calibration.phase.fit_phase", lambda views: 0.1 * views.frequencies)
+    data = noisy(SPOTS.data(ring(2, 96), TIMES))
+    report = femqr.reconstruct(SQUARE, WATER, data, PHASE, truth=SPOTS.source).report
+    assert codes(report, "warning") == {"calibration-rejected"}
+    assert report["relative_error"] < 0.01

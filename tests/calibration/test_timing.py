@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from open_water import SPOTS, SQUARE, WATER, error, noisy, ring
+from open_water import SPOTS, SQUARE, WATER, codes, error, noisy, ring
 from standing_waves import StandingWaves
 
 import femqr
@@ -88,3 +88,25 @@ def test_a_line_has_no_radius():
         femqr.reconstruct(
             SQUARE, WATER, replace(DATA, points=line), femqr.Method(calibrate="radius")
         )
+
+
+def under_a_line(delay):
+    line = np.c_[np.linspace(-1.6, 1.6, 80), np.full(80, 1.1)]
+    return replace(noisy(SPOTS.data(line, TIMES + delay)), times=TIMES)
+
+
+def test_the_delay_under_a_line():
+    found = calibrated(["start_time"], under_a_line(-0.1)).report["calibration"]
+    assert found["start_time"] == pytest.approx(-0.1, abs=0.01)
+
+
+@pytest.mark.usefixtures("unexplained_fits")
+def test_under_a_line_no_speed_makes_up_for_a_delay():
+    report = calibrated(["sound_speed"], under_a_line(0.12)).report
+    assert "calibration-rejected" in codes(report, "warning")
+    assert (report["calibration"]["sound_speed"], report["settings"]["calibrate"]) == (1, [])
+
+
+def test_a_right_value_raises_no_alarm():
+    report = calibrated(["sound_speed"]).report
+    assert codes(report) == {"calibration"}

@@ -146,7 +146,7 @@ def test_results_never_replace_an_input(case):
 def test_a_rank_that_fails_alone_ends_the_others():
     script = (
         "import sys, femqr; from mpi4py import MPI; from femqr.cli.main import main\n"
-        "if MPI.COMM_WORLD.rank == 1: femqr.reconstruct = None\n"
+        "if MPI.COMM_WORLD.rank == 1: femqr.load_case = None\n"
         "sys.exit(main())"
     )
     words = [MPIRUN, "-n", "2", sys.executable, "-c", script, *RECONSTRUCT]

@@ -51,10 +51,9 @@ def test_the_adjoint_is_the_transpose(domain, points):
     random = np.random.default_rng(0)
     image = random.normal(size=operator.pixels.shape).astype("f4")
     shape = len(points), len(operator.transform.frequencies)
-    data = random.normal(size=shape).astype("f4")[operator.mine]
+    data = random.normal(size=shape).astype("f4")
     forward = operator.forward(image)
-    size = np.sqrt(operator.power(forward).sum())
-    there = MPI.COMM_WORLD.allreduce(np.sum(forward * data, dtype=float))
+    size, there = float(np.linalg.norm(forward)), np.sum(forward * data, dtype=float)
     assert np.sum(image * operator.adjoint(data), dtype=float) == pytest.approx(
         there, abs=1e-4 * size
     )

@@ -61,7 +61,7 @@ def test_an_unconverged_run_keeps_earlier_results(solution_of, tmp_path):
         assert bad.save(tmp_path, plots=False) == tmp_path / "unconverged"
     assert before.items() < contents(tmp_path).items()
     assert json.loads((tmp_path / "unconverged" / "report.json").read_text()) == bad.report
-    assert len(bad.report["notes"]) == 1
+    assert [item["code"] for item in bad.report["diagnostics"]] == ["output"]
     good.save(tmp_path, plots=False)
     assert contents(tmp_path).keys() == before.keys()
 

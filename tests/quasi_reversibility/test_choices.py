@@ -27,7 +27,7 @@ def setup_for(waves, data=None, **method):
 
 def only(lines):
     (line,) = lines
-    return line
+    return line.message
 
 
 @pytest.mark.parametrize("wall", ["dirichlet", "neumann"])
@@ -64,7 +64,7 @@ def test_a_late_start_is_filled_with_zeros_and_an_early_one_dropped():
     late = setup_for(square(), replace(data, times=data.times + 0.25))
     assert late.traces.times[0] == 0
     assert not late.traces.values[..., late.traces.times < 0.24].any()
-    assert "zero until then" in next(advice.setup_notes(late))
+    assert "zero until then" in next(advice.setup_notes(late)).message
     assert setup_for(square(), replace(data, times=data.times - 0.25)).traces.times[0] == 0
 
 

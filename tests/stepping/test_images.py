@@ -81,11 +81,11 @@ def test_a_band_beyond_quasi_reversibility_goes_to_stepping_and_is_cut_to_fit(mo
     waves = StandingWaves("neumann", {(90, 90): 1.0})
     data = waves.data(samples=501, each_side=100)
     engine = femqr.Reconstructor(waves.domain, waves.medium, data)._engine
-    assert (engine.name, engine.choices.warnings) == ("stepping", [])
+    assert (engine.name, engine.choices.diagnostics) == ("stepping", [])
     assert engine.choices.top > np.pi / 2 * 90 * 2**0.5
     method = femqr.Method(max_memory_gb=0.9 * engine.choices.bytes / 1e9)
     choices = femqr.Reconstructor(waves.domain, waves.medium, data, method)._engine.choices
-    assert "does not fit in memory" in choices.warnings[0]
+    assert "does not fit in memory" in choices.diagnostics[0].message
     with pytest.raises(femqr.InputError, match="GB of memory"):
         femqr.Reconstructor(waves.domain, waves.medium, data, femqr.Method(max_memory_gb=0.1))
 
@@ -108,9 +108,7 @@ def test_a_sliver_is_pointed_out(common_folder, monkeypatch, height, refused):
         with pytest.raises(femqr.InputError, match="flat or tiny cell near"):
             femqr.Reconstructor(*arguments)
     else:
-        assert (
-            "flat or tiny cell near" in femqr.Reconstructor(*arguments)._engine.choices.warnings[0]
-        )
+        assert "flat or tiny cell near" in femqr.Reconstructor(*arguments)._diagnostics[0].message
 
 
 @pytest.mark.mpi

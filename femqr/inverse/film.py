@@ -1,0 +1,149 @@
+"""The frames of an engine with a linear map, each fitted by itself."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from femqr.diagnostics import Diagnostic
+from femqr.inverse.adaptation import fit_adapted
+from femqr.inverse.convergence import worst
+from femqr.inverse.engine import Advance, Estimate
+from femqr.inverse.frame_fit import Recipe, levelled
+from femqr.inverse.image import Image
+from femqr.inverse.least_squares import PixelFit
+from femqr.inverse.pixels import Pixels, fine_axes, interpolated
+from femqr.inverse.total_variation import PriorFitter
+from femqr.noise.fit import fit
+from femqr.noise.model import Noise
+from femqr.runtime.stopwatch import Stopwatch
+from femqr.signals.traces import Traces
+
+if TYPE_CHECKING:
+    from femqr.inverse.operator_engine import OperatorEngine
+
+_SINGLE_RANGE = 1e20  # images of a greater or a smaller size are kept in double precision
+
+
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    """The little that is kept of a frame at the peak 1, for its image and for a prior."""
+
+    recipe: Recipe
+    grid: Pixels
+    pixels: PixelFit
+    signal: np.ndarray
+    noise: Noise
+    gains: np.ndarray | None
+
+
+def linear_film(
+    engine: "OperatorEngine", traces: Traces, clock: Stopwatch, advance: Advance
+) -> Estimate:
+    """Collective."""
+    peaks, count = _peaks(traces), len(traces.values)
+    fitted, cleaned = np.empty(traces.values.shape, peaks.dtype), traces
+    frames, fits, said, top, unknowns = [], [], dict[str, Diagnostic](), 0.0, 0
+    with clock("solve"):
+        for index, peak in enumerate(peaks):
+            on_step = partial(_advance, advance, index, count)
+            given = traces.frame(index)
+            found, diagnostics = fit_adapted(engine, given, on_step)
+            fitted[index], model = peak * found.fitted, found.model
+            if found.cleaned is not given:
+                if cleaned is traces:
+                    cleaned = replace(traces, values=traces.values.copy(), before=None)
+                cleaned.values[index] = peak * found.cleaned.values[0]
+            for item in diagnostics:
+                text = f"Frame {index}: " * (count > 1) + item.message
+                said.setdefault(item.code, replace(item, message=text))
+            pixels = replace(found.pixels, heard=np.zeros(0))
+            frames.append(
+                _Frame(
+                    model.recipe,
+                    model.operator.pixels,
+                    pixels,
+                    found.signal,
+                    found.noise,
+                    found.gains,
+                )
+            )
+            fits.append(found.fit)
+            top, unknowns = max(top, model.top), max(unknowns, int(model.operator.inside.sum()))
+    with clock("image"):
+        images = [(frame.grid, frame.pixels.image) for frame in frames]
+        axes = fine_axes(engine.cavity.survey.bounds, images)
+        pixel = min(frame.grid.spacing.min() for frame in frames)
+        image = Image(
+            axes, _values(frames, peaks, axes), engine.cavity.on_grid(axes)[0], pixel=pixel
+        )
+    return Estimate(
+        image=image,
+        traces=traces,
+        cleaned=cleaned,
+        fitted=fitted,
+        fits=fits,
+        choices=replace(engine.choices, top=top, trusted=top),
+        convergence=worst(frame.pixels.convergence for frame in frames),
+        unknowns=unknowns,
+        equation_misfit=np.zeros(count),
+        state=frames,
+        diagnostics=list(said.values()),
+    )
+
+
+def regularised_film(
+    engine: "OperatorEngine", linear: Estimate, prior: str, advance: Advance
+) -> Estimate:
+    """Collective: on the grid of the `linear` images."""
+    traces, method, peaks = linear.traces, engine.method, _peaks(linear.traces)
+    fitted, frames, fits = np.empty_like(linear.fitted), [], []
+    for index, (frame, peak) in enumerate(zip(linear.state, peaks, strict=True)):
+        model = engine.model(frame.recipe)
+        operator, statistics = model.operator, model.statistics(frame.signal, frame.noise)
+        pixels = PriorFitter(operator, frame.noise, statistics, method, prior == "tv").fit(
+            frame.pixels,
+            operator.transform(levelled(traces.frame(index), frame.gains).values[0]),
+            partial(_advance, advance, index, len(peaks)),
+        )
+        values = operator.traces(pixels.heard)
+        cleaned = replace(traces, values=linear.cleaned.values[[index]] / peak, before=None)
+        fits.append(fit(cleaned, values, model.top, model.top, operator.transform.used))
+        fitted[index] = peak * values
+        frames.append(replace(frame, pixels=replace(pixels, heard=np.zeros(0))))
+    values = _values(frames, peaks, linear.image.axes)
+    return replace(
+        linear,
+        image=replace(linear.image, values=values.clip(0) if method.nonnegative else values),
+        fitted=fitted,
+        fits=fits,
+        convergence=worst(frame.pixels.convergence for frame in frames),
+        state=None,
+    )
+
+
+def _advance(advance: Advance, index: int, count: int, done: float) -> None:
+    advance((index + done) / count)
+
+
+def _peaks(traces: Traces) -> np.ndarray:
+    """Of each frame, in the precision that its image needs."""
+    peaks = np.array([abs(frame).max() or 1.0 for frame in traces.values])
+    return peaks.astype(np.float32 if abs(np.log(peaks)).max() < math.log(_SINGLE_RANGE) else float)
+
+
+def _values(
+    frames: Sequence[_Frame], peaks: np.ndarray, axes: tuple[np.ndarray, ...]
+) -> np.ndarray:
+    values = np.empty((len(frames), *map(len, axes)), peaks.dtype)
+    for index, frame in enumerate(frames):
+        sharp = frame.pixels.sharp
+        values[index] = peaks[index] * (
+            frame.grid.resampled(frame.pixels.image, axes)
+            if sharp is None
+            else interpolated(sharp, frame.grid.bounds, axes)
+        )
+    return values

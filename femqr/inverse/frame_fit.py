@@ -1,0 +1,234 @@
+"""One frame's image and noise model, which are found together."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from femqr.inverse.engine import Advance
+from femqr.inverse.least_squares import PixelFit, Stopping, dot, least_squares
+from femqr.inverse.operator import Operator
+from femqr.inverse.statistics import Statistics, estimate_statistics, signal_spectrum
+from femqr.noise.estimate import are_alike, cleaned, estimate_noise, uneven_gains, without_troughs
+from femqr.noise.fit import Fit, fit
+from femqr.noise.model import Noise
+from femqr.runtime.parallel import on_root
+from femqr.signals.band import Spectrum
+from femqr.signals.cosines import averaging
+from femqr.signals.traces import Traces
+
+_MODEL_ERROR = 0.004  # no frequency is taken to be known to better than this share of its signal
+_DYNAMIC_RANGE = 1e-7  # nor to better than this share of the greatest power
+_POOR = 1.5  # times the noise, in the mean over frequencies, from which on a model misses signal
+_LEAST_SIGNAL = 0.1  # of the power above the recording's noise, however little was explained
+_FAINTEST, _USUAL_GAIN = 0.1, 3.0  # the least gain that is undone; the most that counts in the mean
+_LOOSEST = 0.01  # the most that the model's error raises the gain at which a fit stops
+_MOST_ROUNDS = 10
+_SETTLED = 0.01  # the share by which a round must change the image, to be followed by another
+_BESIDE_MISFIT = 0.05  # times the share of the traces that is not fitted, if that is more
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """What an operator is made for: a frame's `spectrum`, and changes to the stated problem.
+
+    `bounds` are the corners of a box that stands in for the domain. The sensors pass at least
+    `least_gain` of their peak. A `ceiling` other than 0 limits the band.
+    """
+
+    spectrum: Spectrum
+    bounds: tuple[tuple[float, ...], ...] = ()
+    least_gain: float = 0.0
+    ceiling: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """An engine's operator, and what a fit must know of it.
+
+    `errors` is its own relative error at each frequency, and `gains` the size of the sensors'
+    response. Its band ends at `top`. No wave from its pixels arrives before the time `silent`.
+    """
+
+    recipe: Recipe
+    operator: Operator
+    stopping: Stopping
+    errors: np.ndarray
+    gains: np.ndarray
+    top: float
+    silent: float
+
+    def statistics(self, signal: np.ndarray, noise: Noise) -> Statistics:
+        return estimate_statistics(self.operator, signal, noise, self.gains)
+
+    def least_noise(self, recorded: np.ndarray | float, power: np.ndarray) -> np.ndarray:
+        """The `recorded` noise, and the operator's error for traces of that `power`."""
+        own = (self.errors**2 + _MODEL_ERROR**2) * (averaging(len(power)) @ power)
+        return without_troughs(recorded + own + _DYNAMIC_RANGE * (power.max() or 1))
+
+    def first_guess(self, frame: Traces) -> tuple[np.ndarray, Noise]:
+        """The signal's spectrum and the noise, if that is white and all else is signal."""
+        weights = frame.channel_weights()
+        power = _power(self.operator.transform(frame.values[0]), weights)
+        noise = Noise(self.least_noise(self.recipe.spectrum.noise, power), weights)
+        return signal_spectrum(power, noise.spectrum, weights.sum()), noise
+
+
+@dataclass(frozen=True, eq=False)
+class FrameFit:
+    """The `pixels` that explain a `frame` under `noise`, for a `signal` of that spectrum.
+
+    `fitted` are the image's traces. The frame was divided by its channels' `gains`, if any.
+    """
+
+    model: Model
+    frame: Traces
+    pixels: PixelFit
+    fitted: np.ndarray
+    signal: np.ndarray
+    noise: Noise
+    gains: np.ndarray | None = None
+
+    def with_image(self, pixels: PixelFit) -> "FrameFit":
+        """Collective."""
+        return replace(self, pixels=pixels, fitted=self.model.operator.traces(pixels.heard))
+
+    @property
+    def statistics(self) -> Statistics:
+        """Collective."""
+        return self.model.statistics(self.signal, self.noise)
+
+    @cached_property
+    def cleaned(self) -> Traces:
+        """The frame without drift, pick-up and the errors of bad channels."""
+        return cleaned(self.frame, self.fitted, self.noise, self.model.operator.transform)
+
+    @cached_property
+    def fit(self) -> Fit:
+        top, used = self.model.top, self.model.operator.transform.used
+        return fit(self.cleaned, self.fitted, top, top, used)
+
+    @cached_property
+    def recorded(self) -> np.ndarray:
+        """The variance of each coefficient that is the recording's own noise."""
+        return self.fit.floor(self.model.operator.transform.frequencies)
+
+    @property
+    def is_white(self) -> bool:
+        """Collective: whether the residual is little more than white noise."""
+        return self._is_within(self.model.recipe.spectrum.noise)
+
+    @property
+    def misses_signal(self) -> bool:
+        """Collective: whether the model's error outweighs the recording's noise."""
+        return self.pixels.convergence.converged and not self._is_within(self.recorded)
+
+    def _is_within(self, recorded: np.ndarray | float) -> bool:
+        operator, noise = self.model.operator, self.noise
+        left = noise.independent_part(operator.transform(self.frame.values[0] - self.fitted))
+        ratios = _power(left, noise.weights) / self.model.least_noise(recorded, self.signal)
+        return bool(operator.comm.bcast(ratios.mean() < _POOR))
+
+
+def fit_frame(
+    model: Model, frame: Traces, advance: Advance = lambda _: None, most: int = _MOST_ROUNDS
+) -> FrameFit:
+    """Collective: the last of the `rounds`."""
+    return deque(rounds(model, frame, advance, most), maxlen=1)[0]
+
+
+def rounds(
+    model: Model, frame: Traces, advance: Advance, most: int = _MOST_ROUNDS
+) -> Iterator[FrameFit]:
+    """Collective: for a frame at the peak 1, image and noise in turn, until they agree.
+
+    Clean traces need one round. Every fit but the last comes with the noise that it calls for.
+    """
+    operator, last = model.operator, None
+    guess = _Guess(*model.first_guess(frame), None, model.stopping)
+    for remaining in reversed(range(most)):
+        (signal, noise, gains, stopping), even = guess, levelled(frame, guess.gains)
+        statistics, data = model.statistics(signal, noise), operator.transform(even.values[0])
+        pixels = least_squares(operator, noise, statistics, data, stopping, advance)
+        found = FrameFit(model, even, pixels, operator.traces(pixels.heard), signal, noise, gains)
+        if not (remaining and pixels.convergence.converged and data.any()):
+            break
+        fitted = operator.coefficients(pixels.heard)
+        following = on_root(operator.comm, partial(_next_guess, found, last, data, fitted))
+        if following is None:
+            break
+        last, guess = found, following
+        yield replace(found, noise=guess.noise)
+    yield found
+
+
+def levelled(frame: Traces, gains: np.ndarray | None) -> Traces:
+    """A frame over its channels' gains."""
+    if gains is None:
+        return frame
+    before = None if frame.before is None else frame.before / gains[:, None]
+    return replace(frame, values=frame.values / gains[:, None], before=before)
+
+
+class _Guess(NamedTuple):
+    signal: np.ndarray
+    noise: Noise
+    gains: np.ndarray | None
+    stopping: Stopping
+
+
+def _next_guess(
+    found: FrameFit, last: FrameFit | None, data: np.ndarray, fitted: np.ndarray
+) -> _Guess | None:
+    """What a round's residual calls for; None if another round would give the same image."""
+    model, frame, gains = found.model, found.frame, found.gains
+    transform, floor = model.operator.transform, found.noise.spectrum
+    if last is not None:
+        floor = model.least_noise(model.recipe.spectrum.noise, _power(fitted, found.noise.weights))
+    noise = estimate_noise(frame, transform, fitted, found.noise, floor, model.silent)
+    change = math.inf if last is None else _change(last.pixels.image, found.pixels.image)
+    if are_alike(found.noise, noise) and gains is None:
+        return None
+    more = uneven_gains(data - fitted, fitted, noise, frame.points, gains is not None)
+    left_over = math.sqrt(noise.spectrum.sum() / (noise.spectrum + found.signal).sum())
+    if change < max(_SETTLED, _BESIDE_MISFIT * left_over) and (more is None or gains is not None):
+        return None
+    if more is not None:
+        old = 1.0 if gains is None else gains
+        gains = old * more / np.median(abs(old * more))
+        gains /= abs(gains)[(abs(gains) > _FAINTEST) & (abs(gains) < _USUAL_GAIN)].mean()
+        gains[abs(gains) < _FAINTEST] = 1  # such a channel is dead, and loses its weight instead
+        frame = levelled(frame, gains / old)
+        noise = estimate_noise(frame, transform, fitted, found.noise, floor, model.silent)
+        data = transform(frame.values[0])
+
+    # The model's own error lowers the weight of a frequency, and must not also erase its signal.
+    recorded = replace(found, frame=frame, noise=noise).recorded
+    left = noise.independent_part(data - fitted)
+    power = _power(fitted + left, noise.weights)
+    explained = averaging(len(power)) @ (power - _power(left, noise.weights))
+    most = signal_spectrum(power, recorded, noise.weights.sum())
+    signal = np.clip(explained, _LEAST_SIGNAL * most, most)
+    # Steps that gain less than that error would only fit it. Drift would rule a plain mean.
+    missed = (
+        np.maximum(noise.spectrum - model.least_noise(recorded, signal), 0) @ transform.frequencies
+    )
+    stall = np.clip(
+        missed / (missed + signal @ transform.frequencies or 1),
+        model.stopping.stall,
+        max(model.stopping.stall, _LOOSEST),
+    )
+    return _Guess(signal, noise, gains, replace(model.stopping, stall=float(stall)))
+
+
+def _power(coefficients: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Each coefficient's mean square over the channels."""
+    return np.asarray(weights @ coefficients**2 / weights.sum())
+
+
+def _change(old: np.ndarray, new: np.ndarray) -> float:
+    return math.sqrt(dot(new - old, new - old) / (dot(new, new) or 1))

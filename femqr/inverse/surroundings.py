@@ -1,0 +1,96 @@
+"""Sound from outside an open domain: where it comes from, so that the image can take it in."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from femqr.inverse.frame_fit import FrameFit
+from femqr.inverse.least_squares import Stopping, least_squares
+from femqr.inverse.validation import FEWEST_CHANNELS, held_out
+
+_AROUND, _FAR_AROUND = 1.2, 1.7  # times the box of the sensors and the domain, which is searched
+_ELSEWHEN = 0.25  # of the misfit, that must come when the domain is not heard, for the far search
+_LEAST_MARGIN = 1.0  # in half-widths, by which the search exceeds the domain
+_LOWEST_BAND = 6.0
+_MOST_WAVES = {2: 60, 3: 12}  # wavelengths across the search
+_ITERATIONS = 6
+_BRIGHT = 0.15  # of the brightest place outside: the size from which a place belongs to a spot
+_COMPACT = 0.4  # the share of the surroundings that spots may cover; a model's error covers it all
+_HELPS = 0.6  # the share of the residual's cost that outside sound may leave, to be believed
+
+# Fits the residual in a box, up to a frequency.
+type Search = Callable[[np.ndarray, float], FrameFit]
+
+
+def outside_sources(found: FrameFit, search: Search) -> tuple[np.ndarray, np.ndarray] | None:
+    """Collective: the corners of a box round the image and bright spots beside it; the brightest.
+
+    A coarse image of all the surroundings is fitted to the residual of most channels. With only
+    its spots, it must predict much of the other channels' residual.
+    """
+    if len(found.frame.points) < FEWEST_CHANNELS:
+        return None
+    near = _within(found, search, _AROUND)
+    if near is None and found.fit.elsewhen > _ELSEWHEN * found.fit.misfit:
+        return _within(found, search, _FAR_AROUND)
+    return near
+
+
+def _within(found: FrameFit, search: Search, reach: float) -> tuple[np.ndarray, np.ndarray] | None:
+    frame, bounds = found.frame, found.model.operator.pixels.bounds
+    sensors, dimension = frame.points.shape
+    every = np.r_[frame.points, bounds]
+    centre, half = (every.max(axis=0) + every.min(axis=0)) / 2, reach * np.ptp(every, axis=0) / 2
+    lower = np.minimum(centre - half, bounds[0] - _LEAST_MARGIN)
+    upper = np.maximum(centre + half, bounds[1] + _LEAST_MARGIN)
+    width = float((upper - lower).max())
+    # Higher frequencies from so far out would fall between the sensors.
+    top = min(sensors ** (1 / (dimension - 1)), 2 * math.pi * _MOST_WAVES[dimension]) / width
+    wide = search(np.array([lower, upper]), min(max(top, _LOWEST_BAND), found.model.top))
+
+    operator, unseen = wide.model.operator, held_out(frame.points)
+    image = least_squares(
+        operator,
+        wide.noise.of_channels(~unseen),
+        wide.statistics,
+        operator.transform(wide.frame.values[0]),
+        Stopping(_ITERATIONS),
+    ).image
+    inside = found.model.operator.covers(operator.pixels.axes)
+    spots = operator.comm.bcast(_spots(image, inside))
+    if not 0 < spots.sum() < _COMPACT * (~inside).sum():
+        return None
+    predicted = operator.traces(operator.hear(image * (inside | spots)))
+    if not explains_more(found, wide, predicted, wide.model.top, unseen):
+        return None
+    places = np.array(
+        [x[at] for x, at in zip(operator.pixels.axes, np.nonzero(spots), strict=True)]
+    )
+    box = np.array([np.minimum(places.min(1), bounds[0]), np.maximum(places.max(1), bounds[1])])
+    return operator.comm.bcast((box, places[:, abs(image[spots]).argmax()]))
+
+
+def explains_more(
+    found: FrameFit,
+    other: FrameFit,
+    predicted: np.ndarray,
+    top: float = math.inf,
+    channels: np.ndarray | bool = True,
+) -> bool:
+    """Collective: whether traces `predicted` for `other` leave far less than `found`, up to `top`.
+
+    Each may have drift and pick-up taken out.
+    """
+    transform, costs = found.model.operator.transform, []
+    for fit, traces in ((found, found.fitted), (other, predicted)):
+        power = (found.noise.weights * channels) @ transform(fit.cleaned.values[0] - traces) ** 2
+        costs.append(power @ (transform.frequencies <= top))
+    return bool(found.model.operator.comm.bcast(costs[1] < _HELPS * costs[0]))
+
+
+def _spots(image: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    from scipy.ndimage import binary_dilation, gaussian_filter
+
+    size = np.sqrt(gaussian_filter(image**2 * ~inside, 1)) * ~inside
+    return np.asarray(binary_dilation(size > _BRIGHT * size.max(), iterations=2) & ~inside)

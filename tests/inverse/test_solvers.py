@@ -1,0 +1,128 @@
+"""The noise model and the solvers on small matrices, against dense algebra."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from mpi4py import MPI
+from scipy.optimize import nnls
+
+import femqr
+from femqr.inverse.least_squares import Stopping, least_squares
+from femqr.inverse.operator import Operator
+from femqr.inverse.pixels import Pixels
+from femqr.inverse.statistics import Statistics
+from femqr.inverse.total_variation import PriorFitter
+from femqr.noise.model import Noise, PickUp
+
+CHANNELS, COEFFICIENTS = 6, 9
+SEEDS = st.integers(0, 2**16)
+
+
+class Dense(Operator):
+    """A random matrix."""
+
+    comm, mine, gain, matrix = MPI.COMM_SELF, slice(0, CHANNELS), None, np.eye(COEFFICIENTS)
+    to_traces = from_traces = None
+
+    def __init__(self, random):
+        self.pixels = Pixels(np.array([[-1.0, -1], [1, 1]]), 0.5)
+        self.inside = np.ones(self.pixels.shape, bool)
+        self.entries = random.normal(size=(CHANNELS * COEFFICIENTS, self.pixels.count))
+
+    def hear(self, image):
+        return (self.entries @ image.ravel()).reshape(CHANNELS, -1).astype("f4")
+
+    def spread(self, heard):
+        return (heard.ravel() @ self.entries).reshape(self.pixels.shape).astype("f4")
+
+
+def random_noise(random, drifts=True, picks_up=True):
+    """And its covariance."""
+    spectrum, weights = random.uniform(0.5, 3, COEFFICIENTS), random.uniform(0.1, 1, CHANNELS)
+    drift, rows = 3 * random.normal(size=(2, 2, COEFFICIENTS))
+    pattern = random.normal(size=CHANNELS)
+    covariance = np.kron(np.diag(1 / weights), np.diag(spectrum) + drifts * drift.T @ drift)
+    covariance += picks_up * np.kron(np.outer(pattern, pattern), rows.T @ rows)
+    pick_up = PickUp(pattern, rows) if picks_up else None
+    return Noise(spectrum, weights, drift if drifts else None, pick_up), covariance
+
+
+def problem(seed):
+    random = np.random.default_rng(seed)
+    operator, (noise, covariance) = Dense(random), random_noise(random)
+    ones = np.ones(operator.pixels.shape, "f4")
+    statistics = Statistics(4 * ones, 10 * ones, 1.0, False, None)
+    data = random.normal(size=(CHANNELS, COEFFICIENTS)).astype("f4")
+    # J is the squared norm of matrix @ image - target.
+    whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+    matrix = np.r_[whiten @ operator.entries, np.eye(ones.size) / 2]
+    return (
+        (operator, noise, statistics, data),
+        matrix,
+        np.r_[whiten @ data.ravel(), 0 * ones.ravel()],
+    )
+
+
+@settings(max_examples=30)
+@given(SEEDS, st.booleans(), st.booleans())
+def test_weighing_inverts_the_covariance(seed, drifts, picks_up):
+    random = np.random.default_rng(seed)
+    noise, covariance = random_noise(random, drifts, picks_up)
+    residual = random.normal(size=(CHANNELS, COEFFICIENTS))
+    exact = np.linalg.solve(covariance, residual.ravel())
+    np.testing.assert_allclose(noise.weigh(residual).ravel(), exact, atol=1e-5)
+
+
+@settings(max_examples=20)
+@given(SEEDS)
+def test_a_channel_without_weight_counts_for_nothing(seed):
+    random = np.random.default_rng(seed)
+    noise = random_noise(random)[0].of_channels(np.arange(CHANNELS) != 2)
+    residual = random.normal(size=(CHANNELS, COEFFICIENTS))
+    cost = noise.cost(residual)
+    residual[2] = 1e6
+    assert noise.cost(residual) == pytest.approx(cost, rel=1e-5)
+
+
+@settings(max_examples=20)
+@given(SEEDS)
+def test_least_squares_finds_the_minimum(seed):
+    arguments, matrix, target = problem(seed)
+    found = least_squares(*arguments, Stopping(200, tolerance=1e-5))
+    assert found.convergence.converged
+    np.testing.assert_allclose(found.image.ravel(), np.linalg.lstsq(matrix, target)[0], atol=1e-4)
+    np.testing.assert_allclose(found.heard, arguments[0].hear(found.image), atol=1e-4)
+
+
+def test_least_squares_that_runs_out_has_not_converged():
+    ending = least_squares(*problem(0)[0], Stopping(3, tolerance=1e-5)).convergence
+    assert (ending.converged, ending.iterations) == (False, 3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_nonnegative_fit_is_the_constrained_minimum(seed):
+    (operator, noise, statistics, data), matrix, target = problem(seed)
+    linear = least_squares(operator, noise, statistics, data, Stopping(200, 1e-5))
+    method = femqr.Method(nonnegative=True, tolerance=1e-5)
+    found = PriorFitter(operator, noise, statistics, method, False).fit(
+        linear, data, lambda _: None
+    )
+    exact = nnls(matrix, target)[0]
+    # The fit restores the contrast at the end.
+    image = found.image.ravel() * exact.sum() / found.image.sum()
+    assert found.convergence.converged
+    np.testing.assert_allclose(image, exact, atol=2e-3 * exact.max())
+
+
+@pytest.mark.parametrize("most", [15, 900])
+def test_a_prior_obeys_max_iterations(most):
+    (operator, noise, statistics, data), *_ = problem(0)
+    operator.entries *= np.geomspace(1, 1e-3, operator.pixels.count)
+    statistics = Statistics(1e9 * statistics.source, statistics.information, 1.0, False, None)
+    data = abs(data) + operator.hear(np.full(operator.pixels.shape, 1e3))
+    linear = least_squares(operator, noise, statistics, data, Stopping(1))
+    method = femqr.Method(nonnegative=True, tolerance=1e-12, max_iterations=most)
+    fitter = PriorFitter(operator, noise, statistics, method, False)
+    ending = fitter.fit(linear, data, lambda _: None).convergence
+    assert (ending.converged, ending.iterations) == (False, most)
