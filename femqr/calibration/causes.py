@@ -148,7 +148,7 @@ def candidates(cavity: Cavity, can_check: bool) -> Diagnostic:
         "the sensors' positions, order, size or response",
         "sound or echoes from outside the domain"
         if cavity.wall == "open"
-        else 'the shape or kind of the wall (a free water surface is "dirichlet")',
+        else 'the wall\'s shape, leaks or kind (a free water surface is "dirichlet")',
     ]
     told = "No single cause of it was found" if can_check else "This view cannot tell its cause"
     return warning("poor-fit", f"{told}. The candidates are: {'; '.join(causes)}.")

@@ -33,11 +33,10 @@ _LARGEST_BOX = (8, 1e6)  # times the domain's pixels, or else in all, that it ma
 
 
 def fit_adapted(
-    engine: "OperatorEngine", frame: Traces, advance: Advance
+    engine: "OperatorEngine", frame: Traces, spectrum: Spectrum, advance: Advance
 ) -> tuple[FrameFit, list[Diagnostic]]:
-    """Collective: for a frame at the peak 1; and what the user is told of it."""
-    recipe = Recipe(Spectrum.of(frame, engine.window))
-    fits = rounds(engine.model(recipe), frame, advance)
+    """Collective: for a frame at the peak 1, with that `spectrum`; and what the user is told of it."""
+    fits = rounds(engine.model(Recipe(spectrum)), frame, advance)
     found = next(fits)
     if revised := on_root(engine.cavity.comm, partial(_revised, engine, frame, found)):
         with suppress(InputError):  # there is no memory for the wider band

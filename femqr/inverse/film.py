@@ -20,6 +20,7 @@ from femqr.inverse.total_variation import PriorFitter
 from femqr.noise.fit import fit
 from femqr.noise.model import Noise
 from femqr.runtime.stopwatch import Stopwatch
+from femqr.signals.band import Spectrum
 from femqr.signals.traces import Traces
 
 if TYPE_CHECKING:
@@ -51,7 +52,9 @@ def linear_film(
         for index, peak in enumerate(peaks):
             on_step = partial(_advance, advance, index, count)
             given = traces.frame(index)
-            found, diagnostics = fit_adapted(engine, given, on_step)
+            is_known = traces is engine.traces and index == peaks.argmax()
+            spectrum = engine.spectrum if is_known else Spectrum.of(given, engine.window)
+            found, diagnostics = fit_adapted(engine, given, spectrum, on_step)
             fitted[index], model = peak * found.fitted, found.model
             if found.cleaned is not given:
                 if cleaned is traces:

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from femqr.geometry.sensor_layout import is_rough
 from femqr.noise.model import Noise, PickUp
@@ -157,11 +158,10 @@ def _hum(
     residual: np.ndarray, weights: np.ndarray, floor: np.ndarray, points: np.ndarray
 ) -> np.ndarray:
     """Rows of `Noise.drift` for tones that have a phase of their own in each channel."""
-    from scipy.ndimage import median_filter
-
     residual = residual * np.sqrt(weights / np.count_nonzero(weights))[:, None]
     power = (residual**2).sum(axis=0)
-    usual = np.maximum(median_filter(power, _BESIDE_TONE, mode="mirror"), floor)
+    beside = sliding_window_view(np.pad(power, _BESIDE_TONE // 2, "reflect"), _BESIDE_TONE)
+    usual = np.maximum(np.median(beside, axis=1), floor)
     if len(points) < _FEWEST or (power / usual).max() < _HUMMING:
         return residual[:0]
     patterns, sizes, _ = np.linalg.svd(residual / np.sqrt(usual), full_matrices=False)

@@ -89,7 +89,7 @@ def verdict(engine: Engine, linear: Estimate, final: Estimate, seen: Visibility)
             f"{fit.noise_in_band:.1%}."
         )
         unexplained = [] if causes else [candidates(engine.cavity, seen.can_check)]
-        return Verdict([*found, warning("poor-fit", text)], frame, departure or unexplained)
+        return Verdict([*found, warning("poor-fit", text)], frame, unexplained)
     if causes:
         return Verdict(found)
     faults = departure or list(_image_faults(engine, linear, final, frame, seen))
