@@ -10,6 +10,7 @@ from mpi4py import MPI
 import femqr
 from femqr.meshing.cavity import Cavity
 from femqr.signals.water import Water
+from femqr.stepping.cells import Cells
 from femqr.stepping.elements import lumped_element
 from femqr.stepping.equation import Equation
 from femqr.stepping.leapfrog import Leapfrog
@@ -29,7 +30,7 @@ def figures(domain: femqr.Box | femqr.Disk, degree: int, size: float) -> dict[st
     cavity = Cavity(world, domain, femqr.Medium(1))
     region = Extent(cavity, np.zeros((1, cavity.dimension)), size).region()
     nodes = Nodes(world, region.mesh, lumped_element(cavity.dimension, degree))
-    leapfrog = Leapfrog(Equation(cavity, region, nodes), Water(False), 1)
+    leapfrog = Leapfrog(Equation(cavity, Cells(region, nodes)), Water(False), 1)
     leapfrog._start(np.cos(nodes.points()[:, 0]), transposed=False)
     step = seconds(lambda: leapfrog._step(halved=False))
     entries = len(region.mesh.cells) * len(nodes.element.nodes)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
@@ -22,7 +21,7 @@ from femqr.problem.medium import Medium
 from femqr.problem.settings import Method
 from femqr.runtime.petsc import running
 from femqr.runtime.progress import Progress
-from femqr.signals.band import strong_band
+from femqr.signals.band import WHOLE_BAND, BandOptions, strong_band
 from femqr.signals.traces import Traces
 from femqr.trust.warnings import moved_sensors
 
@@ -59,7 +58,7 @@ def forward_operator(
         kind = choose_engine(Case(domain, medium, measurements, method), cavity, OperatorEngine)
         calibration = calibrate(kind, cavity, measurements, method)
         cavity, traces = calibration.setup.cavity, calibration.setup.traces(measurements)
-        engine = kind(cavity, _with_band(traces, cavity, max_frequency), method)
+        engine = kind(cavity, traces, method, _band(traces, cavity, max_frequency))
         assert isinstance(engine, OperatorEngine)
         said = [*calibration.diagnostics, *engine.choices.diagnostics, *moved_sensors(engine)]
         Progress(comm, False).tell(said)
@@ -67,15 +66,14 @@ def forward_operator(
         return ForwardOperator(engine, len(measurements.times), warnings)
 
 
-def _with_band(traces: Traces, cavity: Cavity, max_frequency: float | None) -> Traces:
+def _band(traces: Traces, cavity: Cavity, max_frequency: float | None) -> BandOptions:
     """Values without any signal stand in for data to come, and get all that the sampling holds."""
     if max_frequency is not None:
-        return replace(traces, ceiling=max_frequency / cavity.scaling.frequency(1), fills_band=True)
-    if strong_band(traces).noise >= _ALL_NOISE or not np.ptp(
-        traces.values[..., traces.weights > 0]
-    ):
-        return replace(traces, ceiling=math.pi / traces.step, fills_band=True)
-    return traces
+        return BandOptions(max_frequency / cavity.scaling.frequency(1), is_exact=True)
+    known = traces.values[..., traces.weights > 0]
+    if strong_band(traces).noise >= _ALL_NOISE or not np.ptp(known):
+        return BandOptions(math.pi / traces.step, is_exact=True)
+    return WHOLE_BAND
 
 
 class ForwardOperator(LinearOperator):
@@ -94,12 +92,12 @@ class ForwardOperator(LinearOperator):
             x * scaling.length + c for x, c in zip(self._map.pixels.axes, centres, strict=True)
         )
         self.inside = engine.cavity.on_grid(self._map.pixels.axes)[0]
-        self.image_shape, self.data_shape = self.inside.shape, (len(traces.points), samples)
+        self.image_shape, self.data_shape = self.inside.shape, (len(traces.sensors), samples)
         self.engine, self.warnings = engine.name, warnings
         self.max_frequency = scaling.frequency(engine.choices.top)
         # The user's samples and the engine's end together, but either may start earlier.
         self._shared = slice(traces.filled - len(traces.times), None)
-        self._factors = traces.unit * (traces.weights[self._shared] > 0)
+        self._factors = traces.sensors.unit * (traces.weights[self._shared] > 0)
         self._own_shape = traces.values.shape[1:]
         super().__init__(float, (math.prod(self.data_shape), math.prod(self.image_shape)))
 
@@ -122,7 +120,7 @@ class ForwardOperator(LinearOperator):
             return np.asarray(peak * apply(given / (peak or 1)).ravel())
 
     def _forward(self, image: np.ndarray) -> np.ndarray:
-        traces = self._map.traces(self._map.hear(self._filtered(image.astype(np.float32))))
+        traces = self._map.traces(self._map.waves(self._filtered(image.astype(np.float32))))
         values = np.zeros(self.data_shape)
         values[:, self._shared] = self._factors * traces[:, self._shared]
         return values
@@ -130,7 +128,7 @@ class ForwardOperator(LinearOperator):
     def _backward(self, values: np.ndarray) -> np.ndarray:
         traces = np.zeros(self._own_shape, np.float32)
         traces[:, self._shared] = self._factors * values[:, self._shared]
-        image = self._map.spread(self._map.from_traces(traces[self._map.mine]))
+        image = self._map.waves.adjoint(self._map.traces.adjoint(traces))
         return self._filtered(image).astype(float)
 
     def _filtered(self, image: np.ndarray) -> np.ndarray:

@@ -22,6 +22,7 @@ from femqr.io.traces.acquisition import acquisition_arrays
 from femqr.meshing.cavity import Cavity
 from femqr.output.save import save, update_report
 from femqr.output.solution import Solution
+from femqr.priors.choice import choose_prior
 from femqr.problem import checks
 from femqr.problem.case import Case
 from femqr.problem.domain import Domain
@@ -150,14 +151,14 @@ class Reconstructor:
     def _solution(
         self, data: Measurements, truth: Field | None, prior: str
     ) -> tuple[Solution, Callable[[dict[str, Any]], dict[str, Any]]]:
-        """Scale, solve, sharpen and judge; and a function that explains a report's poor fit."""
+        """Scale, solve, regularise and judge; and a function that explains a report's poor fit."""
         engine, clock = self._engine, Stopwatch()
         traces = engine.traces if data is self._data else self._calibration.setup.traces(data)
         with self._progress.bar("solving") as advance:
             linear = final = engine.solve(traces, clock, advance)
-        if prior != "none" or engine.method.nonnegative:
+        if chosen := choose_prior(prior, engine.method):
             with clock("prior"), self._progress.bar("sharpening") as advance:
-                final = engine.sharpen(linear, prior, advance)
+                final = engine.regularise(linear, chosen, advance)
                 if final.image is not linear.image and final.fitted is linear.fitted:
                     final = with_own_fit(final, engine.cavity)
         agrees = None

@@ -11,8 +11,9 @@ from femqr.inverse.engine import Estimate, fits_of
 from femqr.meshing.cavity import Cavity
 from femqr.problem.fields import Grid
 from femqr.problem.settings import Simulation
+from femqr.signals.band import BandOptions
 from femqr.signals.resampling import resampled
-from femqr.stepping.simulate import simulate as by_explicit_steps
+from femqr.simulation.explicit import simulate as by_explicit_steps
 
 
 def with_own_fit(estimate: Estimate, cavity: Cavity) -> Estimate:
@@ -28,15 +29,17 @@ def _simulated(estimate: Estimate, cavity: Cavity, source: Grid) -> np.ndarray:
     """On the engine's own band, and so at about the cost of its solve."""
     traces, scaling, settings = estimate.traces, cavity.scaling, estimate.choices.settings
     if cavity.dimension > 1:
-        in_band = replace(traces, ceiling=estimate.choices.top)
+        in_band = BandOptions(estimate.choices.top, is_rough=True)
         with suppress(InputError):  # such as for a mesh with slivers, which implicit steps take
-            return by_explicit_steps(cavity, source, in_band, lambda _: None, lambda _: None)
+            return by_explicit_steps(
+                cavity, source, traces, lambda _: None, lambda _: None, in_band
+            )
     simulation = Simulation(
         duration=traces.duration * scaling.time,
         samples=round(traces.duration / traces.step) + 1,
-        sensors=scaling.unscale(traces.points),
+        sensors=scaling.unscale(traces.sensors.points),
         degree=settings["degree"],
         mesh_size=settings["mesh_size"],
     )
     found = simulate(cavity.domain, cavity.medium, source, simulation, comm=cavity.comm)
-    return resampled(found.times / scaling.time, found.values / traces.unit, traces.times)
+    return resampled(found.times / scaling.time, found.values / traces.sensors.unit, traces.times)

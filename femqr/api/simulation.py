@@ -11,16 +11,13 @@ from numpy.typing import ArrayLike
 
 from femqr.api.arguments import require
 from femqr.errors import InputError
-from femqr.free_space.scope import unmodelled
-from femqr.free_space.simulate import simulate as by_greens_function
 from femqr.geometry.piecewise import Piecewise
 from femqr.geometry.probe import scaled_points, values_at
 from femqr.geometry.sensor_layout import spread_sensors
 from femqr.meshing.cavity import Cavity
-from femqr.meshing.walls import OFF_THE_WALL
 from femqr.output.wave import WaveSeries
 from femqr.problem.domain import Domain
-from femqr.problem.fields import Field, check_field, constant_value
+from femqr.problem.fields import Field, check_field
 from femqr.problem.measurements import Measurements
 from femqr.problem.medium import Medium
 from femqr.problem.scaling import Scaling
@@ -30,9 +27,7 @@ from femqr.runtime.parallel import on_root
 from femqr.runtime.petsc import running
 from femqr.runtime.progress import Progress
 from femqr.signals.noise import add_noise
-from femqr.signals.traces import Traces
-from femqr.stepping.implicit.simulate import simulate as by_implicit_steps
-from femqr.stepping.simulate import simulate as by_explicit_steps
+from femqr.simulation.choice import simulated
 
 _SAMPLE_BYTES = 64  # in all the copies that are made of a sample
 
@@ -66,17 +61,9 @@ def simulate(
             on_wave = stack.enter_context(WaveSeries(wave, comm)).add
         cavity = Cavity(comm, domain, medium)
         blank = _blank(cavity, simulation)
-        traces = Traces.of(blank, cavity.scaling, cavity.walls.record_flux)
         advance = stack.enter_context(shown.bar("simulating"))
-        if _needs_implicit_steps(cavity, traces, simulation, wave is not None):
-            values = by_implicit_steps(
-                cavity, source, simulation, blank.points, on_wave, advance, shown.say
-            )
-        elif unmodelled(domain, medium, cavity.dimension):
-            values = by_explicit_steps(cavity, source, traces, advance, shown.say)
-        else:
-            values = by_greens_function(cavity, source, traces, shown.say)
-    clean = replace(blank, values=traces.unit * values)
+        values = simulated(cavity, source, simulation, blank, on_wave, advance, shown.say)
+    clean = replace(blank, values=values)
     return add_noise(clean, simulation.noise, model=simulation.noise_model, seed=simulation.seed)
 
 
@@ -114,30 +101,3 @@ def _blank(cavity: Cavity, simulation: Simulation) -> Measurements:
         spreading=simulation.spreading,
         response=simulation.response,
     )
-
-
-def _needs_implicit_steps(
-    cavity: Cavity, blank: Traces, simulation: Simulation, shows_wave: bool
-) -> bool:
-    """They serve 1D, the whole wave and their own keys; and by default a plain, closed cavity."""
-    medium, dimension = cavity.medium, cavity.dimension
-    keys = ("scheme", "degree", "mesh_size", "time_step")
-    asked = [key for key in keys if getattr(simulation, key) != getattr(Simulation, key)]
-    asked += ["the whole wave"] * shows_wave + ["a 1D domain"] * (dimension == 1)
-    is_sheet = simulation.spreading == "spherical" and dimension < 3
-    if is_sheet and (obstacle := unmodelled(cavity.domain, medium, dimension)):
-        raise InputError(
-            f'spreading = "spherical" needs uniform open water, and so cannot go with {obstacle}'
-        )
-    extras = {
-        "absorption": medium.absorption is not None,
-        "a density that varies": constant_value(medium.density) is None,
-        "a wall of several kinds": cavity.wall == "mixed",
-        "response": simulation.response is not None,
-        'spreading = "spherical"': is_sheet,
-    }
-    extra = next((name for name, is_there in extras.items() if is_there), None)
-    if asked and extra:
-        raise InputError(f"{extra} cannot be simulated with {asked[0]}; leave one of them out")
-    on_wall = cavity.walls.nearest(blank.points)[1].max() <= OFF_THE_WALL
-    return bool(asked or (on_wall and not extra and cavity.wall != "open"))

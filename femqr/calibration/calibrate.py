@@ -21,7 +21,7 @@ from femqr.meshing.cavity import Cavity
 from femqr.problem.fields import constant_value
 from femqr.problem.measurements import Measurements
 from femqr.problem.settings import CALIBRATIONS, Method
-from femqr.signals.band import full_band
+from femqr.signals.band import BandOptions, full_band
 from femqr.signals.response import SensorResponse
 
 _LEFT_OUT = 0.01  # the share of the signal, at the top of the band, that calibration does without
@@ -73,7 +73,7 @@ def _with_timing(
     stated: Setup, kind: type[Engine], data: Measurements, method: Method, asked: Sequence[str]
 ) -> Calibration:
     start, names, warnings = stated, list(asked), []
-    if "phase" in method.calibrate and phase.has_opposite_views(stated.traces(data).points):
+    if "phase" in method.calibrate and phase.has_opposite_views(stated.traces(data).sensors.points):
         if "start_time" in names:
             names.remove("start_time")
             warnings.append(inseparable("start_time", "the phase"))
@@ -132,11 +132,11 @@ def _with_phase(
     cavity = found.setup.cavity
     engine = kind(cavity, found.setup.traces(data), method)
     assert isinstance(engine, OperatorEngine)
-    ceiling = full_band(engine.spectrum, SensorResponse(), _LEFT_OUT)
-    engine = type(engine)(cavity, replace(engine.traces, ceiling=ceiling), method)
+    limit = full_band(engine.spectrum, SensorResponse(), _LEFT_OUT)
+    engine = type(engine)(cavity, engine.traces, method, BandOptions(limit, is_rough=True))
     views, scaling = phase.opposite_views(engine.operator, engine.traces), cavity.scaling
     radians, doubt = None, "the sensors see the domain from 180 degrees or less"
-    if phase.has_opposite_views(engine.traces.points):
+    if phase.has_opposite_views(engine.traces.sensors.points):
         radians, doubt = phase.fit_phase(views), "opposite views agree no better than by chance"
     if radians is not None and not _phase_helps(found.setup, views, radians, kind, data, method):
         radians, doubt = None, "the phase that was found predicts held-out channels no better"

@@ -33,7 +33,7 @@ type Causes = Mapping[str, Cause]
 def first_look(trial: Trial) -> Iterator[tuple[str, Cause]]:
     """Collective: the likeliest first, each sought from afar."""
     cavity = trial.setup.cavity
-    if cavity.wall != "open":
+    if not cavity.wall.is_open:
         yield "decay", _refined(trial, DECAY, UNCHANGED)
     yield "speed", (speed := _scanned(trial, SPEED))
     if trial.setup.phase is None:
@@ -42,7 +42,7 @@ def first_look(trial: Trial) -> Iterator[tuple[str, Cause]]:
             yield "face", Cause(delay.misfit, late * _ALONG[FACE])
         # From the best delay too: traces that are a quarter of a period off have no image.
         yield "phase", _turned(trial, UNCHANGED, delay.change)
-    if cavity.wall == "open":
+    if cavity.wall.is_open:
         yield "decay", _refined(trial, DECAY, UNCHANGED)
     if _has_free_ring(trial):
         yield from _span(trial, speed.change).items()
@@ -117,7 +117,7 @@ def in_words(
         )
         yield "response", "a phase that the sensors add", text
     if name == "decay":
-        yield decay_in_words(change[DECAY] > 0, trial.setup.cavity.wall != "open")
+        yield decay_in_words(change[DECAY] > 0, not trial.setup.cavity.wall.is_open)
     if name == "spreading":
         other = "cylindrical" if trial.traces.spherical else "spherical"
         text = (
@@ -147,7 +147,7 @@ def candidates(cavity: Cavity, can_check: bool) -> Diagnostic:
         "the start_time",
         "the sensors' positions, order, size or response",
         "sound or echoes from outside the domain"
-        if cavity.wall == "open"
+        if cavity.wall.is_open
         else 'the wall\'s shape, leaks or kind (a free water surface is "dirichlet")',
     ]
     told = "No single cause of it was found" if can_check else "This view cannot tell its cause"
@@ -168,7 +168,7 @@ def _span(trial: Trial, start: np.ndarray) -> dict[str, Cause]:
 def _has_free_ring(trial: Trial) -> bool:
     """Whether sensors on a circle can be moved, at little cost."""
     setup = trial.setup
-    is_open = setup.cavity.dimension == 2 and setup.cavity.wall == "open"
+    is_open = setup.cavity.dimension == 2 and setup.cavity.wall.is_open
     return is_open and setup.ring is not None and not trial.seconds
 
 

@@ -16,7 +16,8 @@ from femqr.calibration.setup import FittedRing, Setup
 from femqr.calibration.trial import LOWEST_BAND, UNCHANGED, Trial
 from femqr.diagnostics import Diagnostic, warning
 from femqr.errors import InputError
-from femqr.inverse.engine import Advance, Engine, Estimate
+from femqr.inverse.engine import Engine, Estimate
+from femqr.inverse.least_squares import Advance
 from femqr.noise.fit import Fit
 from femqr.runtime.parallel import on_root
 
@@ -109,7 +110,7 @@ def _trial(suspect: Suspect, kind: type[Engine], band: float, budget: _Budget) -
     known = engine.traces.weights[: values.shape[-1]]  # without an engine's own fading
     frame = replace(linear.cleaned, values=values, weights=known, before=None)
     with suppress(InputError):
-        ring = FittedRing.of(cavity, cavity.scaling.unscale(frame.points))
+        ring = FittedRing.of(cavity, cavity.scaling.unscale(frame.sensors.points))
     setup = Setup(cavity, ring, phase=suspect.setup.phase)
     band = cavity.comm.bcast(min(band, linear.choices.trusted / 2, _HIGHEST_BAND[cavity.dimension]))
     while (seconds := budget.left()) > 0:

@@ -85,7 +85,7 @@ def uneven_channels(engine: Engine, linear: Estimate, index: int) -> list[Diagno
     parts = amounts[..., 0] * np.linalg.norm(shapes, axis=1)
     rest = residual.values - (shapes @ amounts)[..., 0]
     if len(fitted) < _FEWEST or not (
-        residual.is_mostly_gone(rest) and is_rough(parts, frame.points)
+        residual.is_mostly_gone(rest) and is_rough(parts, frame.sensors.points)
     ):
         return []
     gains, delays = np.sqrt((parts**2).sum(axis=0) / (shapes**2).sum(axis=(0, 1)))

@@ -60,7 +60,7 @@ class Search:
 
     def unseen_misfit(self, change: np.ndarray) -> float:
         """The same for channels that the image has not seen, if there are enough to spare some."""
-        points = self._trial.traces.points
+        points = self._trial.traces.sensors.points
         if len(points) < FEWEST_CHANNELS:
             return self.misfit(change)
         unseen = held_out(points)

@@ -43,11 +43,15 @@ class Setup:
             domain = replace(domain, radius=self.radius * domain.radius)
         if self.speed == 1 and domain is stated.domain:
             return stated
-        speed = multiplied(stated.medium.sound_speed, self.speed)
-        return Cavity(stated.comm, domain, replace(stated.medium, sound_speed=speed))
+        medium = replace(
+            stated.medium, sound_speed=multiplied(stated.medium.sound_speed, self.speed)
+        )
+        if domain is stated.domain:
+            return stated.with_medium(medium, keeps_units=False)
+        return Cavity(stated.comm, domain, medium)
 
     def with_phase(self, phase: tuple[np.ndarray, np.ndarray]) -> "Setup":
-        """The same set-up, whose cavity need not be meshed again."""
+        """The same set-up, with the very same cavity."""
         other = replace(self, phase=phase)
         vars(other)["cavity"] = self.cavity
         return other
@@ -66,7 +70,7 @@ class Setup:
         if self.phase is None:
             return traces
         phase = self.phase[0] * scaling.time, self.phase[1]
-        return replace(traces, response=replace(traces.response, phase=phase))
+        return traces.with_sensors(response=replace(traces.sensors.response, phase=phase))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,17 +101,17 @@ class FittedRing:
                 'calibrate has "radius", but the sensors do not lie on a circle or a sphere; '
                 "leave that word out"
             )
-        kinds, gaps = cavity.walls.nearest(scaled)
+        wall, gaps = cavity.walls.nearest(scaled)
         on_wall = gaps <= OFF_THE_WALL
         is_the_wall = bool(on_wall.all()) and isinstance(cavity.domain, Disk | Ball)
-        if not is_the_wall and (on_wall & (kinds != "open")).any():
+        if not is_the_wall and (on_wall & ~wall.open).any():
             raise InputError(
                 'calibrate has "radius", but sensors lie on a reflecting wall that cannot grow '
                 'with them; use the shape "disk" or "ball", or leave that word out'
             )
         is_uniform = constant_value(cavity.medium.sound_speed) is not None
         center = cavity.scaling.unscale(scaled.mean(axis=0) + middle)
-        is_the_only_length = is_the_wall or (cavity.wall == "open" and is_uniform)
+        is_the_only_length = is_the_wall or (cavity.wall.is_open and is_uniform)
         return cls(center, radius * cavity.scaling.length, is_the_wall, is_the_only_length)
 
     def resized(self, points: np.ndarray, factor: float) -> np.ndarray:

@@ -17,7 +17,7 @@ from femqr.calibration.setup import Setup
 from femqr.inverse.engine import Engine, Predictor
 from femqr.inverse.operator_engine import OperatorEngine
 from femqr.problem.settings import Method
-from femqr.signals.band import Spectrum, full_band
+from femqr.signals.band import BandOptions, Spectrum, full_band
 from femqr.signals.fourier import phasors
 from femqr.signals.resampling import decimated, resampled
 from femqr.signals.response import SensorResponse
@@ -70,7 +70,9 @@ class Trial:
         before_solve: Callable[[], None] = lambda: None,
     ) -> None:
         self.setup, self.kind, self._before_solve = setup, kind, before_solve
-        self.is_one_sided = setup.cavity.wall == "open" and not has_opposite_views(frame.points)
+        self.is_one_sided = setup.cavity.wall.is_open and not has_opposite_views(
+            frame.sensors.points
+        )
         self._method = Method(max_memory_gb=method.max_memory_gb)
         if issubclass(kind, OperatorEngine):
             most = _FROM_ONE_SIDE if self.is_one_sided and not band else _MOST_ITERATIONS
@@ -80,17 +82,17 @@ class Trial:
         )
         self._frame, self._has_free_phase = frame, setup.phase is not None
         check_duration(frame, setup.cavity.scaling)
-        self.pivot = float(np.linalg.norm(frame.points, axis=1).mean())
+        self.pivot = float(np.linalg.norm(frame.sensors.points, axis=1).mean())
         frame = frame.until(self.pivot + _LONGEST)
-        if coarse and frame.points.shape[1] == 2:
-            stride = max(len(frame.points) // _COARSE_SENSORS, 1)
-            frame = frame.of_sensors(np.arange(0, len(frame.points), stride))
+        if coarse and frame.sensors.points.shape[1] == 2:
+            stride = max(len(frame.sensors) // _COARSE_SENSORS, 1)
+            frame = frame.of_sensors(np.arange(0, len(frame.sensors), stride))
         self.travel, self.spread = _arrival(frame)
-        ceiling = max(band or self._band(frame, coarse), LOWEST_BAND)
-        self.traces = traces = decimated(frame, ceiling)
+        limit = max(band or self._band(frame, coarse), LOWEST_BAND)
+        self.traces = traces = decimated(frame, limit)
         spare = _SPARE * (coarse or self.is_one_sided) * np.ptp(traces.times[traces.filled :])
         first = traces.until(traces.duration - spare)
-        self.engine = kind(setup.cavity, replace(first, ceiling=ceiling), self._method)
+        self.engine = kind(setup.cavity, first, self._method, BandOptions(limit, is_rough=True))
         self._predictors: dict[tuple[float, ...], Predictor] = {}
 
         known = 1.0 * (traces.weights > 0) * (traces.times > traces.times[0])
@@ -102,14 +104,14 @@ class Trial:
                 self.engine.choices.trusted,
                 np.array([0, self.engine.choices.duration]),
             )
-        self.top, span = min(self.top, ceiling), float(np.ptp(heard))
+        self.top, span = min(self.top, limit), float(np.ptp(heard))
         known *= (traces.times >= heard[0]) & (traces.times < heard[-1])
         self._window = tapered(traces.times, known, min(_TAPER * 2 * math.pi / self.top, span / 4))
         self.frequencies = np.arange(0, _COMPARED * self.top, math.pi / span)
         self.measured = self._spectra(traces.values[0], traces.times)
         # White noise of variance 1 in the given frame has this power, summed over the sensors.
         shares = np.interp(frame.times, traces.times, self._window) * np.gradient(frame.times)
-        self.noise_gain = len(frame.points) * float(shares @ shares)
+        self.noise_gain = len(frame.sensors) * float(shares @ shares)
         self._fitted: dict[bytes, np.ndarray] = {}
 
     @property
@@ -190,15 +192,18 @@ class Trial:
     def _changed(self, growth: float, span: float, face: float) -> Predictor:
         cavity, ring, traces = self.setup.cavity, self.setup.ring, self.engine.traces
         assert ring is not None
-        points = ring.resized(cavity.scaling.unscale(traces.points), math.exp(growth))
+        points = ring.resized(cavity.scaling.unscale(traces.sensors.points), math.exp(growth))
         points = ring.widened(points, math.exp(span)) if span else points
         if not face:
-            moved = replace(traces, points=cavity.scaling.scale(points))
-            return self.kind(cavity, moved, self._method).predictor()
+            moved = traces.with_sensors(points=cavity.scaling.scale(points))
+            return self.kind(cavity, moved, self._method, self.engine.options).predictor()
         points = ring.on_faces(points, ring.face_width(face * cavity.scaling.length), _ON_FACE)
-        traces = traces.of_sensors(np.arange(len(traces.points)).repeat(_ON_FACE))
+        traces = traces.of_sensors(np.arange(len(traces.sensors)).repeat(_ON_FACE))
         engine = self.kind(
-            cavity, replace(traces, points=cavity.scaling.scale(points)), self._method
+            cavity,
+            traces.with_sensors(points=cavity.scaling.scale(points)),
+            self._method,
+            self.engine.options,
         )
         assert isinstance(engine, OperatorEngine)
         return engine.predictor(_ON_FACE)

@@ -29,7 +29,7 @@ class Forms:
         if space.rigid is not None:
             self.ds = self.ds(1, subdomain_data=space.rigid, metadata=rule)
         # A factor, not a branch, so that all walls of one kind share the compiled forms.
-        self._neumann = self.constant(space.wall in ("neumann", "mixed"))
+        self._neumann = self.constant(float(space.wall.rigid.any()))
 
     def constant(self, value: float) -> Any:
         return dolfinx.fem.Constant(self.space.distributed, np.float64(value))

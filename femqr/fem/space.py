@@ -17,6 +17,7 @@ from femqr.geometry.locate import Located
 from femqr.geometry.mesh import SimplexMesh, geometry_element
 from femqr.geometry.piecewise import Piecewise, lagrange_element
 from femqr.geometry.subdivide import subdivide_with_origins
+from femqr.problem.wall import Wall
 
 
 class Space:
@@ -25,7 +26,7 @@ class Space:
     Collective. Its matrices and vectors cover the free unknowns: all but a Dirichlet wall's.
     `cells` has the number in `mesh` of each local cell, owned ones first. `dofs` has, for each
     local cell and Lagrange point, the global number of the free unknown, or -1. Where `wall` is
-    "mixed", `kinds_at` gives its kind at points, and `rigid` marks the Neumann facets with a 1.
+    mixed, `wall_at` gives it at points, and `rigid` marks the Neumann facets with a 1.
     """
 
     def __init__(
@@ -33,8 +34,8 @@ class Space:
         comm: MPI.Intracomm,
         mesh: SimplexMesh,
         degree: int,
-        wall: str,
-        kinds_at: Callable[[np.ndarray], np.ndarray] | None = None,
+        wall: Wall,
+        wall_at: Callable[[np.ndarray], Wall] | None = None,
     ) -> None:
         self.comm, self.mesh, self.degree, self.wall = comm, mesh, degree, wall
         self.distributed = _distribute(comm, mesh)
@@ -47,20 +48,16 @@ class Space:
         self._work = dolfinx.fem.Function(self.functions).x
         topology.create_connectivity(mesh.dimension - 1, mesh.dimension)
         self._fixed, self.rigid = dolfinx.mesh.exterior_facet_indices(topology), None
-        if kinds_at is not None and wall == "mixed":
+        if wall_at is not None and wall.is_mixed:
             middles = dolfinx.mesh.compute_midpoints(
                 self.distributed, mesh.dimension - 1, self._fixed
-            )
-            is_rigid = (
-                kinds_at(middles[:, : mesh.dimension]) == "neumann"
-                if len(middles)
-                else np.zeros(0, bool)
-            )
+            )[:, : mesh.dimension]
+            is_rigid = wall_at(middles).rigid if len(middles) else np.zeros(0, bool)
             self.rigid = dolfinx.mesh.meshtags(
                 self.distributed, mesh.dimension - 1, self._fixed[is_rigid], 1
             )
             self._fixed = self._fixed[~is_rigid]
-        self._is_constrained = wall in ("dirichlet", "mixed")
+        self._is_constrained = bool(wall.soft.any())
         if self._is_constrained:
             self._work.array[self.wall_dofs()] = 1
         self._free = np.flatnonzero(self._work.array[: layout.size_local] == 0)

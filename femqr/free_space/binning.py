@@ -7,15 +7,16 @@ from functools import reduce
 import numpy as np
 
 from femqr.native.kernels import call
+from femqr.signals.linear import LinearMap
 
 _LANES = 8  # pixels in a block, as in distances.c
 
 
-class Binning:
+class Binning(LinearMap):
     """A linear map from images on `axes` to sensors x bins, and its transpose.
 
-    The bins lie at `distances`, which are multiples of `step` that cover `span`. Only the pixels
-    `inside` count, and those beyond the span fall in the last bin.
+    The bins lie at `distances`, which are multiples of `step` that cover `span`. Pixels beyond the
+    span fall in the last bin. Images must be zero except `inside`; the adjoint holds only there.
     """
 
     def __init__(
@@ -28,7 +29,7 @@ class Binning:
     ) -> None:
         self._first = max(math.floor(span[0] / step) - 1, 0)
         self.distances = step * np.arange(self._first, math.ceil(span[1] / step) + 2)
-        self._inside, self._spare = inside, -inside.shape[-1] % _LANES
+        self._shape, self._spare = inside.shape, -inside.shape[-1] % _LANES
         *others, along = (
             ((x - at[:, None]) / step) ** 2 for x, at in zip(axes, sensors.T, strict=True)
         )
@@ -39,7 +40,7 @@ class Binning:
 
     def forward(self, image: np.ndarray) -> np.ndarray:
         """Blocks of zeros cost nothing, so an image with an empty background is quicker."""
-        rows = self._padded(image * self._inside)
+        rows = self._padded(image)
         sums = np.zeros((len(self._along), len(self.distances), 2), np.float32)
         self._run("bin_by_distance", _occupied_blocks(rows), rows, sums)
         binned = sums[..., 0] - sums[..., 1]
@@ -51,7 +52,7 @@ class Binning:
         lines[..., 0], lines[:, :-1, 1] = binned, np.diff(binned)
         rows = np.zeros((self._across.shape[1], self._along.shape[1]), np.float32)
         self._run("spread_by_distance", self._blocks, rows, lines)
-        return rows[:, : self._inside.shape[-1]].reshape(self._inside.shape) * self._inside
+        return rows[:, : self._shape[-1]].reshape(self._shape)
 
     def _padded(self, image: np.ndarray) -> np.ndarray:
         rows = image.reshape(-1, image.shape[-1]).astype(np.float32, copy=False)

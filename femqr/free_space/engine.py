@@ -18,7 +18,7 @@ from femqr.meshing.cavity import Cavity
 from femqr.problem.case import Case
 from femqr.problem.measurements import FEWEST_SAMPLES
 from femqr.problem.settings import Method
-from femqr.signals.band import Spectrum, check_response
+from femqr.signals.band import WHOLE_BAND, BandOptions, Spectrum, check_response
 from femqr.signals.traces import Traces, check_duration
 from femqr.signals.water import Water
 
@@ -37,12 +37,14 @@ class FreeSpace(OperatorEngine):
     def refusal(cls, case: Case, dimension: int) -> str | None:
         return unmodelled(case.domain, case.medium, dimension)
 
-    def __init__(self, cavity: Cavity, traces: Traces, method: Method) -> None:
-        super().__init__(cavity, traces, method)
+    def __init__(
+        self, cavity: Cavity, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
+    ) -> None:
+        super().__init__(cavity, traces, method, options)
         self._water = Water.of(cavity.medium, cavity.scaling, traces.spherical)
-        self._hearing = hearing(cavity, traces.points, traces.duration)
+        self._hearing = hearing(cavity, traces.sensors.points, traces.duration)
         check_duration(traces, cavity.scaling)
-        early, late = traces.response.delays
+        early, late = traces.sensors.response.delays
         self.silent, self._last = self._hearing.first + early, self._hearing.last + late
         self.window = self._window_between(self.silent, self._last)
 

@@ -18,8 +18,7 @@ _NEAREST = 0.4  # pixels; nearer than this, Green's function stands for its mean
 class Kernel:
     """The traces at `times` of a pixel of value 1 in each bin of `distances`, as two real factors.
 
-    `spectra` (bins x terms) has Green's function, the sensors' response and the band's filter;
-    `waves` (terms x samples) has the sines and cosines of Fourier's integral.
+    `spectra` (bins x terms) has Green's function, and `channels` (terms x samples) the rest.
     """
 
     def __init__(
@@ -43,8 +42,7 @@ class Kernel:
 
         step = distances[1] - distances[0]
         sharing = np.sinc(frequencies * step / (2 * math.pi)) ** 2  # the blur of linear sharing
-        factors = response.at(frequencies) / sharing
-        factors = (factors * rule.weights * pixels.spacing.prod()).astype(np.complex64)
+        factors = (pixels.spacing.prod() / sharing).astype(np.float32)
         least = _NEAREST * (1e-3 * step if response.is_ideal else pixels.spacing.mean())
 
         def spectra(bins: slice) -> np.ndarray:
@@ -56,6 +54,5 @@ class Kernel:
             return np.asarray((found * factors).view(np.float32))
 
         self.spectra = by_rows(comm, len(distances), spectra)
-        self.waves = by_rows(comm, len(frequencies), partial(rule.waves, times)).reshape(
-            -1, len(times)
-        )
+        channels = by_rows(comm, len(frequencies), partial(rule.channels, response, times))
+        self.channels = channels.reshape(-1, len(times))

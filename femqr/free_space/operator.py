@@ -13,9 +13,10 @@ from femqr.free_space.kernel import Kernel
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
 from femqr.meshing.cavity import Cavity
-from femqr.runtime.parallel import by_rows, share
+from femqr.runtime.parallel import by_rows
 from femqr.signals.cosines import CosineTransform
 from femqr.signals.fourier import term_count
+from femqr.signals.linear import Chain, Gather, LinearMap, Matrix
 from femqr.signals.traces import Traces
 from femqr.signals.water import Water
 
@@ -44,37 +45,20 @@ class Discretisation:
         return min(2 * math.pi / self.top / self.bins_a_wavelength, finest)
 
 
-class Propagator:
-    """The traces at this rank's sensors, `mine`, of an image: kernel x binning."""
-
-    def __init__(
-        self,
-        comm: MPI.Intracomm,
-        water: Water,
-        traces: Traces,
-        grid: Discretisation,
-        inside: np.ndarray,
-    ) -> None:
-        self.comm, self.pixels, self.inside = comm, grid.pixels, inside
-        self.mine = share(len(traces.points), comm.size, comm.rank)
-        self.binning = Binning(
-            self.pixels.axes, inside, traces.points[self.mine], grid.bin_size, grid.span
-        )
-        times, self._samples = traces.times[traces.times <= grid.horizon], len(traces.times)
-        self.kernel = Kernel(
-            comm, water, traces.response, self.binning.distances, times, grid.top, self.pixels
-        )
-        self.kernel.spectra[-1] = 0  # the last bin gathers all that is too far to be heard
-
-    def hear(self, image: np.ndarray) -> np.ndarray:
-        return self.binning.forward(image)
-
-    def to_traces(self, heard: np.ndarray) -> np.ndarray:
-        values = heard @ self.kernel.spectra @ self.kernel.waves
-        return np.pad(values, ((0, 0), (0, self._samples - values.shape[1])))
+def green_links(
+    comm: MPI.Intracomm, water: Water, traces: Traces, grid: Discretisation, inside: np.ndarray
+) -> tuple[Binning, Kernel, Gather, LinearMap]:
+    """Collective: the binning at this rank's sensors, and from its bins to all sensors' traces."""
+    sensors, gather = traces.sensors, Gather(comm, len(traces.sensors))
+    points, times = sensors.points[gather.local], traces.times[traces.times <= grid.horizon]
+    binning = Binning(grid.pixels.axes, inside, points, grid.bin_size, grid.span)
+    kernel = Kernel(comm, water, sensors.response, binning.distances, times, grid.top, grid.pixels)
+    kernel.spectra[-1] = 0  # the last bin gathers all that is too far to be heard
+    channels = Matrix(kernel.channels, zeros=len(traces.times) - len(times))
+    return binning, kernel, gather, Chain(Matrix(kernel.spectra), channels, gather)
 
 
-class FreeSpaceOperator(Propagator, Operator):
+class FreeSpaceOperator(Operator):
     """y(s, m) = sum over pixels p of x(p) K(|p - s|, m), for K the kernel's cosine transform."""
 
     def __init__(
@@ -86,25 +70,19 @@ class FreeSpaceOperator(Propagator, Operator):
         inside: np.ndarray,
         window: np.ndarray,
     ) -> None:
-        super().__init__(comm, water, traces, grid, inside)
-        self.transform = CosineTransform(traces.times, window, grid.top)
-        spectra, waves = self.kernel.spectra, self.kernel.waves
-        cosines = by_rows(comm, len(waves), lambda terms: self.transform(waves[terms]))
-        self.matrix = by_rows(comm, len(spectra), lambda bins: spectra[bins] @ cosines)
-
-    def from_traces(self, traces: np.ndarray) -> np.ndarray:
-        waves = self.kernel.waves
-        return np.asarray(traces[:, : waves.shape[1]] @ waves.T @ self.kernel.spectra.T)
-
-    def spread(self, heard: np.ndarray) -> np.ndarray:
-        image = self.binning.adjoint(heard)
-        self.comm.Allreduce(MPI.IN_PLACE, image)
-        return image
+        binning, kernel, gather, to_traces = green_links(comm, water, traces, grid, inside)
+        transform = CosineTransform(traces.times, window, grid.top)
+        cosines = by_rows(comm, len(kernel.channels), lambda rows: transform(kernel.channels[rows]))
+        self._matrix = by_rows(
+            comm, len(kernel.spectra), lambda rows: kernel.spectra[rows] @ cosines
+        )
+        ends = to_traces, Chain(Matrix(self._matrix), gather)
+        super().__init__(comm, grid.pixels, inside, transform, binning, *ends)
 
     @cached_property
     def gain(self) -> np.ndarray:
-        counts = self.comm.allreduce(self.binning.forward(self.inside).sum(axis=0, dtype=float))
-        return np.asarray(counts @ self.matrix**2)
+        counts = self.comm.allreduce(self.waves(self.inside).sum(axis=0, dtype=float))
+        return np.asarray(counts @ self._matrix**2)
 
 
 def checked_bytes(

@@ -11,10 +11,9 @@ import numpy as np
 
 from femqr.diagnostics import Diagnostic, note, warning
 from femqr.errors import InputError
-from femqr.inverse.engine import Advance
 from femqr.inverse.frame_fit import FrameFit, Recipe, fit_frame, rounds
 from femqr.inverse.inpainting import inpainted
-from femqr.inverse.least_squares import LOOSEST
+from femqr.inverse.least_squares import LOOSEST, Advance
 from femqr.inverse.surroundings import explains_more, outside_sources
 from femqr.inverse.validation import validated
 from femqr.noise.notes import noise_notes
@@ -35,7 +34,7 @@ _LARGEST_BOX = (8, 1e6)  # times the domain's pixels, or else in all, that it ma
 def fit_adapted(
     engine: "OperatorEngine", frame: Traces, spectrum: Spectrum, advance: Advance
 ) -> tuple[FrameFit, list[Diagnostic]]:
-    """Collective: for a frame at the peak 1, with that `spectrum`; and what the user is told of it."""
+    """Collective: for a frame at the peak 1, with that `spectrum`; and what the user is told."""
     fits = rounds(engine.model(Recipe(spectrum)), frame, advance)
     found = next(fits)
     if revised := on_root(engine.cavity.comm, partial(_revised, engine, frame, found)):
@@ -44,7 +43,7 @@ def fit_adapted(
     for found in fits:  # noqa: B007  (the last one counts)
         pass
     said: list[Diagnostic] = []
-    for _ in range(_MOST_WIDENINGS if engine.cavity.wall == "open" else 0):
+    for _ in range(_MOST_WIDENINGS if engine.cavity.wall.is_open else 0):
         wider, told = _widened(engine, frame, found, advance)
         said = [told] if told else said
         if wider is None:
@@ -73,7 +72,7 @@ def _revised(engine: "OperatorEngine", frame: Traces, found: FrameFit) -> Recipe
         spectrum = Spectrum.of(found.cleaned, engine.window).times(peak**2)
     fit, noise = found.fit, found.fit.floor(spectrum.frequencies)
     error = math.sqrt(max(fit.misfit_in_band**2 - fit.noise_in_band**2, 0))
-    gain = least_gain(spectrum, noise, engine.traces.response, error)
+    gain = least_gain(spectrum, noise, engine.traces.sensors.response, error)
     is_masked = (
         engine.band(spectrum) > _MASKED[0] * engine.band(first)
         or first.noise > _MASKED[1] * spectrum.noise
@@ -92,7 +91,7 @@ def _widened(
     left = replace(found.frame, values=found.frame.values - found.fitted * (frame.weights > 0))
 
     def search(bounds: np.ndarray, top: float) -> FrameFit:
-        model = engine.model(replace(recipe, bounds=_box(bounds), ceiling=top))
+        model = engine.model(replace(recipe, bounds=_box(bounds), limit=top))
         stopping = replace(model.stopping, stall=LOOSEST, tolerance=None)
         return fit_frame(replace(model, stopping=stopping), left, most=_SEARCH_ROUNDS)
 

@@ -11,14 +11,16 @@ from femqr.diagnostics import Diagnostic
 from femqr.geometry.mesh import SimplexMesh
 from femqr.inverse.convergence import Convergence
 from femqr.inverse.image import Image
+from femqr.inverse.least_squares import Advance
+from femqr.inverse.prior import Prior
 from femqr.meshing.cavity import Cavity
 from femqr.noise.fit import Fit, fit
 from femqr.problem.case import Case
 from femqr.problem.settings import Method
 from femqr.runtime.stopwatch import Stopwatch
+from femqr.signals.band import WHOLE_BAND, BandOptions
 from femqr.signals.traces import Traces
 
-type Advance = Callable[[float], None]  # is told the share of the work that is done
 # From values (sensors x samples), and the sensors that a fit may see, to the best image's values.
 type Predictor = Callable[[np.ndarray, np.ndarray | None], np.ndarray]
 
@@ -56,7 +58,7 @@ class Estimate:
     `fits` compare each frame of those. `unknowns` counts those of one frame.
     `equation_misfit` is 0 for an engine that solves the wave equation exactly. Any other has
     `departures`: the nepers and radians by which each frame's wave falls behind the model's.
-    `state` is the engine's own, for `Engine.sharpen` to go on from.
+    `state` is the engine's own, for `Engine.regularise` to go on from.
     """
 
     image: Image
@@ -92,8 +94,10 @@ class Engine(ABC):
     iterates_with_petsc: ClassVar[bool] = False
     spreads_in_3d: ClassVar[bool] = False  # whether a 2D source may send spherical waves
 
-    def __init__(self, cavity: Cavity, traces: Traces, method: Method) -> None:
-        self.cavity, self.traces, self.method = cavity, traces, method
+    def __init__(
+        self, cavity: Cavity, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
+    ) -> None:
+        self.cavity, self.traces, self.method, self.options = cavity, traces, method, options
 
     @classmethod
     @abstractmethod
@@ -119,8 +123,8 @@ class Engine(ABC):
         """The linear image of traces with the same sensors and times as the first."""
 
     @abstractmethod
-    def sharpen(self, linear: Estimate, prior: str, advance: Advance) -> Estimate:
-        """The image under a prior and `method.nonnegative`, of which at least one is set."""
+    def regularise(self, linear: Estimate, prior: Prior, advance: Advance) -> Estimate:
+        """The image under a prior."""
 
     def predictor(self) -> Predictor:
         """A plain fit of any values, weighted as for the engine's own. It may see all sensors."""

@@ -11,12 +11,12 @@ import numpy as np
 from femqr.diagnostics import Diagnostic
 from femqr.inverse.adaptation import fit_adapted
 from femqr.inverse.convergence import worst
-from femqr.inverse.engine import Advance, Estimate
+from femqr.inverse.engine import Estimate
 from femqr.inverse.frame_fit import Recipe, levelled
 from femqr.inverse.image import Image
-from femqr.inverse.least_squares import PixelFit
+from femqr.inverse.least_squares import Advance, PixelFit
 from femqr.inverse.pixels import Pixels, fine_axes, interpolated
-from femqr.inverse.total_variation import PriorFitter
+from femqr.inverse.prior import Prior
 from femqr.noise.fit import fit
 from femqr.noise.model import Noise
 from femqr.runtime.stopwatch import Stopwatch
@@ -99,7 +99,7 @@ def linear_film(
 
 
 def regularised_film(
-    engine: "OperatorEngine", linear: Estimate, prior: str, advance: Advance
+    engine: "OperatorEngine", linear: Estimate, prior: Prior, advance: Advance
 ) -> Estimate:
     """Collective: on the grid of the `linear` images."""
     traces, method, peaks = linear.traces, engine.method, _peaks(linear.traces)
@@ -107,11 +107,9 @@ def regularised_film(
     for index, (frame, peak) in enumerate(zip(linear.state, peaks, strict=True)):
         model = engine.model(frame.recipe)
         operator, statistics = model.operator, model.statistics(frame.signal, frame.noise)
-        pixels = PriorFitter(operator, frame.noise, statistics, method, prior == "tv").fit(
-            frame.pixels,
-            operator.transform(levelled(traces.frame(index), frame.gains).values[0]),
-            partial(_advance, advance, index, len(peaks)),
-        )
+        data = operator.transform(levelled(traces.frame(index), frame.gains).values[0])
+        on_step = partial(_advance, advance, index, len(peaks))
+        pixels = prior.fit_traces(operator, frame.noise, statistics, frame.pixels, data, on_step)
         values = operator.traces(pixels.heard)
         cleaned = replace(traces, values=linear.cleaned.values[[index]] / peak, before=None)
         fits.append(fit(cleaned, values, model.top, model.top, operator.transform.used))

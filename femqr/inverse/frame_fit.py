@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femqr.inverse.engine import Advance
-from femqr.inverse.least_squares import PixelFit, Stopping, dot, least_squares
+from femqr.inverse.least_squares import Advance, PixelFit, Stopping, dot, least_squares
 from femqr.inverse.operator import Operator
 from femqr.inverse.statistics import Statistics, estimate_statistics, signal_spectrum
 from femqr.noise.estimate import are_alike, cleaned, estimate_noise, uneven_gains, without_troughs
@@ -37,13 +36,13 @@ class Recipe:
     """What an operator is made for: a frame's `spectrum`, and changes to the stated problem.
 
     `bounds` are the corners of a box that stands in for the domain. The sensors pass at least
-    `least_gain` of their peak. A `ceiling` other than 0 limits the band.
+    `least_gain` of their peak. A `limit` other than 0 ends the band of a rough look.
     """
 
     spectrum: Spectrum
     bounds: tuple[tuple[float, ...], ...] = ()
     least_gain: float = 0.0
-    ceiling: float = 0.0
+    limit: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,7 +192,7 @@ def _next_guess(
     change = math.inf if last is None else _change(last.pixels.image, found.pixels.image)
     if are_alike(found.noise, noise) and gains is None:
         return None
-    more = uneven_gains(data - fitted, fitted, noise, frame.points, gains is not None)
+    more = uneven_gains(data - fitted, fitted, noise, frame.sensors.points, gains is not None)
     left_over = math.sqrt(noise.spectrum.sum() / (noise.spectrum + found.signal).sum())
     if change < max(_SETTLED, _BESIDE_MISFIT * left_over) and (more is None or gains is not None):
         return None

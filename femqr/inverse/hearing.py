@@ -45,10 +45,14 @@ class Hearing:
 
 def heard_span(bounds: np.ndarray, traces: Traces, top: float) -> tuple[float, float]:
     """The distances from the sensors to a scaled box, as far as the record hears them."""
-    beyond = abs(traces.points - bounds.mean(axis=0))
+    beyond = abs(traces.sensors.points - bounds.mean(axis=0))
     half = np.ptp(bounds, axis=0) / 2
     nearest = np.linalg.norm(np.maximum(beyond - half, 0), axis=1).min()
-    heard = _FASTEST * traces.duration - traces.response.delays[0] + _RINGING * 2 * math.pi / top
+    heard = (
+        _FASTEST * traces.duration
+        - traces.sensors.response.delays[0]
+        + _RINGING * 2 * math.pi / top
+    )
     return nearest, min(np.linalg.norm(beyond + half, axis=1).max(), heard)
 
 

@@ -28,4 +28,4 @@ def inpainted(found: FrameFit) -> FrameFit:
             operator, found.noise, statistics, data - operator.forward(bright), stopping
         )
         image = bright + rest.image
-    return found.with_image(replace(found.pixels, image=image, heard=operator.hear(image)))
+    return found.with_image(replace(found.pixels, image=image, heard=operator.waves(image)))

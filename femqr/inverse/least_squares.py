@@ -13,7 +13,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqr.inverse.convergence import Convergence
-from femqr.inverse.engine import Advance
 from femqr.inverse.operator import Operator
 from femqr.inverse.statistics import Statistics
 from femqr.noise.model import Noise
@@ -23,6 +22,8 @@ _BESIDE_DOUBT = 0.4  # than this share of the error that the noise leaves in it
 LOOSEST = 0.05  # the most that `stall` grows to, where a model misses the traces
 _USUAL_COST = 4.0  # the misfit for each coefficient, up to which it does not grow
 _FLOOR = 1e-5  # the relative residual at which single precision ends
+
+type Advance = Callable[[float], None]  # is told the share of the work that is done
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def least_squares(
     weighed = noise.weigh(residual)
     costs = [dot(residual, weighed)]
     doubt = math.sqrt(dot(deviation * root, deviation * root))  # what noise leaves of the image
-    heard, first, last = operator.silence(), 0.0, 0.0
+    heard, first, last = None, 0.0, 0.0
     for iteration in range(stopping.max_iterations):
         slope = deviation * pixels.to_cosines(operator.adjoint(weighed)) - unknowns
         descent = root * slope
@@ -88,12 +89,12 @@ def least_squares(
             break
         direction = descent + (size / last if last else 0) * direction
         move = deviation * direction
-        more = operator.hear(pixels.from_cosines(move))
+        more = operator.waves(pixels.from_cosines(move))
         change = operator.coefficients(more)
         step = size / (noise.cost(change) + dot(direction, direction))
         unknowns += step * direction
         residual -= step * change
-        heard += step * more
+        heard = step * more if heard is None else heard + step * more
         weighed, last = noise.weigh(residual), size
         misfit = dot(residual, weighed)
         costs.append(misfit + dot(unknowns, unknowns))
@@ -113,7 +114,7 @@ def least_squares(
     else:
         ending = Convergence(stopping.max_iterations, relative, False, "DIVERGED_MAX_IT")
     image = pixels.from_cosines(deviation * unknowns)
-    return PixelFit(image, heard, ending)
+    return PixelFit(image, operator.waves(image) if heard is None else heard, ending)
 
 
 def dot(first: np.ndarray, second: np.ndarray) -> float:

@@ -1,7 +1,7 @@
 """The linear map that an engine supplies in order to get least squares and priors."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -10,59 +10,33 @@ from mpi4py import MPI
 
 from femqr.inverse.pixels import Pixels
 from femqr.signals.cosines import CosineTransform
+from femqr.signals.linear import Chain, LinearMap, ToAllRanks
 
 
-class Operator(ABC):
+class Operator(Chain):
     """A: from an image on `pixels` to the coefficients under `transform` of the sensors' traces.
 
-    A is a costly map `hear`, into any form that suits the engine, and then a dense `matrix`.
-    Images and coefficients are whole on every rank, and only the pixels `inside` the domain count.
-    Each rank hears with its own sensors, `mine`. All is in single precision, and collective.
+    `waves` is the costly link. It gives the waves at this rank's sensors, in any form that suits
+    the engine. From those, the channels give `traces`, or at once their `coefficients`. Images and
+    coefficients are whole on every rank, and only the pixels `inside` the domain count. Collective.
     """
 
-    comm: MPI.Intracomm
-    pixels: Pixels
-    inside: np.ndarray
-    transform: CosineTransform
-    matrix: np.ndarray
-    mine: slice
     finest = math.inf  # the wave number above which an image is aliased, and must hold nothing
 
-    @abstractmethod
-    def hear(self, image: np.ndarray) -> np.ndarray:
-        """What this rank's sensors hear of an image: sensors x rows of `matrix`."""
-
-    @abstractmethod
-    def spread(self, heard: np.ndarray) -> np.ndarray:
-        """The transpose of `hear`."""
-
-    @abstractmethod
-    def to_traces(self, heard: np.ndarray) -> np.ndarray:
-        """This rank's sensors x all samples, before the transform."""
-
-    @abstractmethod
-    def from_traces(self, traces: np.ndarray) -> np.ndarray:
-        """The transpose of `to_traces`."""
-
-    def coefficients(self, heard: np.ndarray) -> np.ndarray:
-        """All sensors x coefficients, from what this rank's ones hear."""
-        return np.concatenate(self.comm.allgather(heard @ self.matrix))
-
-    def traces(self, heard: np.ndarray) -> np.ndarray:
-        """All sensors x samples, from what this rank's ones hear."""
-        return np.concatenate(self.comm.allgather(self.to_traces(heard)))
-
-    def silence(self) -> np.ndarray:
-        """What is heard of an empty image."""
-        return np.zeros((self.mine.stop - self.mine.start, len(self.matrix)), np.float32)
-
-    def forward(self, image: np.ndarray) -> np.ndarray:
-        """A image: all sensors x coefficients."""
-        return self.coefficients(self.hear(image))
-
-    def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
-        """The transpose of `forward`."""
-        return self.spread(coefficients[self.mine] @ self.matrix.T)
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        pixels: Pixels,
+        inside: np.ndarray,
+        transform: CosineTransform,
+        waves: LinearMap,
+        traces: LinearMap,
+        coefficients: LinearMap,
+    ) -> None:
+        self.comm, self.pixels, self.inside, self.transform = comm, pixels, inside, transform
+        self.waves = Chain(ToAllRanks(comm, inside), waves)
+        self.traces, self.coefficients = traces, coefficients
+        super().__init__(self.waves, coefficients)
 
     def covers(self, axes: Sequence[np.ndarray]) -> np.ndarray:
         """Which points of a scaled grid lie in a pixel that counts."""

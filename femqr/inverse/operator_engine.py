@@ -10,17 +10,26 @@ from typing import Any
 import numpy as np
 
 from femqr.diagnostics import Diagnostic, note
-from femqr.inverse.engine import Advance, Engine, Estimate, Predictor
+from femqr.inverse.engine import Engine, Estimate, Predictor
 from femqr.inverse.film import linear_film, regularised_film
 from femqr.inverse.frame_fit import Model, Recipe
-from femqr.inverse.least_squares import Stopping, least_squares
+from femqr.inverse.least_squares import Advance, Stopping, least_squares
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
+from femqr.inverse.prior import Prior
 from femqr.meshing.cavity import Cavity
 from femqr.problem.settings import Method
 from femqr.runtime.memory import available_bytes
 from femqr.runtime.stopwatch import Stopwatch
-from femqr.signals.band import NEGLIGIBLE, Spectrum, aliased_from, full_band, rung
+from femqr.signals.band import (
+    NEGLIGIBLE,
+    WHOLE_BAND,
+    BandOptions,
+    Spectrum,
+    aliased_from,
+    full_band,
+    rung,
+)
 from femqr.signals.fourier import ROLL_OFF
 from femqr.signals.spectrum import tapered
 from femqr.signals.traces import Traces
@@ -62,8 +71,10 @@ class OperatorEngine(Engine):
     window: np.ndarray  # the weight of each sample
     silent: float  # the time before which no wave from the domain reaches a sensor
 
-    def __init__(self, cavity: Cavity, traces: Traces, method: Method) -> None:
-        super().__init__(cavity, traces, method)
+    def __init__(
+        self, cavity: Cavity, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
+    ) -> None:
+        super().__init__(cavity, traces, method, options)
         self._operators: dict[Hashable, Operator] = {}
 
     @abstractmethod
@@ -94,11 +105,12 @@ class OperatorEngine(Engine):
     def model(self, recipe: Recipe) -> Model:
         """Collective. The last few operators are kept, as far as the memory allows."""
         engine, traces = self, self.traces
-        if any(variant := (recipe.bounds, recipe.least_gain, recipe.ceiling)):
+        if any(variant := (recipe.bounds, recipe.least_gain, recipe.limit)):
             cavity = self.cavity.widened(np.array(recipe.bounds)) if recipe.bounds else self.cavity
-            response = replace(traces.response, least_gain=recipe.least_gain)
-            traces = replace(traces, response=response, ceiling=recipe.ceiling or traces.ceiling)
-            engine = type(self)(cavity, traces, self.method)
+            response = replace(traces.sensors.response, least_gain=recipe.least_gain)
+            traces = traces.with_sensors(response=response)
+            options = BandOptions(recipe.limit, is_rough=True) if recipe.limit else self.options
+            engine = type(self)(cavity, traces, self.method, options)
         layout = engine.layout_for(recipe.spectrum)
         operator = self._operators.pop((variant, layout.key), None)
         kept = int(np.clip(self.allowed_bytes / layout.bytes, 1, _MOST_KEPT))
@@ -106,7 +118,10 @@ class OperatorEngine(Engine):
             del self._operators[next(iter(self._operators))]
         self._operators[variant, layout.key] = operator = operator or engine.build(layout)
         frequencies = operator.transform.frequencies
-        errors, gains = engine.model_errors(layout, frequencies), traces.response.at(frequencies)
+        errors, gains = (
+            engine.model_errors(layout, frequencies),
+            traces.sensors.response.at(frequencies),
+        )
         return Model(
             recipe, operator, layout.stopping, errors, abs(gains), layout.top, engine.silent
         )
@@ -115,20 +130,24 @@ class OperatorEngine(Engine):
         """Weights of the samples, with slopes of length `taper` wherever the known ones end."""
         weights = weights.copy()
         weights[-1] = 0
-        weights[0] *= self.traces.response.is_ideal  # which is mirrored about time 0
+        weights[0] *= self.traces.sensors.response.is_ideal  # which is mirrored about time 0
         return tapered(self.traces.times, weights, max(taper, _FEWEST_TAPERED * self.traces.step))
 
     def band(self, spectrum: Spectrum, left_out: float = NEGLIGIBLE, passes: float = 1) -> float:
         """The angular frequency up to which to fit, with a share of the signal `left_out`."""
-        top = self.traces.ceiling
-        if not self.traces.fills_band:
-            top = min(top, rung(full_band(spectrum, self.traces.response, left_out, passes)))
-        lowest = min(_LOWEST_TOP, self.traces.ceiling if self.cavity.core else math.inf)
+        top = self.options.limit
+        if not self.options.is_exact:
+            top = min(
+                top, rung(full_band(spectrum, self.traces.sensors.response, left_out, passes))
+            )
+        lowest = min(_LOWEST_TOP, self.options.limit if self.cavity.core else math.inf)
         return min(max(top, lowest), _SAMPLED * math.pi / self.traces.step)
 
     def band_notes(self) -> list[Diagnostic]:
         """What the user should know of the `band`."""
-        start = self.cavity.scaling.frequency(aliased_from(self.spectrum, self.traces.response))
+        start = self.cavity.scaling.frequency(
+            aliased_from(self.spectrum, self.traces.sensors.response)
+        )
         text = (
             f"Frequencies above {start:.3g} were left out: there the traces' power rises again up "
             "to half the sample rate, as aliases and interference do. If it is your sensors' "
@@ -139,8 +158,9 @@ class OperatorEngine(Engine):
     def pixels_for(self, top: float) -> Pixels:
         """Those that carry waves up to an angular frequency."""
         size = math.pi / (ROLL_OFF * top * max(self.cavity.greatest_slowness / _SLOW_SPARED, 1))
-        is_trial = self.traces.ceiling < math.inf and not self.traces.fills_band
-        fewest = (_FEWEST_IN_TRIAL if is_trial else _FEWEST_PIXELS)[self.cavity.dimension]
+        fewest = (_FEWEST_IN_TRIAL if self.options.is_rough else _FEWEST_PIXELS)[
+            self.cavity.dimension
+        ]
         bounds = self.cavity.survey.bounds
         return Pixels(bounds, min(size, np.ptp(bounds, axis=0).max() / fewest))
 
@@ -161,7 +181,7 @@ class OperatorEngine(Engine):
     def solve(self, traces: Traces, clock: Stopwatch, advance: Advance) -> Estimate:
         return linear_film(self, traces, clock, advance)
 
-    def sharpen(self, linear: Estimate, prior: str, advance: Advance) -> Estimate:
+    def regularise(self, linear: Estimate, prior: Prior, advance: Advance) -> Estimate:
         return regularised_film(self, linear, prior, advance)
 
     def predictor(self, on_face: int = 1) -> Predictor:

@@ -24,18 +24,18 @@ def sparse_warnings(
     """
     k, dimension = spectrum.frequencies, cavity.dimension
     unknowns = cavity.volume * (k / (2 * math.pi) if dimension == 2 else k**2 / (2 * math.pi**2))
-    heard = min(traces.duration, _CROSSING if cavity.wall == "open" else math.inf)
+    heard = min(traces.duration, _CROSSING if cavity.wall.is_open else math.inf)
     needed = unknowns / (heard / math.pi)
     # A sheet's waves, and normal derivatives, stress the high frequencies of the source.
-    stress = (traces.spherical and dimension == 2) + 2 * traces.derivative
+    stress = (traces.spherical and dimension == 2) + 2 * traces.sensors.record_flux
     signal = np.maximum(spectrum.steady - 2 * spectrum.noise, 0) * (k <= top) / (1 + k) ** stress
-    lost = signal[needed > _OUTNUMBERED * len(traces.points)].sum()
+    lost = signal[needed > _OUTNUMBERED * len(traces.sensors)].sum()
     if lost > _HARMFUL * signal.sum():
         enough = np.quantile(needed, 1 - _HARMFUL, weights=signal, method="inverted_cdf")
-        longer = "" if cavity.wall == "open" else ", record for longer"
+        longer = "" if cavity.wall.is_open else ", record for longer"
         yield warning(
             "sparse-sensors",
             f"The sensors are too few for the detail in their traces: there are "
-            f"{len(traces.points)}, and about {float(f'{enough:.2g}'):.0f} are needed, so expect "
+            f"{len(traces.sensors)}, and about {float(f'{enough:.2g}'):.0f} are needed, so expect "
             f"streaks and lost contrast. Add sensors{longer}, or rely on a prior.",
         )

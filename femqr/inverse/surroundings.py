@@ -29,7 +29,7 @@ def outside_sources(found: FrameFit, search: Search) -> tuple[np.ndarray, np.nda
     A coarse image of all the surroundings is fitted to the residual of most channels. With only
     its spots, it must predict much of the other channels' residual.
     """
-    if len(found.frame.points) < FEWEST_CHANNELS:
+    if len(found.frame.sensors) < FEWEST_CHANNELS:
         return None
     near = _within(found, search, _AROUND)
     if near is None and found.fit.elsewhen > _ELSEWHEN * found.fit.misfit:
@@ -39,8 +39,8 @@ def outside_sources(found: FrameFit, search: Search) -> tuple[np.ndarray, np.nda
 
 def _within(found: FrameFit, search: Search, reach: float) -> tuple[np.ndarray, np.ndarray] | None:
     frame, bounds = found.frame, found.model.operator.pixels.bounds
-    sensors, dimension = frame.points.shape
-    every = np.r_[frame.points, bounds]
+    sensors, dimension = frame.sensors.points.shape
+    every = np.r_[frame.sensors.points, bounds]
     centre, half = (every.max(axis=0) + every.min(axis=0)) / 2, reach * np.ptp(every, axis=0) / 2
     lower = np.minimum(centre - half, bounds[0] - _LEAST_MARGIN)
     upper = np.maximum(centre + half, bounds[1] + _LEAST_MARGIN)
@@ -49,7 +49,7 @@ def _within(found: FrameFit, search: Search, reach: float) -> tuple[np.ndarray, 
     top = min(sensors ** (1 / (dimension - 1)), 2 * math.pi * _MOST_WAVES[dimension]) / width
     wide = search(np.array([lower, upper]), min(max(top, _LOWEST_BAND), found.model.top))
 
-    operator, unseen = wide.model.operator, held_out(frame.points)
+    operator, unseen = wide.model.operator, held_out(frame.sensors.points)
     image = least_squares(
         operator,
         wide.noise.of_channels(~unseen),
@@ -61,7 +61,7 @@ def _within(found: FrameFit, search: Search, reach: float) -> tuple[np.ndarray, 
     spots = operator.comm.bcast(_spots(image, inside))
     if not 0 < spots.sum() < _COMPACT * (~inside).sum():
         return None
-    predicted = operator.traces(operator.hear(image * (inside | spots)))
+    predicted = operator.traces(operator.waves(image * (inside | spots)))
     if not explains_more(found, wide, predicted, wide.model.top, unseen):
         return None
     places = np.array(

@@ -27,11 +27,11 @@ def validated(found: FrameFit) -> FrameFit:
     It is repeated on most channels, and judged on the rest. The first iteration is a filtered
     back-projection, so the result predicts at least as well as that.
     """
-    if len(found.frame.points) < FEWEST_CHANNELS or found.pixels.convergence.iterations < 2:
+    if len(found.frame.sensors) < FEWEST_CHANNELS or found.pixels.convergence.iterations < 2:
         return found
     operator, noise, made = found.model.operator, found.noise, found.pixels.convergence.iterations
     data, statistics = operator.transform(found.frame.values[0]), found.statistics
-    unseen, mean = held_out(found.frame.points), averaging(len(noise.spectrum))
+    unseen, mean = held_out(found.frame.sensors.points), averaging(len(noise.spectrum))
     judge, costs = noise.of_channels(unseen), []
     useless = PREDICTED**2 * operator.comm.bcast(judge.cost(data))
 

@@ -40,7 +40,7 @@ class Cavity:
     core: "Cavity | None" = None
 
     def __init__(self, comm: MPI.Intracomm, domain: Domain, medium: Medium) -> None:
-        self.comm, self.domain, self.medium = comm, domain, medium
+        self.comm, self.domain = comm, domain
         self.has_own_mesh = isinstance(domain, MeshFile)
         survey = on_root(
             comm,
@@ -51,22 +51,31 @@ class Cavity:
         self.scaling = Scaling(survey.bounds, survey.group_names)
         self.survey = self._scaled(survey)
         self.walls = Walls(domain, self.survey)
-        self.wall = self.walls.kind
+        self.wall = self.walls.whole
         self.dimension = survey.dimension
         self.volume = float(self.survey.volumes.sum())
         self.wall_area = float(wall_quadrature(self.survey, 4)[1].sum())
+        self._adopt(medium, keeps_units=False)
 
+    def with_medium(self, medium: Medium, keeps_units: bool = True) -> "Cavity":
+        """Collective: on the same mesh. Unless it `keeps_units`, its mean speed becomes 1."""
+        other = copy.copy(self)
+        other._adopt(medium, keeps_units)
+        return other
+
+    def _adopt(self, medium: Medium, keeps_units: bool) -> None:
+        self.medium, mesh = medium, self.survey
         reference, weights = quadrature(self.dimension, 30 if self.dimension == 1 else 6)
-        points, groups = self.survey.map(reference), self.survey.groups[:, None]
-        with shared_errors(comm):
+        points, groups = mesh.map(reference), mesh.groups[:, None]
+        with shared_errors(self.comm):
             sampled = self.coefficients(points, groups)
-            self.coefficients(self.survey.map(self.survey.reference_nodes), groups)
+            self.coefficients(mesh.map(mesh.reference_nodes), groups)
         slowness, self.symmetric = np.sqrt(sampled.inertia), not sampled.drift.any()
-        mean = np.average(slowness, weights=self.survey.volumes[:, None] * weights)
-        self.scaling = replace(self.scaling, speed=float(1 / mean))
+        mean = 1 if keeps_units else np.average(slowness, weights=mesh.volumes[:, None] * weights)
+        self.scaling = replace(self.scaling, speed=float(self.scaling.speed / mean))
         self.greatest_slowness = float(slowness.max() / mean)
         self.least_slowness = float(slowness.min() / mean)
-        with shared_errors(comm):
+        with shared_errors(self.comm):
             _check_magnitudes(self.coefficients(points, groups))
 
     def alone(self) -> "Cavity":

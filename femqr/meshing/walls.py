@@ -7,6 +7,7 @@ from femqr.geometry.locate import locate
 from femqr.geometry.mesh import SimplexMesh
 from femqr.geometry.wall import nearest_facets, on_facets
 from femqr.problem.domain import BOX_SIDES, Box, Domain
+from femqr.problem.wall import REFLECTIONS, Wall
 
 OFF_THE_WALL = 0.05  # in half-widths: by this much, a sensor that is meant for the wall may miss it
 _TOUCHING = 0.005  # in half-widths: among sensors that hang in the domain, one this near is on it
@@ -15,51 +16,49 @@ _TOUCHING = 0.005  # in half-widths: among sensors that hang in the domain, one 
 class Walls:
     """Tells which kind of wall lies at a facet or beside a sensor.
 
-    For a domain and its scaled `survey` mesh. `kind` is that of the whole wall, or "mixed".
+    For a domain and its scaled `survey` mesh. `whole` has all the facets of that.
     """
 
     def __init__(self, domain: Domain, survey: SimplexMesh) -> None:
-        self._survey = survey
-        self._kinds = np.full(len(survey.wall_facets), "", dtype="U9")
+        self._survey, reflection = survey, np.full(len(survey.wall_facets), np.nan)
         given = {"default": domain.wall} if isinstance(domain.wall, str) else domain.wall
         groups = _box_sides(survey) if isinstance(domain, Box) else survey.wall_groups
         for name in sorted(given, key=lambda name: name == "default"):
             if name != "default" and name not in groups:
                 cure = suggestion(name, groups) if groups else "add physical groups on its boundary"
                 raise InputError(f"wall: the mesh has no boundary group {name!r}; {cure}")
-            chosen = self._kinds == "" if name == "default" else groups[name]
-            if not np.isin(self._kinds[chosen], ["", given[name]]).all():
+            chosen = np.isnan(reflection) if name == "default" else groups[name]
+            if (abs(reflection[chosen] - REFLECTIONS[given[name]]) > 0).any():
                 raise InputError(
                     f"wall: group {name!r} overlaps one of another kind; name only one"
                 )
-            self._kinds[chosen] = given[name]
-        if (self._kinds == "").any():
+            reflection[chosen] = REFLECTIONS[given[name]]
+        if np.isnan(reflection).any():
             raise InputError(
                 "wall has no kind for a part of the boundary; add its group, or a 'default'"
             )
-        self.kinds = set(self._kinds.tolist())
-        self.kind = "mixed" if len(self.kinds) > 1 else min(self.kinds)
+        self.whole = Wall(reflection)
 
-    def of_facets(self, mesh: SimplexMesh) -> np.ndarray:
-        """The kind of each of `mesh.wall_facets`, for any scaled mesh of the domain."""
-        if self.kind != "mixed":
-            return np.full(len(mesh.wall_facets), self.kind)
-        return self._kinds if mesh is self._survey else self.nearest(facet_middles(mesh))[0]
+    def of_facets(self, mesh: SimplexMesh) -> Wall:
+        """The `wall_facets` of any scaled mesh of the domain."""
+        if not self.whole.is_mixed:
+            return Wall(np.full(len(mesh.wall_facets), self.whole.reflection[0]))
+        return self.whole if mesh is self._survey else self.nearest(facet_middles(mesh))[0]
 
-    def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For scaled points, the kind of the nearest wall, and how far away it is."""
+    def nearest(self, points: np.ndarray) -> tuple[Wall, np.ndarray]:
+        """For scaled points, the nearest wall, and how far away it is."""
         points = np.clip(points, -1e9, 1e9)
         facets, wall = nearest_facets(self._survey, points)
-        return self._kinds[facets], np.linalg.norm(wall.points - points, axis=1)
+        return Wall(self.whole.reflection[facets]), np.linalg.norm(wall.points - points, axis=1)
 
     def record_flux(self, sensors: np.ndarray) -> np.ndarray:
-        """Which scaled sensors lie on a Dirichlet wall, and so record the normal derivative."""
-        if "dirichlet" not in self.kinds:
+        """Which scaled sensors lie on a soft wall, and so record the normal derivative."""
+        if not self.whole.soft.any():
             return np.zeros(len(sensors), bool)
-        kinds, gaps = self.nearest(sensors)
-        all_on_it = self.kind == "dirichlet" and gaps.max() <= OFF_THE_WALL
+        wall, gaps = self.nearest(sensors)
+        all_on_it = self.whole.soft.all() and gaps.max() <= OFF_THE_WALL
         outside = ~locate(self._survey, np.clip(sensors, -1e9, 1e9))[0]
-        return np.asarray((kinds == "dirichlet") & (all_on_it | outside | (gaps <= _TOUCHING)))
+        return np.asarray(wall.soft & (all_on_it | outside | (gaps <= _TOUCHING)))
 
 
 def facet_middles(mesh: SimplexMesh) -> np.ndarray:

@@ -40,8 +40,8 @@ def estimate_noise(
     own = residual - last.shared_part(residual)
     own -= np.median(own[live], axis=0) * (live.sum() > 2)
     weights = live * _channel_weights(own - own @ shapes.T @ shapes, live, floor)
-    rows = _drift(own, fitted, weights, shapes, floor, frame.points)
-    rows = np.r_[rows, _hum(own - own @ shapes.T @ shapes, weights, floor, frame.points)]
+    rows = _drift(own, fitted, weights, shapes, floor, frame.sensors.points)
+    rows = np.r_[rows, _hum(own - own @ shapes.T @ shapes, weights, floor, frame.sensors.points)]
     drift, kept = rows if len(rows) else None, np.linalg.qr(rows.T)[0].T
 
     def model(independent: np.ndarray, pick_up: PickUp | None) -> Noise:

@@ -62,10 +62,10 @@ def fit(
     power, left = power / count, power_spectrum(times, residual[:, used], window)[1] / count
     noise = noise_floor(frame, fitted, frequencies, power, left)
     # Weighted like this, the spectrum of a normal derivative is about that of a pressure.
-    emphasis = 1 / (1 + frame.derivative * (frequencies / top / _DERIVATIVE_KNEE) ** 2)
+    emphasis = 1 / (1 + frame.sensors.record_flux * (frequencies / top / _DERIVATIVE_KNEE) ** 2)
     inside, outside = emphasis * (frequencies <= trusted), emphasis * (frequencies > top)
     # The normal derivative of a wave with jumps fills the spectrum as noise does; but it is fitted.
-    has_jumps = frame.derivative and frame.points.shape[1] > 1
+    has_jumps = frame.sensors.record_flux and frame.sensors.points.shape[1] > 1
     if has_jumps and left @ inside < noise @ inside / _FITTED_AWAY:
         noise = noise * (left @ inside) / (noise @ inside) / LEFT_BY_FIT
     unfitted, whole = ((v**2).mean(axis=0) * frame.weights**2 for v in (residual, measured))

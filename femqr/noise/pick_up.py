@@ -77,7 +77,7 @@ def _pattern(
     amounts = residual @ weighed
     mean, variance = np.average(amounts, weights=weights), np.var(amounts * np.sqrt(weights))
     if variance < _STANDS_OUT * (weighed**2 @ noise.spectrum) or not is_rough(
-        amounts, frame.points
+        amounts, frame.sensors.points
     ):
         return np.ones(len(weights))
     return np.asarray(amounts / math.hypot(mean, math.sqrt(variance)))

@@ -49,13 +49,13 @@ class Solution:
     @property
     def sensors(self) -> np.ndarray:
         """In the user's units."""
-        return self.cavity.scaling.unscale(self.traces.points)
+        return self.cavity.scaling.unscale(self.traces.sensors.points)
 
     def recorded(self, frame: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A frame's times, measured and fitted values, in the user's units."""
         traces = self.traces
         measured, fitted = (
-            v[frame, :, traces.filled :] * traces.unit for v in (traces.values, self.fitted)
+            v[frame, :, traces.filled :] * traces.sensors.unit for v in (traces.values, self.fitted)
         )
         known = traces.weights[traces.filled :] > 0
         return (

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from femqr.errors import InputError
 from femqr.problem import checks
 from femqr.problem.expression import Expression
+from femqr.problem.wall import REFLECTIONS
 
-WALLS = ("dirichlet", "neumann", "open")
+WALLS = tuple(REFLECTIONS)
 BOX_SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 
 

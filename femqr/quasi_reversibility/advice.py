@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from femqr.diagnostics import Diagnostic, note, warning
 from femqr.quasi_reversibility.plan import COARSEST, TRUSTED, wave_number
-from femqr.quasi_reversibility.setup import Setup
+from femqr.quasi_reversibility.setup import PlannedProblem
 
 _SLOW = 0.8  # of the Nyquist frequency
 _COARSE = 1.35  # times the size of cell that would be chosen
@@ -16,7 +16,7 @@ _LIMITS = {
 }
 
 
-def setup_notes(setup: Setup) -> Iterator[Diagnostic]:
+def setup_notes(setup: PlannedProblem) -> Iterator[Diagnostic]:
     """What was done on the user's behalf."""
     plan, traces, time = setup.plan, setup.traces, setup.cavity.scaling.time
     if (setup.method.ranks_per_shift or 1) > 1:
@@ -39,7 +39,7 @@ def setup_notes(setup: Setup) -> Iterator[Diagnostic]:
         )
 
 
-def setup_warnings(setup: Setup) -> Iterator[Diagnostic]:
+def setup_warnings(setup: PlannedProblem) -> Iterator[Diagnostic]:
     """Where the sensors, the sampling, the mesh or the memory fall short of the band."""
     plan, covered, scaling = setup.plan, setup.coverage, setup.cavity.scaling
     dense = math.pi / (TRUSTED * plan.band)
@@ -78,5 +78,5 @@ def setup_warnings(setup: Setup) -> Iterator[Diagnostic]:
         )
 
 
-def _modes_for(setup: Setup, share: float) -> int:
+def _modes_for(setup: PlannedProblem, share: float) -> int:
     return max(2, math.floor(setup.plan.cost.modes * share))

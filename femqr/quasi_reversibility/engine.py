@@ -9,21 +9,24 @@ import numpy as np
 
 from femqr.diagnostics import note
 from femqr.geometry.raster import Raster
-from femqr.inverse.engine import Advance, Choices, Engine, Estimate, fits_of
+from femqr.inverse.engine import Choices, Engine, Estimate, fits_of
 from femqr.inverse.image import Image
+from femqr.inverse.least_squares import Advance
+from femqr.inverse.prior import BlurredImages, Prior
 from femqr.meshing.cavity import Cavity
 from femqr.meshing.walls import OFF_THE_WALL
 from femqr.problem.case import Case
 from femqr.problem.fields import constant_value
 from femqr.problem.settings import Method
+from femqr.problem.wall import Wall
 from femqr.quasi_reversibility.advice import setup_notes, setup_warnings
 from femqr.quasi_reversibility.functional import window
 from femqr.quasi_reversibility.plan import TRUSTED
-from femqr.quasi_reversibility.setup import Setup, make_planner, set_up
-from femqr.quasi_reversibility.sharpening.total_variation import sharpen
+from femqr.quasi_reversibility.setup import PlannedProblem, make_planner, set_up
 from femqr.quasi_reversibility.system import ModeSystem
 from femqr.runtime.parallel import shared_errors
 from femqr.runtime.stopwatch import Stopwatch
+from femqr.signals.band import WHOLE_BAND, BandOptions
 from femqr.signals.traces import Traces
 
 _GRID = {1: (1025, 4097), 2: (257, 1025), 3: (65, 193)}  # the fewest and the most points an axis
@@ -43,11 +46,11 @@ class QuasiReversibility(Engine):
     @classmethod
     def refusal(cls, case: Case, dimension: int) -> str | None:
         assert case.data is not None
-        kinds, density = case.domain.wall_kinds, constant_value(case.medium.density)
+        wall, density = Wall.named(case.domain.wall_kinds), constant_value(case.medium.density)
         obstacles = {
             "absorption": case.medium.absorption is not None,
-            "a wall that is partly open": "open" in kinds and len(kinds) > 1,
-            "a density that varies, with an open wall": "open" in kinds and density is None,
+            "a wall that is partly open": wall.open.any() and wall.is_mixed,
+            "a density that varies, with an open wall": wall.open.any() and density is None,
             "response": case.data.response is not None,
             'spreading = "spherical"': case.data.spreading == "spherical" and dimension < 3,
             'calibrate = ["phase"]': "phase" in case.method.calibrate,
@@ -57,14 +60,19 @@ class QuasiReversibility(Engine):
     @classmethod
     def suffices(cls, cavity: Cavity, traces: Callable[[], Traces], method: Method) -> bool:
         """It takes sensors off the wall, mixed walls and density, but stepping does better."""
-        given, is_plain = traces(), constant_value(cavity.medium.density) and cavity.wall != "mixed"
-        if not is_plain or cavity.walls.nearest(given.points)[1].max() > OFF_THE_WALL:
+        given, is_plain = (
+            traces(),
+            constant_value(cavity.medium.density) and not cavity.wall.is_mixed,
+        )
+        if not is_plain or cavity.walls.nearest(given.sensors.points)[1].max() > OFF_THE_WALL:
             return False
         return not make_planner(cavity, given, method).plan_on_root().is_cut
 
-    def __init__(self, cavity: Cavity, traces: Traces, method: Method) -> None:
-        super().__init__(cavity, traces, method)
-        self._setup = set_up(cavity, traces, method)
+    def __init__(
+        self, cavity: Cavity, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
+    ) -> None:
+        super().__init__(cavity, traces, method, options)
+        self._setup = set_up(cavity, traces, method, options)
 
     @cached_property
     def choices(self) -> Choices:
@@ -104,30 +112,26 @@ class QuasiReversibility(Engine):
             departures=wave.departures,
         )
 
-    def sharpen(self, linear: Estimate, prior: str, advance: Advance) -> Estimate:
-        if prior != "tv":
-            text = 'nonnegative was not applied: it needs prior = "tv", or engine = "stepping".'
-            return replace(linear, diagnostics=[note("unused-setting", text)])
-        comm, raster = self.cavity.comm, self._raster
-        with shared_errors(comm):
-            inertia = self.cavity.coefficients(raster.points, raster.groups).inertia
+    def regularise(self, linear: Estimate, prior: Prior, advance: Advance) -> Estimate:
         spacing = np.array([axis[1] - axis[0] for axis in self._axes])
         # Signal beyond the band inflates the first, and model error the second.
         noise = np.array([min(fit.noise_in_band, fit.misfit_in_band) for fit in linear.fits])
-        values = sharpen(
-            comm,
-            linear.image.values,
-            spacing,
-            self.choices.top,
-            noise,
-            slowness=raster.images(np.sqrt(inertia)[None])[0],
-            nonnegative=self.method.nonnegative,
+        images = BlurredImages(
+            linear.image.values, spacing, self.choices.top, noise, self._slowness
         )
+        if (values := prior.restore(self.cavity.comm, images)) is None:
+            text = 'nonnegative was not applied: it needs prior = "tv", or engine = "stepping".'
+            return replace(linear, diagnostics=[note("unused-setting", text)])
         image = replace(linear.image, values=values, elements=None, pixel=spacing.min())
         return replace(linear, image=image)
 
+    def _slowness(self) -> np.ndarray:
+        with shared_errors(self.cavity.comm):
+            medium = self.cavity.coefficients(self._raster.points, self._raster.groups)
+        return np.asarray(self._raster.images(np.sqrt(medium.inertia)[None])[0])
 
-def _choices(setup: Setup) -> Choices:
+
+def _choices(setup: PlannedProblem) -> Choices:
     plan, cost, weights = setup.plan, setup.plan.cost, setup.weights
     mesh_size = plan.size * setup.cavity.scaling.length
     return Choices(

@@ -14,7 +14,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from femqr.fem.forms import Forms
-from femqr.fem.sensors import Sensors
+from femqr.fem.observation import Observation
 from femqr.geometry.corners import at_inward_corners
 from femqr.quasi_reversibility.basis import TimeBasis, windowed_projection
 from femqr.quasi_reversibility.kronecker import Term
@@ -31,7 +31,12 @@ class Functional:
     """
 
     def __init__(
-        self, forms: Forms, basis: TimeBasis, sensors: Sensors, times: np.ndarray, weights: Weights
+        self,
+        forms: Forms,
+        basis: TimeBasis,
+        sensors: Observation,
+        times: np.ndarray,
+        weights: Weights,
     ) -> None:
         self.forms, self.basis, self.sensors, self.weights = forms, basis, sensors, weights
         medium, self.wall = forms.medium, forms.space.wall
@@ -102,7 +107,7 @@ class Functional:
         return Term(self.sensors.gram(), self.overlap * self.emphasis @ self.overlap)
 
     def _outflow(self) -> list[Term]:
-        if self.wall != "open":
+        if not self.wall.is_open:
             return []
         forms, beta, d = self.forms, self.weights.outflow, self.basis.derivative
         squared, cross, mass = forms.space.matrices(
@@ -120,9 +125,9 @@ class Functional:
         agree = self.weights.balanced and not self._cornered.any()
         if not agree:
             mass = matrix(forms.mass(a, a, a))
-        if not agree or self.wall == "open":
+        if not agree or self.wall.is_open:
             cross = _on_pattern(matrix(forms.elliptic_against_mass(a, a, closed=True)), mass)
-        wall = _on_pattern(matrix(forms.wall_mass()), mass) if self.wall == "open" else None
+        wall = _on_pattern(matrix(forms.wall_mass()), mass) if self.wall.is_open else None
         return Helmholtz(-cross, mass, wall, not forms.medium.samples.drift.any())
 
 

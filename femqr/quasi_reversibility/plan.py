@@ -68,6 +68,7 @@ class Planner:
     signal: Band
     coverage: Coverage
     budget: float
+    is_rough: bool
     crowding: float = 1.0
 
     def plan_on_root(self) -> Plan:
@@ -141,7 +142,7 @@ class Planner:
             size = self._size(degree, band)
             if method.mesh_size:
                 size = method.mesh_size / cavity.scaling.length
-            elif not cavity.has_own_mesh and self.traces.ceiling == math.inf:
+            elif not cavity.has_own_mesh and not self.is_rough:
                 spare = _CHEAP / self._unknowns(size, degree, modes)
                 size /= min(max(spare ** (1 / cavity.dimension), 1), 1.6)
             cells = self.crowding * cavity.cell_count(size)

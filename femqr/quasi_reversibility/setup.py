@@ -15,12 +15,12 @@ from femqr.quasi_reversibility.plan import Plan, Planner
 from femqr.quasi_reversibility.weights import Weights, choose_weights
 from femqr.runtime.memory import available_bytes
 from femqr.runtime.parallel import on_root
-from femqr.signals.band import strong_band
+from femqr.signals.band import WHOLE_BAND, BandOptions, strong_band
 from femqr.signals.traces import Traces, check_duration
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class PlannedProblem:
     """The checked problem with all its choices, ready to be assembled.
 
     In scaled units. `traces` end where the plan does; `recorded` is their whole duration.
@@ -37,25 +37,32 @@ class Setup:
     sensors: WallPoints
 
 
-def make_planner(cavity: Cavity, traces: Traces, method: Method) -> Planner:
+def make_planner(
+    cavity: Cavity, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
+) -> Planner:
     """Collective: check the sensors and the units, and measure what the choices depend on."""
-    comm, points = cavity.comm, cavity.scaling.unscale(traces.points)
+    comm, points = cavity.comm, cavity.scaling.unscale(traces.sensors.points)
     covered = coverage(cavity.survey, cavity.place_sensors(cavity.survey, points).points)
-    if np.any(traces.flux) != np.all(traces.flux):
+    if np.any(traces.sensors.flux) != np.all(traces.sensors.flux):
         raise InputError(
             "quasi-reversibility needs all sensors on a Dirichlet wall, or none; set "
             'engine = "stepping", which takes both kinds together'
         )
     _check_units(cavity, traces, method)
     signal = on_root(comm, lambda: strong_band(traces))
-    signal = replace(signal, top=min(signal.top, traces.ceiling))
+    signal = replace(signal, top=min(signal.top, options.limit))
     budget = min(available_bytes(comm), 1e9 * (method.max_memory_gb or math.inf))
-    return Planner(cavity, method, traces, signal, covered, budget)
+    return Planner(cavity, method, traces, signal, covered, budget, options.is_rough)
 
 
-def set_up(cavity: Cavity, traces: Traces, method: Method) -> Setup:
+def set_up(
+    cavity: Cavity, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
+) -> PlannedProblem:
     """Collective."""
-    planner, points = make_planner(cavity, traces, method), cavity.scaling.unscale(traces.points)
+    planner, points = (
+        make_planner(cavity, traces, method, options),
+        cavity.scaling.unscale(traces.sensors.points),
+    )
     while True:
         plan = planner.plan_on_root()
         mesh = cavity.mesh(plan.size)
@@ -64,9 +71,9 @@ def set_up(cavity: Cavity, traces: Traces, method: Method) -> Setup:
             break
         planner = replace(planner, crowding=planner.crowding * cost.cells / plan.cost.cells)
     plan, sensors = replace(plan, cost=cost), cavity.place_sensors(mesh, points)
-    weights = choose_weights(cavity, method, plan, planner.signal.noise, traces.derivative)
+    weights = choose_weights(cavity, method, plan, planner.signal.noise, traces.sensors.record_flux)
     used = traces.until(plan.duration)
-    return Setup(
+    return PlannedProblem(
         cavity, method, used, traces.duration, planner.coverage, plan, weights, mesh, sensors
     )
 

@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 from femqr.fem.coefficients import DiscreteMedium
 from femqr.fem.forms import Forms
-from femqr.fem.sensors import Sensors
+from femqr.fem.observation import Observation
 from femqr.fem.space import Space
 from femqr.inverse.convergence import Convergence, worst
 from femqr.quasi_reversibility.balance import Balance
@@ -18,7 +18,7 @@ from femqr.quasi_reversibility.direct import DirectSolver
 from femqr.quasi_reversibility.functional import Functional
 from femqr.quasi_reversibility.kronecker import KroneckerSum
 from femqr.quasi_reversibility.preconditioner import SpectralPreconditioner
-from femqr.quasi_reversibility.setup import Setup
+from femqr.quasi_reversibility.setup import PlannedProblem
 from femqr.runtime.stopwatch import Stopwatch
 
 
@@ -38,7 +38,7 @@ class Wave:
     convergence: Convergence
 
 
-def discretise(setup: Setup) -> Functional:
+def discretise(setup: PlannedProblem) -> Functional:
     """Collective: the functional on the chosen mesh and basis."""
     cavity, plan = setup.cavity, setup.plan
     space = Space(
@@ -46,14 +46,16 @@ def discretise(setup: Setup) -> Functional:
     )
     forms = Forms(space, DiscreteMedium(space, cavity.coefficients))
     basis = TimeBasis(setup.method.basis, plan.cost.modes, plan.duration)
-    sensors = Sensors(space, setup.sensors, setup.coverage.areas, setup.traces.derivative)
+    sensors = Observation(
+        space, setup.sensors, setup.coverage.areas, setup.traces.sensors.record_flux
+    )
     return Functional(forms, basis, sensors, setup.traces.times, setup.weights)
 
 
 class ModeSystem:
     """The functional's Hessian and its preconditioner, built collectively, and solves with them."""
 
-    def __init__(self, setup: Setup, clock: Stopwatch) -> None:
+    def __init__(self, setup: PlannedProblem, clock: Stopwatch) -> None:
         cavity, method, cost = setup.cavity, setup.method, setup.plan.cost
         with clock("assembly"):
             self._functional = discretise(setup)

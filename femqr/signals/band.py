@@ -23,6 +23,21 @@ _LEAKED = 0.02  # the share of the signal below its faintest gain, from which on
 
 
 @dataclass(frozen=True)
+class BandOptions:
+    """The band ends at the angular frequency `limit` or below; exactly there if it `is_exact`.
+
+    If it `is_rough`, the result only serves to judge a fit, and coarser grids will do.
+    """
+
+    limit: float = math.inf
+    is_exact: bool = False
+    is_rough: bool = False
+
+
+WHOLE_BAND = BandOptions()
+
+
+@dataclass(frozen=True)
 class Band:
     """The angular frequency up to which there is signal, and the noise's share of the norm."""
 
@@ -71,7 +86,7 @@ def strong_band(traces: Traces) -> Band:
     frequencies, power, noise = spectrum.frequencies, spectrum.power, noise_spectrum(spectrum.power)
     if not power.any():
         return Band(0.0, 0.0)
-    signal = np.maximum(power - noise, 0) / (1 + traces.derivative * frequencies**2)
+    signal = np.maximum(power - noise, 0) / (1 + traces.sensors.record_flux * frequencies**2)
     top = _top(frequencies, signal, spectrum.steady - 2 * noise[0])
     return Band(top, math.sqrt(min(noise.sum() / power.sum(), 1)))
 
@@ -125,7 +140,7 @@ def aliased_from(spectrum: Spectrum, response: SensorResponse) -> float:
 
 def check_response(traces: Traces, spectrum: Spectrum, scaling: Scaling) -> None:
     """Refuse a response that passes next to nothing where the traces have their signal."""
-    gains = abs(traces.response.at(spectrum.frequencies))
+    gains = abs(traces.sensors.response.at(spectrum.frequencies))
     power = np.maximum(spectrum.steady - 2 * spectrum.noise, 0)
     signal, blocked = power * spectrum.frequencies, gains < _BLOCKED * gains.max()
     is_clutter = power[blocked].sum() < power.sum() / 2  # which may be fast, but is weak

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from femqr.signals.response import SensorResponse
+
 ROLL_OFF = 1.25  # spectra are kept whole up to the band's top, and are zero from this many times it
 _NODES, _RADIANS = 48, 75  # Gauss's rule of so many nodes integrates so many radians each side
 _RINGING = 15  # periods of the band's top, for which its filter rings
@@ -26,9 +28,15 @@ class FourierRule:
         fall = np.clip((self.frequencies / top - 1) / (ROLL_OFF - 1), 0, 1)
         self.weights = np.tile(half * weights, panels) * np.cos(math.pi / 2 * fall) ** 2 / math.pi
 
-    def waves(self, times: np.ndarray, some: slice = slice(None)) -> np.ndarray:
-        """Frequencies x 2 x times: what multiplies the real and the imaginary part of each term."""
-        turned = phasors(self.frequencies[some], times)
+    def channels(
+        self, response: SensorResponse, times: np.ndarray, some: slice = slice(None)
+    ) -> np.ndarray:
+        """From the spectra at the sensors to their traces, with the `response` and the filter.
+
+        Frequencies x 2 x times: what multiplies the real and the imaginary part of each term.
+        """
+        factors = (self.weights[some] * response.at(self.frequencies[some])).astype(np.complex64)
+        turned = phasors(self.frequencies[some], times) * factors.conj()[:, None]
         return np.stack([turned.real, turned.imag], axis=1)
 
 

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from femqr.errors import InputError
 from femqr.problem.measurements import Measurements
 from femqr.problem.scaling import Scaling
 from femqr.signals.response import SensorResponse
+from femqr.signals.sensors import Sensors
 
 _LATE = 2.0  # sample steps after the pulse, from which on a record's start is filled with zeros
 _MOST_FILLED = 2**15  # samples
@@ -21,26 +23,18 @@ _PLAUSIBLE = (0.02, 2000)  # durations, in the time that sound takes to cross ha
 class Traces:
     """What the engines fit.
 
-    Scaled `values` (frames x sensors x samples) at scaled `points` and `times` from about 0.
+    Scaled `values` (frames x sensors x samples) of the `sensors`, at scaled `times` from about 0.
     `weights` says how much each time counts; at 0 the values are unknown, and stored as zeros. The
-    first `filled` samples are such zeros, for the time before the recording began. `unit` (sensors
-    x 1) takes the values back to the user's units. `flux` marks the sensors that record normal
-    derivatives. `spherical` says that the waves spread in 3D. For a quick look, engines can be kept
-    to the angular frequencies below `ceiling`. With `fills_band`, those with a linear map go up to
-    that ceiling, whatever the values hold.
+    first `filled` samples are such zeros, for the time before the recording began. `spherical`
+    says that the waves spread in 3D.
     """
 
     times: np.ndarray
-    points: np.ndarray
+    sensors: Sensors
     values: np.ndarray
     weights: np.ndarray
     filled: int = 0
-    unit: np.ndarray | float = 1.0
-    flux: np.ndarray | bool = False
     spherical: bool = False
-    response: SensorResponse = field(default_factory=SensorResponse)
-    ceiling: float = math.inf
-    fills_band: bool = False
     before: np.ndarray | None = None  # the known values from before the pulse, if there are any
 
     @classmethod
@@ -67,23 +61,16 @@ class Traces:
             if data.sample_weights is None
             else data.sample_weights[:start].nonzero()[0]
         )
+        response = SensorResponse.of(data.response, data.times, scaling.time)
         return cls(
             times=np.r_[np.linspace(0, times[0], filled, endpoint=False), times],
-            points=points,
+            sensors=Sensors(points, flux, unit, response),
             values=values,
             weights=np.pad(weights, (filled, 0)),
             filled=filled,
-            unit=unit,
-            flux=flux,
             spherical=sheet or points.shape[1] == 3,
-            response=SensorResponse.of(data.response, data.times, scaling.time),
             before=frames[..., early] / unit if len(early) else None,
         )
-
-    @property
-    def derivative(self) -> bool:
-        """Whether most sensors record normal derivatives."""
-        return bool(np.mean(self.flux) > 0.5)
 
     @property
     def duration(self) -> float:
@@ -118,15 +105,12 @@ class Traces:
 
     def of_sensors(self, kept: np.ndarray) -> "Traces":
         """Those of some sensors."""
-        count = len(self.points)
-        return replace(
-            self,
-            points=self.points[kept],
-            values=self.values[:, kept],
-            unit=np.broadcast_to(self.unit, (count, 1))[kept],
-            flux=np.broadcast_to(self.flux, count)[kept],
-            before=None if self.before is None else self.before[:, kept],
-        )
+        before = None if self.before is None else self.before[:, kept]
+        return replace(self, sensors=self.sensors[kept], values=self.values[:, kept], before=before)
+
+    def with_sensors(self, **changes: Any) -> "Traces":
+        """The same values, from sensors with other `points` or another `response`."""
+        return replace(self, sensors=replace(self.sensors, **changes))
 
     def until(self, duration: float) -> "Traces":
         """The samples up to the first one at or after a time."""

@@ -18,18 +18,18 @@ _SLOW, _CRAWLING = 4, 50  # times shorter than a usual cell's, a step gets a war
 
 def check_sensors(cavity: Cavity, traces: Traces) -> Hearing:
     """Refuse sensors behind a reflecting wall or out of earshot."""
-    points = np.clip(traces.points, -1e9, 1e9)
-    kinds, gaps = cavity.walls.nearest(points)
-    behind = (kinds != "open") & (gaps > OFF_THE_WALL) & ~locate(cavity.survey, points)[0]
-    if behind.any() and "open" in cavity.walls.kinds:
+    points = np.clip(traces.sensors.points, -1e9, 1e9)
+    wall, gaps = cavity.walls.nearest(points)
+    behind = ~wall.open & (gaps > OFF_THE_WALL) & ~locate(cavity.survey, points)[0]
+    if behind.any() and cavity.wall.open.any():
         # Beyond an open side, a sensor may be nearest to the edge of a reflecting one.
         moved = np.clip(points, *cavity.survey.bounds)
         nudged = moved * (1 - 1e-3 * (moved == points))
         straight_out = np.count_nonzero(moved != points, axis=1) == 1
-        behind &= ~(straight_out & (cavity.walls.nearest(nudged)[0] == "open"))
+        behind &= ~(straight_out & cavity.walls.nearest(nudged)[0].open)
     if behind.any():
         raise InputError(cavity.off_the_wall(cavity.scaling.unscale(points), gaps * behind))
-    return hearing(cavity, traces.points, traces.duration / cavity.least_slowness)
+    return hearing(cavity, traces.sensors.points, traces.duration / cavity.least_slowness)
 
 
 def sliver_warnings(cavity: Cavity, mesh: SimplexMesh) -> Iterator[Diagnostic]:

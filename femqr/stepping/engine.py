@@ -15,7 +15,7 @@ from femqr.inverse.sparseness import sparse_warnings
 from femqr.meshing.cavity import Cavity
 from femqr.problem.case import Case
 from femqr.problem.settings import Method
-from femqr.signals.band import Spectrum, check_response
+from femqr.signals.band import WHOLE_BAND, BandOptions, Spectrum, check_response
 from femqr.signals.cosines import CosineTransform
 from femqr.signals.traces import Traces, check_duration
 from femqr.stepping.checks import check_sensors, sliver_warnings
@@ -54,12 +54,16 @@ class Stepping(OperatorEngine):
             return 'spreading = "spherical"'
         return "a 1D domain" if dimension == 1 else None
 
-    def __init__(self, cavity: Cavity, traces: Traces, method: Method) -> None:
-        super().__init__(cavity, traces, method)
+    def __init__(
+        self, cavity: Cavity, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
+    ) -> None:
+        super().__init__(cavity, traces, method, options)
         self._hearing = check_sensors(cavity, traces)
         check_duration(traces, cavity.scaling)
         self.window = self.tapered(traces.weights, _TAPER * min(traces.duration, 4))
-        self.silent = self._hearing.first * cavity.least_slowness + traces.response.delays[0]
+        self.silent = (
+            self._hearing.first * cavity.least_slowness + traces.sensors.response.delays[0]
+        )
 
     @cached_property
     def choices(self) -> Choices:
@@ -108,7 +112,7 @@ class Stepping(OperatorEngine):
         while True:
             frequencies = np.linspace(0, top, 200)
             signal = np.interp(frequencies, spectrum.frequencies, spectrum.steady) - spectrum.noise
-            if self.traces.fills_band:  # the values may be placeholders
+            if self.options.is_exact:  # the values may be placeholders
                 signal = np.exp(-_FALL * (frequencies / top) ** 2)
                 error = _MESH_ERROR[dimension][0]
             chosen = plan(self.cavity, self.traces, frequencies, signal.clip(0), error)
@@ -136,7 +140,7 @@ class Stepping(OperatorEngine):
 
         cavity, chosen, pixels = self.cavity, layout.details, self.pixels_for(layout.top)
         inside = cavity.on_grid(pixels.axes)[0]
-        if cavity.wall != "open":
+        if not cavity.wall.is_open:
             inside = binary_dilation(inside, iterations=_BEYOND_WALL)
         region = self._region if layout.key == self.layout.key else chosen.extent.region()
         propagator = Propagator(cavity, self.traces, chosen, region)
@@ -153,5 +157,5 @@ class Stepping(OperatorEngine):
 
     def _wanted(self, spectrum: Spectrum) -> float:
         cavity, duration = self.cavity, self.traces.duration
-        passes = 1 if cavity.wall == "open" else np.clip(duration / 2, 1, _MOST_PASSES)
+        passes = 1 if cavity.wall.is_open else np.clip(duration / 2, 1, _MOST_PASSES)
         return self.band(spectrum, _LEFT_OUT[cavity.dimension], passes)

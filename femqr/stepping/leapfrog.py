@@ -21,10 +21,10 @@ _LARGEST_GROWTH = 1e6  # of the wave over its source
 
 
 class Leapfrog:
-    """Marches a wave through time, forwards or as the transpose.
+    """Steps a wave through time, forwards or as the transpose.
 
     Collective. `step` is as long as stability allows. Since the wave starts at rest, the first step
-    takes half of the stiffness; in the transpose, which is the same march under the readings in
+    takes half of the stiffness; in the transpose, which is the same scheme under the readings in
     reverse, the last one does.
     """
 
@@ -35,18 +35,18 @@ class Leapfrog:
 
         step = min(_SAFETY * 2 / math.sqrt(self._largest_eigenvalue()), _LONGEST / top)
         # Dispersion makes the shortest waves faster.
-        faster = fit_relaxation(water, top, step).inertia * equation.slowness / equation.inertia
+        faster = fit_relaxation(water, top, step).inertia * equation.slowness / equation.mass
         self.step = step = step * math.sqrt(
             max(1 + nodes.comm.allreduce(faster.min(initial=0), min), 0.1)
         )
         relaxation = fit_relaxation(water, top, step)
 
-        self._inertia = (equation.inertia + relaxation.inertia * equation.slowness) / step**2
+        self._mass = (equation.mass + relaxation.inertia * equation.slowness) / step**2
         self._damping = (equation.damping + relaxation.damping * equation.slowness) / step
         half, strengths = relaxation.rates * step / 2, relaxation.strengths
         keep, take = (1 - half) / (1 + half), 1 / (1 + half)
         pull = strengths * (1 + keep) / 2 / step
-        lead = self._inertia + self._damping / 2 + equation.slowness * (strengths @ take) / 2 / step
+        lead = self._mass + self._damping / 2 + equation.slowness * (strengths @ take) / 2 / step
         gain = equation.free / lead
         self._lags = strengths / relaxation.rates / step**2
         self._memory = np.zeros((len(half), nodes.owned), np.float32)
@@ -54,7 +54,7 @@ class Leapfrog:
         state = self._memory, self._force.array, self._rise, self._u.array
         arrays = [np.ascontiguousarray(factor, np.float32) for factor in factors]
         self._advance = bound("advance", nodes.owned, len(half), *arrays, *state)
-        self._stiffness: dict[bool, tuple[list[Action], np.ndarray]] = {}
+        self._forces = [t.force(self._u.array, self._force.array, step) for t in equation.terms]
 
     def forward(
         self,
@@ -99,16 +99,20 @@ class Leapfrog:
         # The source is the sum of all forces so far, which the equation gives from the last state.
         rise, u = self._rise.astype(float), self._u.array[: len(self._rise)]
         relaxed = self._equation.slowness * (self._lags @ (rise - self._memory))
-        total = self._inertia * rise + self._damping * (u - rise / 2) + relaxed
+        total = self._mass * rise + self._damping * (u - rise / 2) + relaxed
         return np.asarray(total * self._equation.sourced, np.float32)
 
     def _start(self, u: np.ndarray, transposed: bool) -> None:
-        transposed &= not self._equation.is_symmetric
-        if transposed not in self._stiffness:
-            arrays = self._u.array, self._force.array
-            self._stiffness[transposed] = self._equation.stiffness(*arrays, transposed, self.step)
-        self._actions, layers = self._stiffness[transposed]
-        layers[:] = self._rise[:] = self._memory[:] = self._force.array[:] = 0
+        self._actions = [
+            a for f in self._forces for a in (f.transposed if transposed else f.forward)
+        ]
+        for state in (
+            self._rise,
+            self._memory,
+            self._force.array,
+            *(f.memory for f in self._forces),
+        ):
+            state[:] = 0
         self._u.array[: len(u)] = u
         self._u.scatter_forward()
 
@@ -128,18 +132,14 @@ class Leapfrog:
         self._u.scatter_forward()
 
     def _largest_eigenvalue(self) -> float:
-        """Of K over the inertia, by Lanczos's iteration."""
+        """Of K over the mass, by Lanczos's iteration."""
         equation, owned = self._equation, len(self._rise)
-        actions = equation.stiffness(self._u.array, self._force.array, False, 0.0)[0]
-        scale = equation.free / np.sqrt(equation.inertia)
+        forces = [term.force(self._u.array, self._force.array, 0.0) for term in equation.terms]
+        actions = [action for force in forces for action in force.forward]
+        scale = equation.free / np.sqrt(equation.mass)
         # A start that depends on the place alone gives the same step on any number of ranks.
-        vector = (
-            np.sin(
-                equation.nodes.points()
-                @ (1e4 * np.sqrt([2, 3, 5]))[: equation.nodes.part.dimension]
-            )
-            * equation.free
-        )
+        points = equation.nodes.points()
+        vector = np.sin(points @ (1e4 * np.sqrt([2, 3, 5]))[: points.shape[1]]) * equation.free
         before, tridiagonal = 0 * vector, np.zeros((_LANCZOS_STEPS,) * 2)
         for k in range(_LANCZOS_STEPS):
             length = math.sqrt(self._comm.allreduce(vector @ vector)) or 1.0

@@ -4,19 +4,18 @@ import math
 from functools import cached_property, reduce
 
 import numpy as np
-from mpi4py import MPI
 
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
 from femqr.native.kernels import call
-from femqr.runtime.parallel import share
 from femqr.signals.cosines import CosineTransform
+from femqr.signals.linear import Adjoint, Chain, Gather, LinearMap, Matrix
 from femqr.stepping.propagator import Propagator
 
 _FINER = 1.5  # times as many knots as pixels: the spline then errs by under 2% at the band's top
 
 
-class Interpolation:
+class Interpolation(LinearMap):
     """The cosine series of an image on `pixels` at scattered points, and zero beyond its box.
 
     A cubic B-spline on a finer grid stands for the series, whose coefficients undo its blur.
@@ -60,32 +59,17 @@ class Interpolation:
 
 
 class SteppingOperator(Operator):
-    """y = transform(waves) propagate(interpolate(x))."""
+    """Interpolate to the nodes, step to the sensors, and pass their channels."""
 
     def __init__(
         self, propagator: Propagator, pixels: Pixels, inside: np.ndarray, transform: CosineTransform
     ) -> None:
-        self._propagator, self.comm = propagator, propagator.nodes.comm
-        self.pixels, self.inside, self.transform = pixels, inside, transform
-        self.mine = share(propagator.sensors, self.comm.size, self.comm.rank)
-        self._interpolation = Interpolation(pixels, propagator.nodes.points())
+        comm, channels = propagator.nodes.comm, propagator.channels
+        gather = Gather(comm, propagator.sensors)
+        waves = Chain(Interpolation(pixels, propagator.nodes.points()), propagator, Adjoint(gather))
+        ends = Chain(Matrix(channels), gather), Chain(Matrix(transform(channels)), gather)
+        super().__init__(comm, pixels, inside, transform, waves, *ends)
         self._probe: tuple[np.ndarray, np.ndarray] | None = None
-        self.matrix = transform(propagator.waves)
-
-    def hear(self, image: np.ndarray) -> np.ndarray:
-        return self._propagator.forward(self._interpolation.forward(image * self.inside))[self.mine]
-
-    def spread(self, heard: np.ndarray) -> np.ndarray:
-        terms = np.concatenate(self.comm.allgather(heard))
-        image = self._interpolation.adjoint(self._propagator.adjoint(terms)) * self.inside
-        self.comm.Allreduce(MPI.IN_PLACE, image)
-        return np.asarray(image)
-
-    def to_traces(self, heard: np.ndarray) -> np.ndarray:
-        return np.asarray(heard @ self._propagator.waves)
-
-    def from_traces(self, traces: np.ndarray) -> np.ndarray:
-        return np.asarray(traces @ self._propagator.waves.T)
 
     @cached_property
     def gain(self) -> np.ndarray:

@@ -46,7 +46,7 @@ _NODE_BYTES = {2: 350, 3: 500}  # at the peak, while the equation is set up
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class MeshPlan:
     """The mesh to step on, and its cost.
 
     In scaled units: elements of a `degree` and `size`, for angular frequencies up to `top`. Over
@@ -76,7 +76,7 @@ class Plan:
 
 def plan(
     cavity: Cavity, traces: Traces, frequencies: np.ndarray, power: np.ndarray, error: float
-) -> Plan:
+) -> MeshPlan:
     """The cheapest way to follow a signal of that `power` with a relative `error` of the traces.
 
     The band ends at the last of the `frequencies`.
@@ -93,10 +93,10 @@ def _at_degree(
     frequencies: np.ndarray,
     power: np.ndarray,
     error: float,
-) -> Plan:
+) -> MeshPlan:
     element, top = _ELEMENTS[cavity.dimension, degree], float(frequencies[-1])
     # The phase's error grows along the way, which in a cavity is as long as the record.
-    way = min(traces.duration, 2) if cavity.wall == "open" else traces.duration
+    way = min(traces.duration, 2) if cavity.wall.is_open else traces.duration
     k, shares = frequencies * cavity.greatest_slowness, (power + 1e-300) / (power + 1e-300).sum()
     lags = element.dispersion * way / math.sqrt(3) * k ** (2 * degree + 1)  # for cells of size 1
     mean = math.sqrt(shares @ lags**2)
@@ -105,13 +105,13 @@ def _at_degree(
         element.coarsest / k[-1],
         _LARGEST_CELL[cavity.dimension],
     )
-    if np.any(traces.flux):
+    if np.any(traces.sensors.flux):
         size *= _FOR_FLUX
-    if cavity.has_own_mesh and cavity.wall != "open":
+    if cavity.has_own_mesh and not cavity.wall.is_open:
         size = cavity.own_size / math.ceil(cavity.own_size / size - 0.05)
 
     lag = float(lags[-1] * size ** (2 * degree))
-    extent, ranks = Extent(cavity, traces.points, size), cavity.comm.size
+    extent, ranks = Extent(cavity, traces.sensors.points, size), cavity.comm.size
     nodes, step = element.nodes * extent.cells, element.courant * size * cavity.least_slowness
     steps = (traces.duration + OVERRUN * 2 * math.pi / top) / step
     frames, sensors, samples = traces.values.shape
@@ -120,7 +120,7 @@ def _at_degree(
     each += 100 * extent.cells  # the whole mesh
     shared = _NODE_BYTES[cavity.dimension] * nodes + 8 * steps * sensors
     seconds = nodes * steps / element.updates / ranks
-    return Plan(top, lag, degree, size, extent, nodes, step, seconds, ranks * each + shared)
+    return MeshPlan(top, lag, degree, size, extent, nodes, step, seconds, ranks * each + shared)
 
 
 def in_words(seconds: float) -> str:

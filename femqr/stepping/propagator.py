@@ -9,33 +9,35 @@ from mpi4py import MPI
 from femqr.geometry.locate import Located, locate
 from femqr.meshing.cavity import Cavity
 from femqr.signals.fourier import FourierRule, phasors
+from femqr.signals.linear import LinearMap
 from femqr.signals.spectrum import fade_out
 from femqr.signals.traces import Traces
 from femqr.signals.water import Water
+from femqr.stepping.cells import Cells
 from femqr.stepping.elements import lumped_element
 from femqr.stepping.equation import Equation
 from femqr.stepping.exterior import Exterior, box_surface
 from femqr.stepping.leapfrog import Leapfrog
 from femqr.stepping.nodes import Nodes
-from femqr.stepping.plan import OVERRUN, Plan
+from femqr.stepping.plan import OVERRUN, MeshPlan
 from femqr.stepping.region import Region
 
 
-class Propagator:
+class Propagator(LinearMap):
     """Collective: a linear map from a source at the owned nodes to sensors x terms, on every rank.
 
-    The traces are those terms times `waves`. Leapfrog turns the frequency w into
+    The traces are those terms times `channels`. Leapfrog turns the frequency w into
     2 asin(w step / 2) / step. Its readings are analysed at that frequency and put together at w,
     so the length of the step causes no error, and the longest stable one can be taken.
     """
 
-    def __init__(self, cavity: Cavity, traces: Traces, plan: Plan, region: Region) -> None:
-        self._comm, self.sensors = cavity.comm, len(traces.points)
+    def __init__(self, cavity: Cavity, traces: Traces, plan: MeshPlan, region: Region) -> None:
+        self._comm, self.sensors = cavity.comm, len(traces.sensors)
         self.nodes = Nodes(cavity.comm, region.mesh, lumped_element(cavity.dimension, plan.degree))
         water = Water.of(cavity.medium, cavity.scaling, traces.spherical)
-        self.leapfrog = Leapfrog(Equation(cavity, region, self.nodes), water, plan.top)
+        self.leapfrog = Leapfrog(Equation(cavity, Cells(region, self.nodes)), water, plan.top)
 
-        far, (early, late) = traces.points[~region.direct], traces.response.delays
+        far, (early, late) = traces.sensors.points[~region.direct], traces.sensors.response.delays
         duration, spread = traces.duration - early, 0.0
         if len(far):
             nearest = np.linalg.norm(far - np.clip(far, *region.inner), axis=1).min()
@@ -49,7 +51,9 @@ class Propagator:
         overrun = OVERRUN * 2 * math.pi / plan.top
         self.steps = math.ceil((duration + overrun) / self.leapfrog.step)
         rule = FourierRule(plan.top, traces.duration - early + late + spread)
-        self.waves = rule.waves(traces.times).reshape(-1, len(traces.times))
+        self.channels = rule.channels(traces.sensors.response, traces.times).reshape(
+            -1, len(traces.times)
+        )
         self._analysis, self._mirror = self._analyses(rule, traces, overrun)
         self._place(cavity, traces, plan, region, rule)
 
@@ -88,31 +92,27 @@ class Propagator:
         times, sines = step * np.arange(self.steps), rule.frequencies * step / 2
         spectra = phasors(times, 2 * np.arcsin(sines) / step)
         spectra[0] /= 2
-        start = times[times < overrun * traces.response.is_ideal]
+        start = times[times < overrun * traces.sensors.response.is_ideal]
         parts = [spectra * fade_out(times, overrun / 2)[:, None].astype(np.float32), spectra[:0]]
         if len(start):
             parts[1] = spectra[: len(start)].conj() * fade_out(start, overrun / 2)[:, None]
-        factors = step * rule.weights * traces.response.at(rule.frequencies) / np.sqrt(1 - sines**2)
+        factors = (step / np.sqrt(1 - sines**2)).astype(np.float32)
         return [
-            (part * factors.astype(np.complex64)).astype(np.complex64, copy=False).view(np.float32)
-            for part in parts
+            (part * factors).astype(np.complex64, copy=False).view(np.float32) for part in parts
         ]
 
     def _place(
-        self, cavity: Cavity, traces: Traces, plan: Plan, region: Region, rule: FourierRule
+        self, cavity: Cavity, traces: Traces, plan: MeshPlan, region: Region, rule: FourierRule
     ) -> None:
         """The rows to read at each step: this rank's sensors, then its points of the surface."""
         from scipy.sparse import vstack
 
-        direct, flux = (
-            np.flatnonzero(region.direct),
-            np.broadcast_to(traces.flux, region.direct.shape),
-        )
-        points = traces.points[direct]
+        direct = np.flatnonzero(region.direct)
+        points = traces.sensors.points[direct]
         where, normals = Located(np.zeros(0, int), points), points
         if len(direct):
             where = placed = cavity.place_sensors(region.mesh, cavity.scaling.unscale(points))
-            normals = placed.normals * flux[direct, None]
+            normals = placed.normals * traces.sensors.flux[direct, None]
         mine, self._sampler = self.nodes.sampler(where, normals)
         self._near, self._far = direct[mine], np.flatnonzero(~region.direct)
         self._exterior = None
@@ -125,5 +125,9 @@ class Propagator:
             )
             self._sampler, mine = vstack([self._sampler, rows]), mine[::2] // 2
             self._exterior = Exterior(
-                cavity, points[mine], normals[mine], traces.points[self._far], rule.frequencies
+                cavity,
+                points[mine],
+                normals[mine],
+                traces.sensors.points[self._far],
+                rule.frequencies,
             )

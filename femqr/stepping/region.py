@@ -13,6 +13,7 @@ from femqr.meshing.lattice import lattice_mesh
 from femqr.meshing.shapes import mesh_shape
 from femqr.meshing.walls import facet_middles
 from femqr.problem.domain import Box
+from femqr.problem.wall import Wall
 from femqr.runtime.parallel import on_root
 
 # The perfectly matched layer, cell by cell: the nepers that a wave loses in crossing each head-on.
@@ -44,7 +45,7 @@ class Extent:
 
     def __init__(self, cavity: Cavity, sensors: np.ndarray, size: float) -> None:
         self._cavity, self._size, bounds = cavity, size, cavity.survey.bounds
-        self._is_all_open = cavity.wall == "open"
+        self._is_all_open = cavity.wall.is_open
         self._open = self._open_sides()
         self.inner = bounds + self._is_all_open * size * np.array([[-1], [1]])
         self.direct = np.ones(len(sensors), bool)
@@ -99,11 +100,11 @@ class Extent:
                 water + len(decays) + 1
             )
             on_plane = abs(facet_middles(mesh)[:, axis] - planes[0]) < _ON_PLANE
-            mesh = _extruded(mesh, on_plane & (self._kinds(mesh) == "open"), axis, planes)
+            mesh = _extruded(mesh, on_plane & self._wall(mesh).open, axis, planes)
         centres = mesh.nodes[mesh.vertices].mean(axis=1)
         depths = abs(centres - np.clip(centres, *inner)) / thickness
         rates = np.r_[0, decays][np.ceil(depths).astype(int)]
-        return Region(mesh, inner, rates, self._kinds(mesh) == "dirichlet", self.direct)
+        return Region(mesh, inner, rates, self._wall(mesh).soft, self.direct)
 
     def _follows_own_mesh(self) -> bool:
         """A user's mesh that fills its box keeps its cells, and so the borders of its groups."""
@@ -115,7 +116,7 @@ class Extent:
         survey = self._cavity.survey
         if self._is_all_open:
             return np.ones(survey.bounds.shape, bool)
-        middles = facet_middles(survey)[self._cavity.walls.of_facets(survey) == "open"]
+        middles = facet_middles(survey)[self._cavity.walls.of_facets(survey).open]
         on_side = abs(middles[:, None] - survey.bounds) < _ON_PLANE
         if not on_side.any(axis=(1, 2)).all():
             raise InputError(
@@ -124,8 +125,8 @@ class Extent:
             )
         return np.asarray(on_side.any(axis=0))
 
-    def _kinds(self, mesh: SimplexMesh) -> np.ndarray:
-        """Of each facet of the wall. A side of the domain goes on along the layers."""
+    def _wall(self, mesh: SimplexMesh) -> Wall:
+        """Its facets. A side of the domain goes on along the layers."""
         walls, bounds = self._cavity.walls, self._cavity.survey.bounds
         if not self._open.any() or self._is_all_open:
             return walls.of_facets(mesh)
@@ -137,7 +138,7 @@ class Extent:
         at_end = (beyond & (abs(middles[:, None] - mesh.bounds) < _ON_PLANE).any(axis=1)).any(
             axis=1
         )
-        return np.where(at_end, "open", walls.nearest(moved)[0])
+        return Wall(walls.nearest(moved)[0].reflection * ~at_end)
 
 
 def _is_uniform_outside(cavity: Cavity) -> bool:

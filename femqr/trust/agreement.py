@@ -21,9 +21,9 @@ def agreement(engine: Engine, traces: Traces, estimate: Estimate) -> float | Non
     Every other sensor is in each half. It is None if a half gives no image.
     """
     frame, image = traces.strongest(), estimate.image
-    if len(frame.points) < 2:
+    if len(frame.sensors) < 2:
         return None
-    top, is_odd, halves = estimate.choices.trusted, along_array(frame.points) % 2 == 1, []
+    top, is_odd, halves = estimate.choices.trusted, along_array(frame.sensors.points) % 2 == 1, []
     # Two points to the shortest wavelength lose nothing.
     some = tuple(
         slice(None, None, max(int(math.pi / top / (x[1] - x[0]) / 2), 1)) for x in image.axes

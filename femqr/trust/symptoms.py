@@ -41,8 +41,8 @@ def resting_level(traces: Traces, frame: int, least: float) -> Diagnostic | None
     return warning(
         "drift",
         f"The traces do not start at zero: they rest at an offset of about "
-        f"{level * np.median(traces.unit):.3g}, which the image takes for a part of the source. "
-        "Set remove_offset = true in [data], unless the source really covers the sensors.",
+        f"{level * np.median(traces.sensors.unit):.3g}, which the image takes for a part of the "
+        "source. Set remove_offset = true in [data], unless the source really covers the sensors.",
     )
 
 
@@ -90,7 +90,7 @@ def repeated_angle(traces: Traces, frame: int) -> Diagnostic | None:
 
     Other layouts may have a corner there, about which any wave is nearly symmetric.
     """
-    points, values = traces.points, traces.values[frame]
+    points, values = traces.sensors.points, traces.values[frame]
     if len(points) < 8:
         return None
     seam, step = (np.linalg.norm(points[0] - points[other]) for other in (-1, 1))
@@ -121,17 +121,19 @@ def missing_low_frequencies(traces: Traces, frame: int, scaling: Scaling) -> Dia
     """A source without negative parts is strongest at the lowest frequencies."""
     if has_response(traces):
         return None
-    stride = math.ceil(len(traces.points) / _SOME_SENSORS)
+    stride = math.ceil(len(traces.sensors) / _SOME_SENSORS)
     window = tapered(traces.times, 1.0 * (traces.weights > 0), traces.duration / 50)
     window *= fade_out(traces.times, traces.duration / 8)
     frequencies, power = power_spectrum(traces.times, traces.values[frame, ::stride], window)
     # What a source with a flat spectrum gives: a point, in the sensors' space.
-    exponent = (2 if traces.spherical else traces.points.shape[1] - 1) + 2 * traces.derivative
+    exponent = (
+        2 if traces.spherical else traces.sensors.points.shape[1] - 1
+    ) + 2 * traces.sensors.record_flux
     flat = (frequencies + frequencies[1] / 2) ** exponent
     octaves = np.searchsorted(_OCTAVE_ENDS, frequencies)
     signal = np.bincount(octaves, power - white_noise(power))
     levels = signal / np.maximum(np.bincount(octaves, flat), 1e-300)
-    doubts = white_noise(power) * np.sqrt(2 * stride * np.bincount(octaves) / len(traces.points))
+    doubts = white_noise(power) * np.sqrt(2 * stride * np.bincount(octaves) / len(traces.sensors))
     levels[signal < _SURE * doubts] = 0
     lowest = (signal[0] + 2 * doubts[0]) / flat[octaves == 0].sum()
     peak = int(levels.argmax())
@@ -148,7 +150,7 @@ def missing_low_frequencies(traces: Traces, frame: int, scaling: Scaling) -> Dia
 
 def has_response(traces: Traces) -> bool:
     """Whether the user has said which frequencies the sensors pass."""
-    return bool(traces.response.center) or traces.response.taps is not None
+    return bool(traces.sensors.response.center) or traces.sensors.response.taps is not None
 
 
 def _known(traces: Traces) -> slice | np.ndarray:

@@ -61,7 +61,7 @@ def verdict(engine: Engine, linear: Estimate, final: Estimate, seen: Visibility)
     if not live:
         return Verdict(found)
 
-    has_phase = traces.response.phase is not None
+    has_phase = traces.sensors.response.phase is not None
     suspect, poor = _MISFITS + engine.choices.model_error + has_phase * _PHASE_ERRORS
     frame = max(live, key=lambda frame: _excess(fits[frame], suspect))
     fit, which = fits[frame], f" of frame {frame}" * (len(fits) > 1)
@@ -70,7 +70,7 @@ def verdict(engine: Engine, linear: Estimate, final: Estimate, seen: Visibility)
     departure = list(_departure(linear, frame)) if engine.traces.weights.all() else []
     # Within rigid walls an offset is a wave too, so there it harms the image but not the fit.
     least = max(fit.misfit_in_band / 2, _OFFSETS[0]) if is_suspect else _OFFSETS[1]
-    least = _OFFSETS[0] if engine.cavity.wall == "neumann" else least
+    least = _OFFSETS[0] if engine.cavity.wall.rigid.all() else least
     in_use = _in_use(engine, linear.traces)
     traces = traces.until(in_use.times[in_use.weights > 0][-1])
     signs = (
@@ -142,7 +142,10 @@ def _unfitted(
 ) -> Iterator[Diagnostic]:
     """Sound at times when the domain is not heard, and a fit that explains next to nothing."""
     # The paper's normal derivatives lie mostly beyond the band, however well it is fitted.
-    left = [fit.misfit_in_band if linear.traces.derivative else fit.misfit for fit in linear.fits]
+    left = [
+        fit.misfit_in_band if linear.traces.sensors.record_flux else fit.misfit
+        for fit in linear.fits
+    ]
     frame = max(live, key=left.__getitem__)
     fit, which = linear.fits[frame], f" of frame {frame}" * (len(left) > 1)
     if fit.elsewhen > _ELSEWHEN:

@@ -88,7 +88,7 @@ def visibility(cavity: Cavity, traces: Traces, duration: float) -> Visibility:
     probes = grid[cavity.on_grid(axes)[0].ravel()]
     if len(probes) < count:  # a thin domain
         probes = mesh.nodes[mesh.vertices[:: math.ceil(len(mesh.cells) / len(grid))]].mean(axis=1)
-    rays = Rays(mesh, cavity.walls.of_facets(mesh) != "open", traces.points)
+    rays = Rays(mesh, ~cavity.walls.of_facets(mesh).open, traces.sensors.points)
     record, normals = (
         (float(traces.times[np.argmax(traces.weights > 0)]), duration),
         _normals(dimension),

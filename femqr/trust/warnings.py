@@ -41,14 +41,14 @@ def setup_diagnostics(engine: Engine) -> Iterator[Diagnostic]:
 
 def moved_sensors(engine: Engine) -> list[Diagnostic]:
     """A note on sensors that were put on a wall which they miss, or a warning if that is far."""
-    cavity, choices, points = engine.cavity, engine.choices, engine.traces.points
-    if cavity.wall == "open" and not choices.needs_sensors_on_wall:
+    cavity, choices, points = engine.cavity, engine.choices, engine.traces.sensors.points
+    if cavity.wall.is_open and not choices.needs_sensors_on_wall:
         return []
     gaps = np.linalg.norm(nearest_on_wall(choices.mesh, points).points - points, axis=1)
     off = np.flatnonzero((gaps > _ON_THE_WALL) & (gaps <= OFF_THE_WALL))
     if len(off):
-        is_held = (cavity.walls.nearest(points[off])[0] != "open") | choices.needs_sensors_on_wall
-        is_flux = np.broadcast_to(engine.traces.flux, len(points))[off]
+        is_held = ~cavity.walls.nearest(points[off])[0].open | choices.needs_sensors_on_wall
+        is_flux = engine.traces.sensors.flux[off]
         off = off[is_held & (is_flux | ~locate(choices.mesh, points[off])[0])]
     if not len(off):
         return []

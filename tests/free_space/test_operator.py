@@ -2,14 +2,10 @@
 
 import numpy as np
 import pytest
-from mpi4py import MPI
 from open_water import BALLS, SPOTS, SQUARE, WATER, error, ring, sphere
 
 import femqr
 from femqr.free_space.binning import Binning
-from femqr.free_space.engine import FreeSpace
-from femqr.meshing.cavity import Cavity
-from femqr.signals.traces import Traces
 
 TIMES = np.linspace(0, 5, 301)
 LAW = {"coefficient": 0.05, "power": 1.5, "frequency": 1}
@@ -29,34 +25,7 @@ def test_binning_shares_each_pixel_between_its_two_nearest_distances(shape):
     pixels = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)[inside]
     distances = np.linalg.norm(pixels - sensors[:, None], axis=-1)[..., None]
     hats = np.maximum(1 - abs(distances - binning.distances) / 0.07, 0)
-    np.testing.assert_allclose(binning.forward(image), image[inside] @ hats, atol=1e-4)
-
-
-@pytest.mark.parametrize(
-    ("domain", "points"),
-    [
-        (femqr.Polar("1 + 0.2 * cos(3 * theta)", wall="open"), ring(0.9, 7)),
-        (SQUARE, ring(2, 2)),  # on 3 ranks, one has no sensor
-        (femqr.Ellipse([1, 0.8, 0.6], wall="open"), sphere(2, 11)),
-    ],
-    ids=["inside", "two sensors", "3D"],
-)
-@pytest.mark.mpi
-def test_the_adjoint_is_the_transpose(domain, points):
-    blobs = SPOTS if points.shape[1] == 2 else BALLS
-    keys = {"response": {"taps": [1, 3, -1], "origin": 0}, "sample_weights": 1.0 * (TIMES > 0.4)}
-    cavity = Cavity(MPI.COMM_WORLD, domain, femqr.Medium(1, damping=0.2, absorption=LAW))
-    traces = Traces.of(blobs.data(points, TIMES, **keys), cavity.scaling, cavity.walls.record_flux)
-    operator = FreeSpace(cavity, traces, femqr.Method()).operator
-    random = np.random.default_rng(0)
-    image = random.normal(size=operator.pixels.shape).astype("f4")
-    shape = len(points), len(operator.transform.frequencies)
-    data = random.normal(size=shape).astype("f4")
-    forward = operator.forward(image)
-    size, there = float(np.linalg.norm(forward)), np.sum(forward * data, dtype=float)
-    assert np.sum(image * operator.adjoint(data), dtype=float) == pytest.approx(
-        there, abs=1e-4 * size
-    )
+    np.testing.assert_allclose(binning(image * inside), image[inside] @ hats, atol=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """The noise model and the solvers on small matrices, against dense algebra."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -12,8 +14,9 @@ from femqr.inverse.least_squares import Stopping, least_squares
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
 from femqr.inverse.statistics import Statistics
-from femqr.inverse.total_variation import PriorFitter
 from femqr.noise.model import Noise, PickUp
+from femqr.priors.from_traces import ProximalPrior
+from femqr.signals.linear import Chain
 
 CHANNELS, COEFFICIENTS = 6, 9
 SEEDS = st.integers(0, 2**16)
@@ -22,19 +25,16 @@ SEEDS = st.integers(0, 2**16)
 class Dense(Operator):
     """A random matrix."""
 
-    comm, mine, gain, matrix = MPI.COMM_SELF, slice(0, CHANNELS), None, np.eye(COEFFICIENTS)
-    to_traces = from_traces = None
+    gain = None
 
     def __init__(self, random):
-        self.pixels = Pixels(np.array([[-1.0, -1], [1, 1]]), 0.5)
-        self.inside = np.ones(self.pixels.shape, bool)
-        self.entries = random.normal(size=(CHANNELS * COEFFICIENTS, self.pixels.count))
-
-    def hear(self, image):
-        return (self.entries @ image.ravel()).reshape(CHANNELS, -1).astype("f4")
-
-    def spread(self, heard):
-        return (heard.ravel() @ self.entries).reshape(self.pixels.shape).astype("f4")
+        pixels, comm = Pixels(np.array([[-1.0, -1], [1, 1]]), 0.5), MPI.COMM_SELF
+        self.entries = random.normal(size=(CHANNELS * COEFFICIENTS, pixels.count))
+        waves = SimpleNamespace(
+            forward=lambda x: (self.entries @ x.ravel()).reshape(CHANNELS, -1).astype("f4"),
+            adjoint=lambda y: (y.ravel() @ self.entries).reshape(pixels.shape).astype("f4"),
+        )
+        super().__init__(comm, pixels, np.ones(pixels.shape, bool), None, waves, None, Chain())
 
 
 def random_noise(random, drifts=True, picks_up=True):
@@ -92,7 +92,7 @@ def test_least_squares_finds_the_minimum(seed):
     found = least_squares(*arguments, Stopping(200, tolerance=1e-5))
     assert found.convergence.converged
     np.testing.assert_allclose(found.image.ravel(), np.linalg.lstsq(matrix, target)[0], atol=1e-4)
-    np.testing.assert_allclose(found.heard, arguments[0].hear(found.image), atol=1e-4)
+    np.testing.assert_allclose(found.heard, arguments[0].waves(found.image), atol=1e-4)
 
 
 def test_least_squares_that_runs_out_has_not_converged():
@@ -105,8 +105,8 @@ def test_the_nonnegative_fit_is_the_constrained_minimum(seed):
     (operator, noise, statistics, data), matrix, target = problem(seed)
     linear = least_squares(operator, noise, statistics, data, Stopping(200, 1e-5))
     method = femqr.Method(nonnegative=True, tolerance=1e-5)
-    found = PriorFitter(operator, noise, statistics, method, False).fit(
-        linear, data, lambda _: None
+    found = ProximalPrior(method).fit_traces(
+        operator, noise, statistics, linear, data, lambda _: None
     )
     exact = nnls(matrix, target)[0]
     # The fit restores the contrast at the end.
@@ -120,9 +120,9 @@ def test_a_prior_obeys_max_iterations(most):
     (operator, noise, statistics, data), *_ = problem(0)
     operator.entries *= np.geomspace(1, 1e-3, operator.pixels.count)
     statistics = Statistics(1e9 * statistics.source, statistics.information, 1.0, False, None)
-    data = abs(data) + operator.hear(np.full(operator.pixels.shape, 1e3))
+    data = abs(data) + operator.waves(np.full(operator.pixels.shape, 1e3))
     linear = least_squares(operator, noise, statistics, data, Stopping(1))
     method = femqr.Method(nonnegative=True, tolerance=1e-12, max_iterations=most)
-    fitter = PriorFitter(operator, noise, statistics, method, False)
-    ending = fitter.fit(linear, data, lambda _: None).convergence
+    arguments = operator, noise, statistics, linear, data, lambda _: None
+    ending = ProximalPrior(method).fit_traces(*arguments).convergence
     assert (ending.converged, ending.iterations) == (False, most)

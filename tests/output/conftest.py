@@ -11,6 +11,7 @@ from femqr.inverse.image import Image
 from femqr.meshing.cavity import Cavity
 from femqr.output.solution import Solution
 from femqr.problem.medium import Medium
+from femqr.signals.sensors import Sensors
 from femqr.signals.traces import Traces
 from femqr.trust.visibility import Visibility
 
@@ -44,7 +45,12 @@ def make_solution(
         image=Image(scaled, sharpen(values), inside, pixel=pixel) if sharpen else image,
         linear=image if sharpen else None,
         truth=truth,
-        traces=Traces(times, sensors, measured, np.ones(len(times))),
+        traces=Traces(
+            times,
+            Sensors(sensors, np.zeros(len(sensors), bool), np.ones(1)),
+            measured,
+            np.ones(len(times)),
+        ),
         fitted=fitted,
         report={"converged": True, "warnings": [], "timings": {"solving": 1.0}} | report,
         has_frames=len(frames) > 1,

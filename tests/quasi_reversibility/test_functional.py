@@ -10,10 +10,11 @@ from mpi4py import MPI
 import femqr
 from femqr.fem.coefficients import DiscreteMedium
 from femqr.fem.forms import Forms
-from femqr.fem.sensors import Sensors
+from femqr.fem.observation import Observation
 from femqr.fem.space import Space
 from femqr.geometry.piecewise import lagrange_element
 from femqr.meshing.cavity import Cavity
+from femqr.problem.wall import Wall
 from femqr.quasi_reversibility.basis import TimeBasis
 from femqr.quasi_reversibility.coverage import coverage
 from femqr.quasi_reversibility.functional import Functional
@@ -30,9 +31,9 @@ WALLS = ["dirichlet", "neumann", "open"]
 def functional_on(comm, wall, weights, medium=MEDIUM):
     cavity = Cavity(comm, femqr.Ellipse([1, 0.8], wall=wall), medium)
     mesh, angles = cavity.mesh(0.6), np.linspace(0.1, 5, 11)
-    space = Space(comm, mesh, 2, wall)
+    space = Space(comm, mesh, 2, Wall.named([wall]))
     where = cavity.place_sensors(mesh, np.c_[np.cos(angles), 0.8 * np.sin(angles)])
-    sensors = Sensors(space, where, coverage(mesh, where.points).areas, wall == "dirichlet")
+    sensors = Observation(space, where, coverage(mesh, where.points).areas, wall == "dirichlet")
     forms = Forms(space, DiscreteMedium(space, cavity.coefficients))
     basis, times = TimeBasis("klibanov", MODES, DURATION), np.linspace(0, DURATION, 301)
     return Functional(forms, basis, sensors, times, weights)

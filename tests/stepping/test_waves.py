@@ -32,7 +32,9 @@ def propagator(domain, medium, points, degree, size, top=8, duration=3):
     blank = femqr.Measurements(times, points, np.zeros((len(points), len(times))))
     traces = Traces.of(blank, cavity.scaling, cavity.walls.record_flux)
     chosen = replace(plan(cavity, traces, np.array([1.0, top]), np.ones(2), 0.01), degree=degree)
-    return Propagator(cavity, traces, chosen, Extent(cavity, traces.points, size).region()), times
+    return Propagator(
+        cavity, traces, chosen, Extent(cavity, traces.sensors.points, size).region()
+    ), times
 
 
 @pytest.mark.parametrize(("dimension", "degree"), [(2, 2), (2, 3), (2, 4), (3, 2), (3, 3)])
@@ -61,7 +63,7 @@ def test_the_error_falls_at_the_order_of_the_element(dimension, degree, sizes, m
     points, errors = np.random.default_rng(0).uniform(-1, 1, (200, dimension)), []
     for size in sizes:
         stepper, times = propagator(box, femqr.Medium(1), points, degree, size, 3 * k, 1)
-        found = stepper.forward(np.cos(k * stepper.nodes.points()).prod(axis=1)) @ stepper.waves
+        found = stepper.forward(np.cos(k * stepper.nodes.points()).prod(axis=1)) @ stepper.channels
         exact = np.outer(np.cos(k * points).prod(axis=1), np.cos(k * dimension**0.5 * times))
         errors.append(error(found, exact))
     assert (

@@ -17,9 +17,8 @@ TOP = np.c_[np.linspace(-1, 1, 81), np.ones(81)]
 
 def seen(domain, sensors, duration, *points):
     cavity = Cavity(MPI.COMM_WORLD, domain, WATER)
-    traces = Traces(
-        np.linspace(0, duration, 9), sensors, np.zeros((1, len(sensors), 9)), np.ones(9)
-    )
+    blank = femqr.Measurements(np.linspace(0, duration, 9), sensors, np.zeros((len(sensors), 9)))
+    traces = Traces.of(blank, cavity.scaling, cavity.walls.record_flux)
     return visibility(cavity, traces, duration).at(np.array(points, float))
 
 

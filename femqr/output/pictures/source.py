@@ -55,13 +55,13 @@ def _maps(solution: Solution, parts: list[Section]) -> Figure:
     """A panel for each image, in rows of up to four; then the envelope and the sensors' layout."""
     (section,), colours = parts, _colours(solution, parts)
     source, sensors = next(iter(section.images)), solution.sensors
-    if (normal := line_normal(sensors)) is not None and solution.cavity.wall == "open":
+    if (normal := line_normal(sensors)) is not None and solution.cavity.wall.is_open:
         images = section.images | {"envelope": envelope(section, source, normal)}
         section, colours["envelope"] = replace(section, images=images), _DECIBELS
     titles = [
         *section.images,
         *["sensors"]
-        * bool((abs(solution.traces.points) > solution.mesh.bounds[1] + _IN_VIEW).any()),
+        * bool((abs(solution.traces.sensors.points) > solution.mesh.bounds[1] + _IN_VIEW).any()),
     ]
     is_wide = _is_scan(solution) and np.ptp(section.axes["y"]) < _WIDE * np.ptp(section.axes["x"])
     rows = math.ceil(len(titles) / (2 if is_wide else 4))

@@ -15,7 +15,7 @@ _SCALE_PERCENTILE = 99.9  # a spike must not bleach the rest
 
 def traces_figure(solution: Solution) -> Figure:
     """Three panels on one scale, for the frame with the largest residual."""
-    frames, points = range(len(solution.fitted)), solution.traces.points
+    frames, points = range(len(solution.fitted)), solution.traces.sensors.points
     frame = max(
         frames, key=lambda frame: np.linalg.norm(np.subtract(*solution.recorded(frame)[1:]))
     )
@@ -26,7 +26,7 @@ def traces_figure(solution: Solution) -> Figure:
     measured, fitted = measured[order], fitted[order]
     panels = {"measured": measured, "fitted": fitted, "residual": measured - fitted}
     limit = np.percentile(abs(measured), _SCALE_PERCENTILE) or abs(measured).max() or 1.0
-    quantity = "normal derivative" if solution.traces.derivative else "pressure"
+    quantity = "normal derivative" if solution.traces.sensors.record_flux else "pressure"
     middles = (times[1:] + times[:-1]) / 2
     edges = np.r_[times[0], middles, times[-1]], np.arange(len(order) + 1) - 0.5
 

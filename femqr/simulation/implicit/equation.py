@@ -31,7 +31,7 @@ class Memory:
     parent: int
 
 
-class Equation:
+class ImplicitEquation:
     """The sparse matrices of the equation, ready for implicit steps.
 
     Collective. `space` is unconstrained; with `fixed`, the wall's unknowns are left out here.

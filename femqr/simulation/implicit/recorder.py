@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from femqr.geometry.locate import Located
-from femqr.stepping.implicit.algebra import Factors, multiply
-from femqr.stepping.implicit.equation import Equation
+from femqr.simulation.implicit.algebra import Factors, multiply
+from femqr.simulation.implicit.equation import ImplicitEquation
 
 STOP_BAND = 1.4  # the low-pass filter stops frequencies from this many times its cut-off
 _KAISER_SHAPE, _KAISER_WIDTH = 7.86, 15.8  # for a ripple of 1e-4
@@ -25,7 +25,7 @@ class Recorder:
     int_wall g v = M u'' + C u' + K u, which is more accurate than the gradient of u.
     """
 
-    def __init__(self, equation: Equation, sensors: Located, flux: bool) -> None:
+    def __init__(self, equation: ImplicitEquation, sensors: Located, flux: bool) -> None:
         self._comm, self._count, self._flux = equation.space.comm, len(sensors.cells), flux
         self._values, self._mine = equation.space.observation(sensors)
         self._readings: list[list[np.ndarray]] = []

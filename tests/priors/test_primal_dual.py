@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from femqr.inverse.primal_dual import PrimalDual, steps_for
+from femqr.priors.primal_dual import PrimalDual, steps_for
 
 WEIGHT = 0.1
 

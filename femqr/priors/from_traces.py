@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from femqr.inverse.convergence import Convergence
-from femqr.inverse.engine import Advance
-from femqr.inverse.least_squares import PixelFit, dot
+from femqr.inverse.least_squares import Advance, PixelFit, dot
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels, interpolated
-from femqr.inverse.primal_dual import PrimalDual, steps_for
+from femqr.inverse.prior import Prior
 from femqr.inverse.statistics import Statistics
 from femqr.noise.model import Noise
+from femqr.priors.primal_dual import PrimalDual, steps_for
 from femqr.problem.settings import Method
 
 # The weight's range, in deviations of the back-projected noise: if smooth, and with jumps.
@@ -34,11 +34,26 @@ _MOST_SHRUNK = 0.4  # by the penalty in one step; more would make the step unsta
 _POWER_STEPS, _SAFETY = 8, 1.15  # for the Hessian's norm, which so few steps underestimate
 
 
-class PriorFitter:
-    """Fits images with total variation if `has_tv`, and the method's `nonnegative`. Collective.
+class ProximalPrior(Prior):
+    """Non-negativity if the method asks for it, and total variation if it `has_tv`."""
 
-    A source with jumps is fitted on finer pixels than the operator's, so that they can be sharp.
-    """
+    has_tv = False
+
+    def fit_traces(
+        self,
+        operator: Operator,
+        noise: Noise,
+        statistics: Statistics,
+        linear: PixelFit,
+        data: np.ndarray,
+        advance: Advance,
+    ) -> PixelFit:
+        fista = _Fista(operator, noise, statistics, self.method, self.has_tv)
+        return fista.fit(linear, data, advance)
+
+
+class _Fista:
+    """A source with jumps is fitted on finer pixels than the operator's, to keep them sharp."""
 
     def __init__(
         self, operator: Operator, noise: Noise, statistics: Statistics, method: Method, has_tv: bool
@@ -65,7 +80,7 @@ class PriorFitter:
         """From the linear fit of the same data."""
         operator, method, height = self._operator, self._method, float(abs(linear.image).max())
         if height == 0:
-            return replace(linear, heard=operator.hear(linear.image))
+            return replace(linear, heard=operator.waves(linear.image))
         left = self._noise.cost(data - operator.forward(linear.image))
         data, image = data / height, self._pixels.converted(linear.image / height)
         spacing = self._pixels.spacing / self._pixels.spacing.min()
@@ -105,7 +120,7 @@ class PriorFitter:
             operator.pixels.converted(image),
             Convergence(iteration, changed, *ending),
         )
-        heard = operator.hear(coarse)
+        heard = operator.waves(coarse)
         fitted = operator.coefficients(heard)
         # Total variation lowers all contrast a little; the traces say by how much.
         height *= dot(self._noise.weigh(fitted), data) / (self._noise.cost(fitted) or 1)

@@ -7,9 +7,9 @@ from femqr.errors import InputError
 from femqr.meshing.cavity import Cavity
 from femqr.problem.settings import Simulation
 from femqr.runtime.memory import available_bytes
-from femqr.stepping.implicit.absorbing_layer import AbsorbingLayer
-from femqr.stepping.implicit.recorder import SPLINE_DEGREE, STOP_BAND, filter_reach
-from femqr.stepping.implicit.source import Sampler, bandwidth
+from femqr.simulation.implicit.absorbing_layer import AbsorbingLayer
+from femqr.simulation.implicit.recorder import SPLINE_DEGREE, STOP_BAND, filter_reach
+from femqr.simulation.implicit.source import Sampler, bandwidth
 
 _DEGREE = 4
 _SPACE_LAG, _TIME_LAG = 0.2, 0.05  # radians that the highest frequency may lose over the record
@@ -52,7 +52,7 @@ def choose(cavity: Cavity, source: Sampler, simulation: Simulation, sensors: int
     wanted = max(min(excited, sampled) * slowness, _LEAST_WAVE_NUMBER[cavity.dimension - 1])
     if simulation.mesh_size is None:
         size = max(size, _resolving_size(degree, wanted, travel))
-    if cavity.has_own_mesh and cavity.wall != "open":
+    if cavity.has_own_mesh and not cavity.wall.is_open:
         size = cavity.own_size / cavity.refinement(size)
         if simulation.degree is None and simulation.mesh_size is None:
             degree = next((p for p in (2, 3) if _resolving_size(p, wanted, travel) > size), degree)
@@ -106,7 +106,7 @@ def _resolving_size(degree: int, wave_number: float, travel: float) -> float:
 
 
 def _unknowns(cavity: Cavity, degree: int, size: float) -> float:
-    is_open = cavity.wall == "open"
+    is_open = cavity.wall.is_open
     cells = AbsorbingLayer(cavity, size, degree).cell_count if is_open else cavity.cell_count(size)
     return float(cells * degree**cavity.dimension / math.factorial(cavity.dimension))
 
@@ -114,7 +114,7 @@ def _unknowns(cavity: Cavity, degree: int, size: float) -> float:
 def _finest_size(cavity: Cavity, degree: int) -> float:
     """The least size that keeps within the budget. A given mesh is never coarsened."""
     size = 1e-4
-    budget = _BUDGET[cavity.dimension - 1] * (2 if cavity.wall == "open" else 1)
+    budget = _BUDGET[cavity.dimension - 1] * (2 if cavity.wall.is_open else 1)
     allowed = max(budget, _unknowns(cavity, degree, 2))
     while _unknowns(cavity, degree, size) > allowed:
         size *= 1.02

@@ -14,6 +14,7 @@ from femqr.geometry.piecewise import lagrange_element
 from femqr.geometry.rules import composite_rule, in_batches
 from femqr.geometry.wall import wall_quadrature
 from femqr.meshing.cavity import Cavity
+from femqr.problem.wall import Wall
 from femqr.runtime.parallel import share, shared_errors
 
 # From scaled points and their groups to values.
@@ -101,11 +102,11 @@ def _fit(cavity: Cavity, source: Sampler, factor: int) -> np.ndarray:
     return np.asarray(comm.allreduce(sum(sums, np.zeros(3))))
 
 
-def _wall_wave_number(mesh: SimplexMesh, wall: str, source: Sampler, tail: float) -> float:
+def _wall_wave_number(mesh: SimplexMesh, wall: Wall, source: Sampler, tail: float) -> float:
     """Beyond which the jump or the kink that the source makes with the wall has energy `tail`."""
     where, weights = wall_quadrature(mesh, 12)
     groups, depth = mesh.groups[where.cells], 1e-4
     outer, inner = (source(where.points - k * depth * where.normals, groups) for k in (1, 2))
-    if wall == "neumann":
+    if wall.rigid.all():
         return float((2 * weights @ ((outer - inner) / depth) ** 2 / (3 * np.pi * tail)) ** (1 / 3))
     return float(weights @ (2 * outer - inner) ** 2 / (np.pi * tail))

@@ -16,12 +16,13 @@ from femqr.meshing.cavity import Cavity
 from femqr.problem.fields import Field
 from femqr.problem.scaling import Scaling
 from femqr.problem.settings import Simulation
-from femqr.stepping.implicit.absorbing_layer import AbsorbingLayer
-from femqr.stepping.implicit.equation import Equation
-from femqr.stepping.implicit.recorder import Recorder
-from femqr.stepping.implicit.resolution import Resolution, choose
-from femqr.stepping.implicit.source import Sampler, project
-from femqr.stepping.implicit.stepper import Stepper
+from femqr.problem.wall import RIGID
+from femqr.simulation.implicit.absorbing_layer import AbsorbingLayer
+from femqr.simulation.implicit.equation import ImplicitEquation
+from femqr.simulation.implicit.recorder import Recorder
+from femqr.simulation.implicit.resolution import Resolution, choose
+from femqr.simulation.implicit.source import Sampler, project
+from femqr.simulation.implicit.stepper import Stepper
 
 _LARGEST_GROWTH = 1e100
 
@@ -72,22 +73,22 @@ def simulate(
 
 def _discretise(
     cavity: Cavity, resolution: Resolution, source: Sampler, points: np.ndarray
-) -> tuple[Equation, Located, np.ndarray]:
+) -> tuple[ImplicitEquation, Located, np.ndarray]:
     """The equation, the sensors' places in its mesh, and u at time 0."""
     sensors: Located
-    if cavity.wall == "open":
+    if cavity.wall.is_open:
         around = AbsorbingLayer(cavity, resolution.size, resolution.degree)
         mesh, source = around.mesh(), around.confined(source)
         sensors = locate(mesh, cavity.place_sensors(cavity.survey, points).points)[1]
-        space = Space(cavity.comm, mesh, resolution.degree, "neumann")
+        space = Space(cavity.comm, mesh, resolution.degree, RIGID)
         medium = DiscreteMedium(space, cavity.coefficients_beyond)
-        equation = Equation(space, medium, False, around.stretched(mesh), around.rate)
+        equation = ImplicitEquation(space, medium, False, around.stretched(mesh), around.rate)
     else:
         mesh = cavity.mesh(resolution.size)
         sensors = cavity.place_sensors(mesh, points)
-        space = Space(cavity.comm, mesh, resolution.degree, "neumann")
+        space = Space(cavity.comm, mesh, resolution.degree, RIGID)
         medium = DiscreteMedium(space, cavity.coefficients)
-        equation = Equation(space, medium, fixed=cavity.wall == "dirichlet")
+        equation = ImplicitEquation(space, medium, fixed=bool(cavity.wall.soft.all()))
     return equation, sensors, project(space, source, equation.plain_mass(), equation.free)
 
 

@@ -7,7 +7,7 @@ from femqr.fem.space import Space
 from femqr.geometry.wall import WallPoints
 
 
-class Sensors:
+class Observation:
     """Collective: Obs, the value at each sensor or, with `flux`, the normal derivative."""
 
     def __init__(self, space: Space, where: WallPoints, areas: np.ndarray, flux: bool) -> None:

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from femqr.stepping.implicit.algebra import Factors, multiply
-from femqr.stepping.implicit.equation import Equation
+from femqr.simulation.implicit.algebra import Factors, multiply
+from femqr.simulation.implicit.equation import ImplicitEquation
 
 # R(z) = limit + Re(residue / (pole - z)), as (limit, residue, pole).
 _SCHEMES: dict[str, tuple[float, complex, complex]] = {
@@ -25,7 +25,7 @@ class Stepper:
     Collective. A state has a row for u, for u' and for each memory, over the free unknowns.
     """
 
-    def __init__(self, equation: Equation, scheme: str, step: float) -> None:
+    def __init__(self, equation: ImplicitEquation, scheme: str, step: float) -> None:
         self._equation, self.step = equation, step
         self._limit, residue, pole = _SCHEMES[scheme]
         self._residue, self._shift = residue / step, pole / step

@@ -8,7 +8,7 @@ import numpy as np
 from femqr.geometry.locate import locate
 from femqr.geometry.mesh import SimplexMesh
 from femqr.meshing.cavity import Cavity
-from femqr.stepping.implicit.source import Sampler
+from femqr.simulation.implicit.source import Sampler
 
 _DECAY = (9, 9, 6)  # a wave that crosses the layer once, head on, falls by e to this power
 _DECAY_PER_DEGREE = 0.75  # in one cell; more than its polynomials can follow would reflect

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from femqr.inverse.primal_dual import PrimalDual, steps_for
-from femqr.quasi_reversibility.sharpening.bands import Bands, low_pass, transfer
-from femqr.quasi_reversibility.sharpening.lattice import Lattice
+from femqr.priors.from_image.bands import Bands, low_pass, transfer
+from femqr.priors.from_image.lattice import Lattice
+from femqr.priors.primal_dual import PrimalDual, steps_for
 
 _HELD = (0.65, 0.8)  # kappa up to which the image is held, before the test and after it
 _PASSES = (4, 2)  # choices of the weights, before the test and after it
@@ -20,7 +20,7 @@ _BORNE_OUT = (0.3, 0.65)  # the agreement at which edges begin to be accepted, a
 _TINY = 1e-14  # an energy, for an image of height 1
 
 
-class Trial:
+class EdgeTest:
     """`linear` has height 1 and is continued outside. The lattice's spacing is as for `Bands`.
 
     In the tested band, `correlation` compares all that the fit predicts with what is seen, and

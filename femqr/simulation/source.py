@@ -8,12 +8,13 @@ from femqr.errors import InputError
 from femqr.inverse.pixels import Pixels
 from femqr.meshing.cavity import Cavity
 from femqr.problem.fields import Field
+from femqr.signals.band import WHOLE_BAND, BandOptions
 from femqr.signals.fourier import ROLL_OFF
 from femqr.signals.traces import Traces
 
 _SAMPLED = 0.8  # of the Nyquist frequency, where the roll-off of the band's filter then ends
 _POINTS = {2: (2**18, 2**22), 3: (2**19, 2**23)}  # the fewest and the most to sample the source at
-_FEWER = {2: (2**16, 2**20), 3: (2**17, 2**21)}  # the same, for traces under a ceiling
+_FEWER = {2: (2**16, 2**20), 3: (2**17, 2**21)}  # the same, for a rough look
 _OVERSAMPLING = 4  # points of the source for each pixel, along an axis, if there is room
 _NEGLIGIBLE = 1e-8  # the share of the source's energy that may lie beyond its band
 _LOWEST_TOP = 8 * math.pi  # eight wavelengths across the domain
@@ -27,16 +28,18 @@ class SampledSource:
     frequency that all of it takes, and `top` that which the samples and the pixels carry of it.
     """
 
-    def __init__(self, cavity: Cavity, source: Field, blank: Traces) -> None:
+    def __init__(
+        self, cavity: Cavity, source: Field, blank: Traces, options: BandOptions = WHOLE_BAND
+    ) -> None:
         bounds, dimension = cavity.survey.bounds, cavity.dimension
-        sampled = min(_SAMPLED * math.pi / blank.step, blank.ceiling)
-        counts = np.array(_POINTS[dimension] if blank.ceiling == math.inf else _FEWER[dimension])
+        sampled = min(_SAMPLED * math.pi / blank.step, options.limit)
+        counts = np.array((_FEWER if options.is_rough else _POINTS)[dimension])
         largest, smallest = (np.ptp(bounds, axis=0).prod() / counts) ** (1 / dimension)
         wanted = math.pi / (ROLL_OFF * sampled * cavity.greatest_slowness) / _OVERSAMPLING
         self._fine = fine = Pixels(bounds, np.clip(wanted, smallest, largest))
         values = cavity.sample_on_grid("source", source, fine.axes)
         if (outside := np.isnan(values)).any():
-            values = np.nan_to_num(values) if cavity.wall == "open" else _continued(values, outside)
+            values = np.nan_to_num(values) if cavity.wall.is_open else _continued(values, outside)
         self.peak = float(abs(values).max())
         if self.peak > _LARGEST:
             raise InputError(f"source exceeds {_LARGEST:g}; give it in a larger unit")

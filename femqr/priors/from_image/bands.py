@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from femqr.quasi_reversibility.sharpening.lattice import Lattice, along
+from femqr.priors.from_image.lattice import Lattice, along
 
 type Gain = Callable[[np.ndarray], np.ndarray]
 

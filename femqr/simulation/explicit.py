@@ -5,18 +5,19 @@ from collections.abc import Callable
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.inverse.source import SampledSource, filter_note
 from femqr.meshing.cavity import Cavity
 from femqr.problem.fields import Field
 from femqr.runtime.memory import available_bytes
+from femqr.signals.band import WHOLE_BAND, BandOptions
 from femqr.signals.traces import Traces, check_duration
+from femqr.simulation.source import SampledSource, filter_note
 from femqr.stepping.checks import check_sensors, sliver_warnings
 from femqr.stepping.operator import Interpolation
 from femqr.stepping.plan import in_words, plan
 from femqr.stepping.propagator import Propagator
 
 _ERROR = {2: 5e-4, 3: 5e-3}  # that the mesh may give the traces
-_LOOSER = 4  # times that, for traces under a ceiling, which only serve to judge a fit
+_LOOSER = 4  # times that, for a rough look
 _LEFT_OUT = {2: 1e-7, 3: 1e-5}  # the share of the source's energy that may lie beyond the band
 _MOST_UPDATES = 4e10  # of a node, in all: a few minutes. A sharper source is filtered
 _NARROWING, _NARROWEST = 0.9, 0.01  # of the band: at each try to keep within that, and in all
@@ -28,17 +29,18 @@ def simulate(
     blank: Traces,
     advance: Callable[[float], None],
     on_note: Callable[[str], None],
+    options: BandOptions = WHOLE_BAND,
 ) -> np.ndarray:
     """Collective: the scaled values (sensors x samples) that belong in `blank`."""
     check_sensors(cavity, blank)
     check_duration(blank, cavity.scaling)
-    sampled, allowed = SampledSource(cavity, source, blank), available_bytes(cavity.comm)
+    sampled, allowed = SampledSource(cavity, source, blank, options), available_bytes(cavity.comm)
     beyond = sampled.energy[::-1].cumsum()[::-1]
     needed = (
         np.count_nonzero(beyond > _LEFT_OUT[cavity.dimension] * beyond[0]) + 4
     ) / cavity.least_slowness
-    top = min(sampled.top, needed, blank.ceiling)
-    error = _ERROR[cavity.dimension] * (_LOOSER if np.isfinite(blank.ceiling) else 1)
+    top = min(sampled.top, needed, options.limit)
+    error = _ERROR[cavity.dimension] * (_LOOSER if options.is_rough else 1)
     while True:
         frequencies = np.linspace(0, top, 200)
         power = np.interp(frequencies, np.arange(len(sampled.energy)), sampled.energy)
@@ -61,4 +63,4 @@ def simulate(
     propagator, (pixels, image) = Propagator(cavity, blank, chosen, region), sampled.up_to(2 * top)
     start = Interpolation(pixels, propagator.nodes.points()).forward(image)
     terms = propagator.forward(start, lambda step: advance(step / propagator.steps))
-    return np.asarray(sampled.peak * (terms @ propagator.waves).astype(float))
+    return np.asarray(sampled.peak * (terms @ propagator.channels).astype(float))

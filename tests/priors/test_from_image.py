@@ -5,7 +5,7 @@ import pytest
 from mpi4py import MPI
 
 import femqr
-from femqr.quasi_reversibility.sharpening.total_variation import sharpen
+from femqr.priors.from_image.restore import restore
 
 BAND = 30.0
 
@@ -31,7 +31,7 @@ def sharpened(images, halves=(1, 1), band=BAND, noise=0.01, comm=MPI.COMM_SELF, 
     spacing = 2 * np.array(halves) / (images.shape[-1] - 1)
     slowness = np.where(np.isnan(frames[0]), np.nan, options.pop("slowness", 1.0))
     options = {"slowness": slowness, "nonnegative": False} | options
-    found = sharpen(comm, frames, spacing, band, np.full(len(frames), noise), **options)
+    found = restore(comm, frames, spacing, band, np.full(len(frames), noise), **options)
     assert np.isfinite(found).all()
     return found.reshape(images.shape)
 

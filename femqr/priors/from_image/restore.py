@@ -3,8 +3,8 @@
 import numpy as np
 from mpi4py import MPI
 
-from femqr.quasi_reversibility.sharpening.lattice import Lattice, along
-from femqr.quasi_reversibility.sharpening.trial import Trial
+from femqr.priors.from_image.edge_test import EdgeTest
+from femqr.priors.from_image.lattice import Lattice, along
 from femqr.runtime.parallel import share, shared_errors
 
 _WEIGHT = (0.025, 0.25)  # for an image of height 1: a constant, and a multiple of the noise
@@ -16,7 +16,7 @@ _FINE_ENOUGH = 0.2  # radians a step; an axis that is sampled finer is thinned
 _FEWEST_STEPS = 8  # that thinning leaves on an axis
 
 
-def sharpen(
+def restore(
     comm: MPI.Intracomm,
     images: np.ndarray,
     spacing: np.ndarray,
@@ -68,15 +68,15 @@ class _Grids:
         image = self._whole.continued(image + height * along(self._hats, change))
         return np.maximum(image, 0) if nonnegative else image
 
-    def _best_trial(self, linear: np.ndarray, weight: float, nonnegative: bool) -> Trial:
+    def _best_trial(self, linear: np.ndarray, weight: float, nonnegative: bool) -> EdgeTest:
         """Data may fill less than the band: narrow it until edges have their full contrast."""
         inside, spacing = self._thinned.inside, self._thinned.spacing
-        first = trial = Trial(self._thinned, self._slowness, linear, weight, nonnegative)
+        first = trial = EdgeTest(self._thinned, self._slowness, linear, weight, nonnegative)
         for _ in range(_MOST_RETRIALS):
             if trial.contrast > _FULL_CONTRAST or trial.correlation < _HINT:
                 break
             spacing = spacing * max(trial.contrast**0.25, _NARROWING)
-            trial = Trial(Lattice(inside, spacing), self._slowness, linear, weight, nonnegative)
+            trial = EdgeTest(Lattice(inside, spacing), self._slowness, linear, weight, nonnegative)
         return trial if trial.correlation > _PROOF and trial.contrast > _FAIR_CONTRAST else first
 
 

@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from femqr.free_space.operator import Discretisation, Propagator, checked_bytes
+from femqr.free_space.operator import Discretisation, checked_bytes, green_links
 from femqr.inverse.hearing import heard_span, hearing
-from femqr.inverse.source import SampledSource, filter_note
 from femqr.meshing.cavity import Cavity
 from femqr.problem.fields import Field
 from femqr.runtime.memory import available_bytes
 from femqr.signals.traces import Traces, check_duration
 from femqr.signals.water import Water
+from femqr.simulation.source import SampledSource, filter_note
 
 _BINS_A_WAVELENGTH = 64  # at the band's top; the linear sharing then errs by under 0.1%
 
@@ -21,7 +21,7 @@ def simulate(
     cavity: Cavity, source: Field, blank: Traces, on_note: Callable[[str], None]
 ) -> np.ndarray:
     """Collective: the scaled values (sensors x samples) that belong in `blank`."""
-    hearing(cavity, blank.points, blank.duration)
+    hearing(cavity, blank.sensors.points, blank.duration)
     check_duration(blank, cavity.scaling)
     water = Water.of(cavity.medium, cavity.scaling, blank.spherical)
     sampled = SampledSource(cavity, source, blank)
@@ -33,6 +33,7 @@ def simulate(
 
     note = f"free-space, {' x '.join(map(str, pixels.shape))} pixels"
     on_note(note + filter_note(cavity, top, sampled.needed))
-    propagator = Propagator(cavity.comm, water, blank, grid, np.ones(pixels.shape, bool))
-    mine = propagator.to_traces(propagator.hear(image))
-    return np.asarray(sampled.peak * np.concatenate(cavity.comm.allgather(mine)).astype(float))
+    binning, *_, channels = green_links(
+        cavity.comm, water, blank, grid, np.ones(pixels.shape, bool)
+    )
+    return np.asarray(sampled.peak * channels(binning(image)).astype(float))

@@ -13,7 +13,7 @@ from femqr.meshing.cavity import Cavity
 from femqr.problem.domain import Box, Disk
 from femqr.problem.medium import Medium
 from femqr.problem.settings import Simulation
-from femqr.stepping.implicit.simulate import simulate
+from femqr.simulation.implicit.simulate import simulate
 
 pytestmark = pytest.mark.mpi
 

@@ -1,0 +1,51 @@
+"""What every prior offers to the engines."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+from femqr.inverse.least_squares import Advance, PixelFit
+from femqr.inverse.operator import Operator
+from femqr.inverse.statistics import Statistics
+from femqr.noise.model import Noise
+from femqr.problem.settings import Method
+
+
+@dataclass(frozen=True, eq=False)
+class BlurredImages:
+    """Frames of `values` on a grid with that `spacing`, which hold waves up to a frequency.
+
+    `noise` is each frame's share of noise, and `slowness` gives the medium's on the grid.
+    """
+
+    values: np.ndarray
+    spacing: np.ndarray
+    max_frequency: float
+    noise: np.ndarray
+    slowness: Callable[[], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Prior(ABC):
+    """It heeds the `method`'s `nonnegative`, `tolerance` and `max_iterations`. Collective."""
+
+    method: Method
+
+    @abstractmethod
+    def fit_traces(
+        self,
+        operator: Operator,
+        noise: Noise,
+        statistics: Statistics,
+        linear: PixelFit,
+        data: np.ndarray,
+        advance: Advance,
+    ) -> PixelFit:
+        """For an engine with a linear map: from the `linear` fit of the same data."""
+
+    def restore(self, comm: MPI.Intracomm, images: BlurredImages) -> np.ndarray | None:
+        """For any other engine: from its linear images alone, if the prior can work so."""
+        return None

@@ -1,0 +1,1 @@
+"""Knowledge about the source, which fills in what the traces leave open."""

@@ -1,0 +1,27 @@
+"""The priors, by the words of a case."""
+
+import numpy as np
+from mpi4py import MPI
+
+from femqr.inverse.prior import BlurredImages, Prior
+from femqr.priors.from_image.restore import restore
+from femqr.priors.from_traces import ProximalPrior
+from femqr.problem.settings import Method
+
+
+class TotalVariation(ProximalPrior):
+    """Flat regions with sharp borders."""
+
+    has_tv = True
+
+    def restore(self, comm: MPI.Intracomm, images: BlurredImages) -> np.ndarray:
+        band = images.values, images.spacing, images.max_frequency, images.noise
+        return restore(comm, *band, slowness=images.slowness(), nonnegative=self.method.nonnegative)
+
+
+_PRIORS: dict[str, type[ProximalPrior]] = {"none": ProximalPrior, "tv": TotalVariation}
+
+
+def choose_prior(name: str, method: Method) -> Prior | None:
+    """None if the linear image is all that is wanted."""
+    return _PRIORS[name](method) if name != "none" or method.nonnegative else None

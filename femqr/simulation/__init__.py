@@ -1,0 +1,1 @@
+"""From a known source to traces: three simulators, and the choice between them."""

@@ -1,0 +1,79 @@
+"""What the equation needs of this rank's cells, whatever the medium."""
+
+from collections.abc import Callable
+
+import basix
+import numpy as np
+
+from femqr.geometry.mesh import SimplexMesh, cell_type, quadrature
+from femqr.problem.scaling import Coefficients
+from femqr.stepping.nodes import Nodes
+from femqr.stepping.region import Region
+
+EVEN = 1e-5  # the share by which a cell's shape or density may vary and count as constant
+_INWARDS = 1e-6  # a medium is sampled this far towards a cell's centre, since it may jump at a node
+
+type Sampler = Callable[[np.ndarray, np.ndarray], Coefficients]  # the medium at points in groups
+
+
+class Cells:
+    """Collective. `volumes` (cells x their nodes) are the lumped ones, and `points` stand for them.
+
+    `jacobians` are those at the centres, and `rates` the absorbing layer's. `shapes` are the
+    element's functions and their derivatives at the points of a quadrature `rule`. `free` marks the
+    owned nodes that are not on a soft wall.
+    """
+
+    def __init__(self, region: Region, nodes: Nodes) -> None:
+        self.nodes, part, element = nodes, nodes.part, nodes.element
+        self.rates, self.straight = region.rates[nodes.cells], _is_straight(part)
+        self.in_layer = self.rates.sum(axis=1) > 0
+        self.rule = quadrature(part.dimension, 2 * element.highest - 1)
+        self.shapes, centre = element.tabulate(self.rule[0]), element.nodes.mean(axis=0)
+        self._reference = element.nodes + _INWARDS * (centre - element.nodes)
+        self.jacobians = part.jacobians(centre[None])[:, 0]
+        self.volumes = np.outer(abs(np.linalg.det(self.jacobians)), element.weights)
+        curved = ~self.straight
+        bent = SimplexMesh(part.nodes, part.cells[curved], part.order, part.groups[curved])
+        self.volumes[curved] = abs(np.linalg.det(bent.jacobians(element.nodes))) * element.weights
+        self.free = nodes.summed(_on_fixed_wall(region, nodes)) == 0
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.nodes.part.map(self._reference)
+
+    @property
+    def layer_factors(self) -> tuple[np.ndarray, np.ndarray]:
+        """A layer multiplies the mass by (s + rate) / s for each axis, where s is d/dt.
+
+        These are the factors of 1 / s and of 1 / s^2 in that product.
+        """
+        first = self.rates.sum(axis=1, keepdims=True)
+        return first, (first**2 - (self.rates**2).sum(axis=1, keepdims=True)) / 2
+
+    def metrics(self, chosen: np.ndarray, density: np.ndarray) -> np.ndarray:
+        """For straight cells of even density: cells x terms x axes."""
+        jacobians, (i, j) = self.jacobians[chosen], np.triu_indices(self.nodes.part.dimension)
+        inverses, mass = np.linalg.inv(jacobians), abs(np.linalg.det(jacobians)) / density[chosen]
+        return np.asarray(inverses[:, i] * inverses[:, j] * mass[:, None, None])
+
+
+def _is_straight(mesh: SimplexMesh) -> np.ndarray:
+    reference = mesh.reference_nodes
+    flat = np.c_[1 - reference.sum(axis=1), reference] @ mesh.nodes[mesh.vertices]
+    return np.asarray(
+        abs(mesh.nodes[mesh.cells] - flat).max(axis=(1, 2), initial=0) <= EVEN * mesh.sizes
+    )
+
+
+def _on_fixed_wall(region: Region, nodes: Nodes) -> np.ndarray:
+    """Cells x their nodes: 1 on a Dirichlet facet."""
+    cells, sides = region.mesh.wall_facets[region.fixed].T
+    cells, reference = nodes.local(cells), nodes.element.nodes
+    dimension = reference.shape[1]
+    corners = basix.topology(cell_type(dimension))[dimension - 1]
+    barycentric = np.c_[1 - reference.sum(axis=1), reference]
+    on_side = barycentric[:, corners].sum(axis=2).T > 1 - 1e-9
+    marks = np.zeros(nodes.of_cells.shape)
+    np.add.at(marks, cells[cells >= 0], on_side[sides[cells >= 0]])
+    return marks
