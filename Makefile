@@ -8,7 +8,7 @@ MESHES := $(patsubst %.geo,%.msh,$(wildcard meshes/*.geo))
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: setup demo test lint meshes paper benchmark
+.PHONY: setup demo test test-demos lint meshes paper benchmark
 .DELETE_ON_ERROR:
 
 setup:
@@ -24,6 +24,9 @@ test: setup
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 	MPIEXEC_TIMEOUT=$(MPI_TEST_SECONDS) $(BIN)/mpirun -n 2 $(BIN)/python -m pytest -q -m mpi
 	MPIEXEC_TIMEOUT=$(MPI_TEST_SECONDS) $(BIN)/mpirun -n 3 $(BIN)/python -m pytest -q -m mpi -k "$(ON_3_RANKS)"
+
+test-demos: setup
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m full_size
 
 lint: setup
 	$(BIN)/ruff check

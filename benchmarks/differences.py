@@ -25,7 +25,7 @@ class Square:
         )
         self._points = np.indices((count, count)).reshape(2, -1).T * self.step - 1
         self.interior = abs(self._points).max(axis=1) < 1 - self.step / 2
-        self.inertia = self._sample(case.medium.sound_speed) ** -2
+        self.squared_slowness = self._sample(case.medium.sound_speed) ** -2
         self.damping, self._truth = self._sample(case.medium.damping), self._sample(case.source)
 
         mirrored = abs(np.arange(-1, count + 1))

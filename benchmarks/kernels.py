@@ -12,7 +12,7 @@ import numpy as np
 from mpi4py import MPI
 
 import femqr
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.quasi_reversibility.kronecker import KroneckerSum
 from femqr.quasi_reversibility.preconditioner import SpectralPreconditioner
 from femqr.quasi_reversibility.setup import set_up
@@ -27,9 +27,9 @@ def seconds(work: Callable[[], object]) -> float:
 def main(path: str) -> None:
     case, comm = femqr.load_case(path, simulation=False), MPI.COMM_SELF
     assert case.data is not None
-    cavity = Cavity(comm, case.domain, case.medium)
-    traces = Traces.of(case.data, cavity.scaling, cavity.walls.record_flux)
-    functional = discretise(set_up(cavity, traces, case.method))
+    model = Model(comm, case.domain, case.medium)
+    traces = Traces.of(case.data, model.scaling, model.walls.record_flux)
+    functional = discretise(set_up(model, traces, case.method))
     terms, matrices = functional.assemble()
     hessian, inverse = KroneckerSum(comm, terms), SpectralPreconditioner(functional, matrices)
     block, out = np.random.default_rng(0).normal(size=(2, hessian.rows, 1, hessian.modes))

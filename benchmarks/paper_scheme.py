@@ -25,7 +25,7 @@ def main(path: str, nodes: int = 81, modes: int = 35) -> None:
     basis = femqr.time_basis("klibanov", modes, data.times[-1])
     d, inside = sparse.csr_array(basis.derivative), sparse.diags_array(square.interior * 1.0)
     rows = square.step**2 * inside
-    scalars = [rows @ square.elliptic, -rows * square.inertia, -rows * square.damping]
+    scalars = [rows @ square.elliptic, -rows * square.squared_slowness, -rows * square.damping]
     parts = list(zip(scalars, (identity, d @ d, d), strict=True))
     normal = sum(sparse.kron(a.T @ b, s.T @ t, "csr") for a, s in parts for b, t in parts)
 

@@ -8,8 +8,8 @@ import numpy as np
 from mpi4py import MPI
 
 import femqr
-from femqr.meshing.cavity import Cavity
-from femqr.signals.water import Water
+from femqr.meshing.model import Model
+from femqr.signals.homogeneous import HomogeneousMedium
 from femqr.stepping.cells import Cells
 from femqr.stepping.elements import lumped_element
 from femqr.stepping.equation import Equation
@@ -27,10 +27,10 @@ def seconds(work: Callable[[], object]) -> float:
 def figures(domain: femqr.Box | femqr.Disk, degree: int, size: float) -> dict[str, float]:
     """Collective. Each cell counts as a dense product of its matrix."""
     world = MPI.COMM_WORLD
-    cavity = Cavity(world, domain, femqr.Medium(1))
-    region = Extent(cavity, np.zeros((1, cavity.dimension)), size).region()
-    nodes = Nodes(world, region.mesh, lumped_element(cavity.dimension, degree))
-    leapfrog = Leapfrog(Equation(cavity, Cells(region, nodes)), Water(False), 1)
+    model = Model(world, domain, femqr.Medium(1))
+    region = Extent(model, np.zeros((1, model.dimension)), size).region()
+    nodes = Nodes(world, region.mesh, lumped_element(model.dimension, degree))
+    leapfrog = Leapfrog(Equation(model, Cells(region, nodes)), HomogeneousMedium(False), 1)
     leapfrog._start(np.cos(nodes.points()[:, 0]), transposed=False)
     step = seconds(lambda: leapfrog._step(halved=False))
     entries = len(region.mesh.cells) * len(nodes.element.nodes)

@@ -23,12 +23,14 @@ class Leapfrog:
         dt, self._fluxes = (times[1] - times[0]) / _SUBSTEPS, square.wall == "dirichlet"
         self._steps = _SUBSTEPS * (len(times) - 1)
         free = square.interior | (not self._fluxes)
-        ahead = square.inertia + dt / 2 * square.damping
-        force = dt**2 * square.elliptic + sparse.diags_array(2 * square.inertia)
+        ahead = square.squared_slowness + dt / 2 * square.damping
+        force = dt**2 * square.elliptic + sparse.diags_array(2 * square.squared_slowness)
         force = force @ sparse.diags_array(free * 1.0)
         self._now = sparse.csr_array(sparse.diags_array(free / ahead) @ force)
-        self._first = sparse.csr_array(sparse.diags_array(free / 2 / square.inertia) @ force)
-        self._past = free * (1 - 2 * square.inertia / ahead)
+        self._first = sparse.csr_array(
+            sparse.diags_array(free / 2 / square.squared_slowness) @ force
+        )
+        self._past = free * (1 - 2 * square.squared_slowness / ahead)
         observe = (square.fluxes if self._fluxes else square.values)(points)
         self._observe = sparse.csr_array(observe @ sparse.diags_array(free * 1.0))
         self._back, self._spread = self._now.T.tocsr(), self._observe.T.tocsr()

@@ -25,6 +25,6 @@ scan = femqr.Simulation(
     noise_model="gaussian",
 )
 data = femqr.simulate(field, water, tissue, scan)
-# The probe never hears the vessels' sides. The prior fills them in, and femqr warns of that.
+# The probe never sees the vessels' sides. The prior fills them in, and femqr warns of that.
 method = femqr.Method(prior="tv", nonnegative=True)
 common.show(femqr.reconstruct(field, water, data, method, truth=tissue, progress=True), options)

@@ -1,6 +1,7 @@
-"""The demos run at their reduced size, and their tables say what the docs say."""
+"""The demos run at a reduced size. At their full size, they give the figures in the docs."""
 
 import json
+import re
 import runpy
 import sys
 from pathlib import Path
@@ -21,9 +22,9 @@ def run(tmp_path, monkeypatch):
         cells = [[cell.strip() for cell in line.split("|")[1:-1]] for line in (header, *rows)]
         return [dict(zip(cells[0], row, strict=True)) for row in cells[1:]]
 
-    def script(name):
+    def script(name, quick=True):
         monkeypatch.syspath_prepend(DEMOS)
-        monkeypatch.setattr(sys, "argv", [name, "--quick", "-o", str(tmp_path)])
+        monkeypatch.setattr(sys, "argv", [name, *["--quick"] * quick, "-o", str(tmp_path)])
         runpy.run_path(str(DEMOS / f"{name}.py"), run_name="__main__")
         return table
 
@@ -98,3 +99,48 @@ def test_the_case_of_make_demo_reads_what_it_simulates():
     assert "simulate demos/square.toml -o out/demo/data.npz" in makefile
     assert '"../out/demo/data.npz"' in (DEMOS / "square.toml").read_text(encoding="utf-8")
     assert femqr.load_case(DEMOS / "square.toml", data=False).simulation.sensors == 320
+
+
+def documented(page, pattern):
+    """The figures that a page of the docs gives where a pattern's groups are."""
+    text = " ".join((DEMOS.parent / "docs" / page).read_text(encoding="utf-8").split())
+    return re.search(pattern, text).groups()
+
+
+def agrees(found, figure):
+    """To the figure's last digit, or else to 3%."""
+    last = 10.0 ** -len(figure.partition(".")[2])
+    return float(found) == pytest.approx(float(figure), abs=last / 2, rel=0.03)
+
+
+@pytest.mark.full_size
+@pytest.mark.parametrize("name", ["ring_scanner", "line_array", "tank", "bowl"])
+def test_a_scanner_at_full_size_has_the_documented_error(run, tmp_path, name):
+    run(name, quick=False)
+    report = json.loads((tmp_path / "report.json").read_text(encoding="utf-8"))
+    (figure,) = documented("demos.md", rf"`{name}.py`: .*?he error is (\d\.\d+)")
+    assert agrees(report["relative_error"], figure)
+
+
+@pytest.mark.full_size
+def test_own_solver_at_full_size(run):
+    found = [row["L2 error"] for row in run("own_solver", quick=False)("own_solver")]
+    figures = documented("demos.md", r"has the error (\d\.\d+), and .*? images (\d\.\d+)")
+    assert all(map(agrees, found, figures))
+
+
+@pytest.mark.full_size
+def test_cavities_at_full_size(run):
+    found = [row["L2 error"] for row in run("cavities", quick=False)("cavities")]
+    figures = documented("paper.md", r"\.geo`.*?\) \| (\d\.\d+) \|.*?" * 4)
+    assert len(found) == 4
+    assert all(map(agrees, found, figures))
+
+
+@pytest.mark.full_size
+def test_the_papers_examples_at_full_size(run):
+    mean = run("examples", quick=False)("examples-accurate")[-1]
+    figures = documented(
+        "paper.md", r"accurate data .*?mean error.*?% \| (\d\.\d+) \| (\d\.\d+) \|"
+    )
+    assert all(map(agrees, (mean["L2, paper"], mean["L2, robust"]), figures))

@@ -7,7 +7,7 @@ from femqr.errors import InputError
 from femqr.free_space.engine import FreeSpace
 from femqr.inverse.engine import Engine
 from femqr.inverse.operator_engine import OperatorEngine
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.problem import checks
 from femqr.problem.case import Case
 from femqr.problem.settings import Method
@@ -20,17 +20,17 @@ ENGINES: tuple[type[Engine], ...] = (FreeSpace, QuasiReversibility, Stepping)  #
 _STEERING = re.compile(r"(ksp|pc)_(?!monitor|view|converged_reason)")  # options that change a solve
 
 
-def choose_engine(case: Case, cavity: Cavity, kind: type = Engine) -> type[Engine]:
+def choose_engine(case: Case, model: Model, kind: type = Engine) -> type[Engine]:
     """Collective: the engine of a `kind` that the method names, or else the first that suffices."""
     assert case.data is not None
     engines = [engine for engine in ENGINES if issubclass(engine, kind)]
     checks.choice("engine", case.method.engine, ["auto", *(engine.name for engine in engines)])
-    refusals = {engine: _refusal(engine, case, cavity.dimension) for engine in engines}
+    refusals = {engine: _refusal(engine, case, model.dimension) for engine in engines}
     able = [engine for engine in engines if refusals[engine] is None]
     asked = [engine for engine in engines if case.method.engine in (engine.name, "auto")]
     if options := [engine for engine in asked if engine in able]:
-        traces = partial(Traces.of, case.data, cavity.scaling, cavity.walls.record_flux)
-        enough = (e for e in options[:-1] if e.suffices(cavity, traces, case.method))
+        traces = partial(Traces.of, case.data, model.scaling, model.walls.record_flux)
+        enough = (e for e in options[:-1] if e.suffices(model, traces, case.method))
         return next(enough, options[-1])
     if able:
         raise InputError(
@@ -41,12 +41,10 @@ def choose_engine(case: Case, cavity: Cavity, kind: type = Engine) -> type[Engin
     raise InputError(f"no engine models this case: {reasons}; leave one of these out")
 
 
-def trial_engine(kind: type[Engine], case: Case, cavity: Cavity) -> type[Engine]:
+def trial_engine(kind: type[Engine], case: Case, model: Model) -> type[Engine]:
     """For looks on a low band: one with a linear map is quickest, and can hold channels out."""
     able = (
-        e
-        for e in ENGINES
-        if issubclass(e, OperatorEngine) and not e.refusal(case, cavity.dimension)
+        e for e in ENGINES if issubclass(e, OperatorEngine) and not e.refusal(case, model.dimension)
     )
     return kind if issubclass(kind, OperatorEngine) else next(able, kind)
 

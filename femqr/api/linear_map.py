@@ -12,7 +12,7 @@ from femqr.api.engines import choose_engine
 from femqr.calibration.calibrate import calibrate
 from femqr.errors import InputError
 from femqr.inverse.operator_engine import OperatorEngine
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.problem import checks
 from femqr.problem.case import Case
 from femqr.problem.domain import Domain
@@ -44,21 +44,18 @@ def forward_operator(
     Of `method`, it heeds `engine`, `calibrate` and `max_memory_gb`.
     """
     method = Method() if method is None else method
-    require("domain", domain, Domain)
-    require("medium", medium, Medium)
-    require("measurements", measurements, Measurements)
-    require("method", method, Method)
+    require(domain=domain, medium=medium, measurements=measurements, method=method)
     if max_frequency is not None:
         max_frequency = checks.positive("max_frequency", max_frequency)
     comm = MPI.COMM_WORLD if comm is None else comm
     with running(comm):
-        cavity = Cavity(comm, domain, medium)
-        if cavity.dimension == 1:
+        model = Model(comm, domain, medium)
+        if model.dimension == 1:
             raise InputError("forward_operator needs a domain in 2D or 3D; in 1D, use simulate")
-        kind = choose_engine(Case(domain, medium, measurements, method), cavity, OperatorEngine)
-        calibration = calibrate(kind, cavity, measurements, method)
-        cavity, traces = calibration.setup.cavity, calibration.setup.traces(measurements)
-        engine = kind(cavity, traces, method, _band(traces, cavity, max_frequency))
+        kind = choose_engine(Case(domain, medium, measurements, method), model, OperatorEngine)
+        calibration = calibrate(kind, model, measurements, method)
+        model, traces = calibration.setup.model, calibration.setup.traces(measurements)
+        engine = kind(model, traces, method, _band(traces, model, max_frequency))
         assert isinstance(engine, OperatorEngine)
         said = [*calibration.diagnostics, *engine.choices.diagnostics, *moved_sensors(engine)]
         Progress(comm, False).tell(said)
@@ -66,10 +63,10 @@ def forward_operator(
         return ForwardOperator(engine, len(measurements.times), warnings)
 
 
-def _band(traces: Traces, cavity: Cavity, max_frequency: float | None) -> BandOptions:
+def _band(traces: Traces, model: Model, max_frequency: float | None) -> BandOptions:
     """Values without any signal stand in for data to come, and get all that the sampling holds."""
     if max_frequency is not None:
-        return BandOptions(max_frequency / cavity.scaling.frequency(1), is_exact=True)
+        return BandOptions(max_frequency / model.scaling.frequency(1), is_exact=True)
     known = traces.values[..., traces.weights > 0]
     if strong_band(traces).noise >= _ALL_NOISE or not np.ptp(known):
         return BandOptions(math.pi / traces.step, is_exact=True)
@@ -86,15 +83,15 @@ class ForwardOperator(LinearOperator):
     """
 
     def __init__(self, engine: OperatorEngine, samples: int, warnings: list[str]) -> None:
-        self._map, traces, scaling = engine.operator, engine.traces, engine.cavity.scaling
+        self._map, traces, scaling = engine.operator, engine.traces, engine.model.scaling
         centres = scaling.bounds.mean(axis=0)
         self.axes = tuple(
             x * scaling.length + c for x, c in zip(self._map.pixels.axes, centres, strict=True)
         )
-        self.inside = engine.cavity.on_grid(self._map.pixels.axes)[0]
+        self.inside = engine.model.on_grid(self._map.pixels.axes)[0]
         self.image_shape, self.data_shape = self.inside.shape, (len(traces.sensors), samples)
         self.engine, self.warnings = engine.name, warnings
-        self.max_frequency = scaling.frequency(engine.choices.top)
+        self.max_frequency = scaling.frequency(engine.choices.cutoff)
         # The user's samples and the engine's end together, but either may start earlier.
         self._shared = slice(traces.filled - len(traces.times), None)
         self._factors = traces.sensors.unit * (traces.weights[self._shared] > 0)
@@ -117,7 +114,7 @@ class ForwardOperator(LinearOperator):
         if not math.isfinite(peak):
             raise InputError("the operator was given NaN or infinity; use 0 outside the domain")
         with running(self._map.comm):
-            return np.asarray(peak * apply(given / (peak or 1)).ravel())
+            return peak * apply(given / (peak or 1)).ravel()
 
     def _forward(self, image: np.ndarray) -> np.ndarray:
         traces = self._map.traces(self._map.waves(self._filtered(image.astype(np.float32))))

@@ -5,7 +5,7 @@ import os
 from mpi4py import MPI
 
 from femqr.api.arguments import require
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.meshing.msh import writer
 from femqr.problem import checks
 from femqr.problem.domain import Domain
@@ -26,14 +26,14 @@ def write_mesh(
 
     The default size suits about 35 modes; a MeshFile is then written as it was understood.
     """
-    require("domain", domain, Domain)
+    require(domain=domain)
     comm = MPI.COMM_WORLD if comm is None else comm
-    cavity = Cavity(comm, domain, Medium(1))
+    model = Model(comm, domain, Medium(1))
     if mesh_size is not None:
-        mesh = cavity.mesh(checks.positive("mesh_size", mesh_size) / cavity.scaling.length)
+        mesh = model.mesh(checks.positive("mesh_size", mesh_size) / model.scaling.length)
     else:
         mesh = (
-            cavity.survey if cavity.has_own_mesh else cavity.mesh(_DEFAULT_SIZE[cavity.dimension])
+            model.coarse_mesh if model.has_own_mesh else model.mesh(_DEFAULT_SIZE[model.dimension])
         )
-    unscaled = mesh.with_nodes(cavity.scaling.unscale(mesh.nodes))
+    unscaled = mesh.with_nodes(model.scaling.unscale(mesh.nodes))
     on_root(comm, lambda: writer.write_mesh(os.fspath(path), unscaled))

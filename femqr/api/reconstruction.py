@@ -19,7 +19,7 @@ from femqr.diagnostics import with_diagnostics
 from femqr.errors import InputError
 from femqr.inverse.engine import Estimate
 from femqr.io.traces.acquisition import acquisition_arrays
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.output.save import save, update_report
 from femqr.output.solution import Solution
 from femqr.priors.choice import choose_prior
@@ -101,28 +101,25 @@ class Reconstructor:
         comm: MPI.Intracomm | None = None,
     ) -> None:
         method = Method() if method is None else method
-        require("domain", domain, Domain)
-        require("medium", medium, Medium)
-        require("data", data, Measurements)
-        require("method", method, Method)
+        require(domain=domain, medium=medium, data=data, method=method)
         self._comm = MPI.COMM_WORLD if comm is None else comm
         self._data, self._progress, self._clock = data, Progress(self._comm, progress), Stopwatch()
         case = Case(domain, medium, data, method)
         with running(self._comm):
             with self._clock("meshing"):
-                cavity = Cavity(self._comm, domain, medium)
-                kind = choose_engine(case, cavity)
-                self._trial_kind = trial_engine(kind, case, cavity)
+                model = Model(self._comm, domain, medium)
+                kind = choose_engine(case, model)
+                self._trial_kind = trial_engine(kind, case, model)
             with self._clock("calibration"):
                 self._calibration = calibration = calibrate(
-                    kind, cavity, data, method, self._trial_kind
+                    kind, model, data, method, self._trial_kind
                 )
             with self._clock("meshing"):
                 setup = calibration.setup
-                self._engine = engine = kind(setup.cavity, setup.traces(data), method)
+                self._engine = engine = kind(setup.model, setup.traces(data), method)
                 duration = engine.choices.duration
             with self._clock("visibility"):
-                self._visibility = visibility(engine.cavity, engine.traces, duration)
+                self._visibility = visibility(engine.model, engine.traces, duration)
             self._diagnostics = [*calibration.diagnostics, *setup_diagnostics(engine)]
             self._progress.say(announcement(engine))
             self._progress.tell(self._diagnostics)
@@ -157,10 +154,10 @@ class Reconstructor:
         with self._progress.bar("solving") as advance:
             linear = final = engine.solve(traces, clock, advance)
         if chosen := choose_prior(prior, engine.method):
-            with clock("prior"), self._progress.bar("sharpening") as advance:
+            with clock("prior"), self._progress.bar("regularising") as advance:
                 final = engine.regularise(linear, chosen, advance)
                 if final.image is not linear.image and final.fitted is linear.fitted:
-                    final = with_own_fit(final, engine.cavity)
+                    final = with_own_fit(final, engine.model)
         agrees = None
         if engine.method.validate:
             with clock("validation"):
@@ -169,7 +166,7 @@ class Reconstructor:
             found = self._comm.bcast(verdict(engine, linear, final, self._visibility))
             content = self._report(linear, final, truth, prior, found)
         solution = Solution(
-            cavity=engine.cavity,
+            model=engine.model,
             mesh=engine.choices.mesh,
             image=final.image,
             linear=None if final.image is linear.image else linear.image,
@@ -187,7 +184,7 @@ class Reconstructor:
     ) -> dict[str, Any]:
         engine, seen, calibration = self._engine, self._visibility, self._calibration
         axes = final.image.axes
-        expected = None if truth is None else engine.cavity.sample_on_grid("source", truth, axes)
+        expected = None if truth is None else engine.model.sample_on_grid("source", truth, axes)
         has_speed = "sound_speed" in calibration.applied
         view = partial_view(seen, linear.image, has_speed, prior == "tv")
         said = [*final.diagnostics, *filter(None, [view]), *found.diagnostics]
@@ -215,7 +212,7 @@ class Reconstructor:
         return with_diagnostics(content, said) | {"timings": timings}
 
     def _check_alike(self, data: Measurements) -> None:
-        require("data", data, Measurements)
+        require(data=data)
         for name in ("times", "points"):
             first, given = getattr(self._data, name), getattr(data, name)
             if given.shape != first.shape or abs(given - first).max() > 1e-6 * abs(first).max():

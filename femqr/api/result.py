@@ -31,7 +31,7 @@ class Result:
 
     @property
     def source(self) -> np.ndarray:
-        """The image `[ix, iy, iz]`, sharpened if a prior ran, with NaN outside the domain."""
+        """The image `[ix, iy, iz]`, regularised if a prior ran, with NaN outside the domain."""
         return _read_only(self._images["source"])
 
     @property
@@ -55,7 +55,7 @@ class Result:
         These are the finite element's own values if it has them, or else the grid's interpolated.
         """
         solution = self._solution
-        scaled = scaled_points(solution.cavity.scaling, points)
+        scaled = scaled_points(solution.model.scaling, points)
         values = values_at(solution.mesh, solution.image.at, scaled)
         return values if solution.has_frames else values[0]
 

@@ -14,7 +14,7 @@ from femqr.errors import InputError
 from femqr.geometry.piecewise import Piecewise
 from femqr.geometry.probe import scaled_points, values_at
 from femqr.geometry.sensor_layout import spread_sensors
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.output.wave import WaveSeries
 from femqr.problem.domain import Domain
 from femqr.problem.fields import Field, check_field
@@ -50,19 +50,17 @@ def simulate(
     `wave` is a .pvd file for the whole wave, or a function `wave(time, evaluate)` that all ranks
     call at each sample time; `evaluate(points)` gives the pressure, and NaN outside the mesh.
     """
-    require("domain", domain, Domain)
-    require("medium", medium, Medium)
-    require("simulation", simulation, Simulation)
+    require(domain=domain, medium=medium, simulation=simulation)
     source, comm = check_field("source", source), MPI.COMM_WORLD if comm is None else comm
     shown = Progress(comm, progress)
     with running(comm), ExitStack() as stack:
         on_wave = _calling(wave) if callable(wave) else None
         if wave is not None and not callable(wave):
             on_wave = stack.enter_context(WaveSeries(wave, comm)).add
-        cavity = Cavity(comm, domain, medium)
-        blank = _blank(cavity, simulation)
+        model = Model(comm, domain, medium)
+        blank = _blank(model, simulation)
         advance = stack.enter_context(shown.bar("simulating"))
-        values = simulated(cavity, source, simulation, blank, on_wave, advance, shown.say)
+        values = simulated(model, source, simulation, blank, on_wave, advance, shown.say)
     clean = replace(blank, values=values)
     return add_noise(clean, simulation.noise, model=simulation.noise_model, seed=simulation.seed)
 
@@ -73,18 +71,16 @@ def _calling(
     def call(time: float, pressure: Piecewise, scaling: Scaling) -> None:
         def evaluate(points: ArrayLike) -> np.ndarray:
             scaled = scaled_points(scaling, points)
-            return np.asarray(
-                values_at(pressure.mesh, lambda _, where: pressure.at(where), scaled)[0]
-            )
+            return values_at(pressure.mesh, lambda _, where: pressure.at(where), scaled)[0]
 
         wave(time, evaluate)
 
     return call
 
 
-def _blank(cavity: Cavity, simulation: Simulation) -> Measurements:
+def _blank(model: Model, simulation: Simulation) -> Measurements:
     """The measurements to make, with zeros for their values."""
-    comm, points, samples = cavity.comm, simulation.sensors, simulation.samples
+    comm, points, samples = model.comm, simulation.sensors, simulation.samples
     count = points if isinstance(points, int) else len(points)
     needed = _SAMPLE_BYTES * count * samples * comm.size
     if needed > available_bytes(comm):
@@ -93,7 +89,9 @@ def _blank(cavity: Cavity, simulation: Simulation) -> Measurements:
             "than is free; lower sensors or samples"
         )
     if isinstance(points, int):
-        points = cavity.scaling.unscale(on_root(comm, lambda: spread_sensors(cavity.survey, count)))
+        points = model.scaling.unscale(
+            on_root(comm, lambda: spread_sensors(model.coarse_mesh, count))
+        )
     return Measurements(
         np.linspace(0, simulation.duration, samples),
         points,

@@ -15,9 +15,10 @@ from femqr.calibration.timing import ENTRIES, Timing, fit_timing, inseparable, s
 from femqr.calibration.trial import UNCHANGED, Trial
 from femqr.diagnostics import Diagnostic, note, warning
 from femqr.errors import InputError
+from femqr.heuristics import EVIDENCE
 from femqr.inverse.engine import Engine
 from femqr.inverse.operator_engine import OperatorEngine
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.problem.fields import constant_value
 from femqr.problem.measurements import Measurements
 from femqr.problem.settings import CALIBRATIONS, Method
@@ -25,8 +26,6 @@ from femqr.signals.band import BandOptions, full_band
 from femqr.signals.response import SensorResponse
 
 _LEFT_OUT = 0.01  # the share of the signal, at the top of the band, that calibration does without
-_HARMLESS = 0.05  # radians, of a phase that needs no proof
-_DECISIVE = 0.3  # the skewness of an image from which its sign is believed
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ class Calibration:
 
 def calibrate(
     kind: type[Engine],
-    cavity: Cavity,
+    model: Model,
     data: Measurements,
     method: Method,
     quicker: type[Engine] | None = None,
@@ -58,10 +57,10 @@ def calibrate(
     if method.calibrate and quicker not in (None, kind):
         assert quicker is not None
         with suppress(InputError):
-            return calibrate(quicker, cavity, data, method)
+            return calibrate(quicker, model, data, method)
     asked = [name for name in ENTRIES if name in method.calibrate]
-    ring = FittedRing.of(cavity, data.points) if "radius" in asked else None
-    found = Calibration(Setup(cavity, ring))
+    ring = FittedRing.of(model, data.points) if "radius" in asked else None
+    found = Calibration(Setup(model, ring))
     if asked:
         found = _with_timing(found.setup, kind, data, method, asked)
     if "phase" in method.calibrate:
@@ -73,7 +72,7 @@ def _with_timing(
     stated: Setup, kind: type[Engine], data: Measurements, method: Method, asked: Sequence[str]
 ) -> Calibration:
     start, names, warnings = stated, list(asked), []
-    if "phase" in method.calibrate and phase.has_opposite_views(stated.traces(data).sensors.points):
+    if "phase" in method.calibrate and phase.has_opposite_views(stated.traces(data).points):
         if "start_time" in names:
             names.remove("start_time")
             warnings.append(inseparable("start_time", "the phase"))
@@ -98,16 +97,14 @@ def _with_timing(
 
 def _lines(setup: Setup, data: Measurements, found: Collection[str]) -> Iterator[str]:
     """What was found, as lines of a case file."""
-    values, before = (
-        stated_values(setup, data),
-        stated_values(Setup(setup.stated, setup.ring), data),
-    )
+    values = stated_values(setup, data)
+    before = stated_values(Setup(setup.stated, setup.ring), data)
 
     def line(name: str) -> str:
         return f"{name} = {values[name]:.5g}  # stated {before[name]:.5g}"
 
     if "radius" in found and setup.ring and setup.ring.is_the_wall:
-        yield from ("[domain]", f"radius = {setup.cavity.scaling.length:.5g}")
+        yield from ("[domain]", f"radius = {setup.model.scaling.length:.5g}")
     if "sound_speed" in found:
         yield "[medium]"
         speed, factor = setup.stated.medium.sound_speed, round(setup.speed, 5)
@@ -129,27 +126,27 @@ def _lines(setup: Setup, data: Measurements, found: Collection[str]) -> Iterator
 def _with_phase(
     found: Calibration, kind: type[Engine], data: Measurements, method: Method
 ) -> Calibration:
-    cavity = found.setup.cavity
-    engine = kind(cavity, found.setup.traces(data), method)
+    model = found.setup.model
+    engine = kind(model, found.setup.traces(data), method)
     assert isinstance(engine, OperatorEngine)
     limit = full_band(engine.spectrum, SensorResponse(), _LEFT_OUT)
-    engine = type(engine)(cavity, engine.traces, method, BandOptions(limit, is_rough=True))
-    views, scaling = phase.opposite_views(engine.operator, engine.traces), cavity.scaling
-    radians, doubt = None, "the sensors see the domain from 180 degrees or less"
-    if phase.has_opposite_views(engine.traces.sensors.points):
-        radians, doubt = phase.fit_phase(views), "opposite views agree no better than by chance"
+    engine = type(engine)(model, engine.traces, method, BandOptions(limit, is_rough=True))
+    views, scaling = phase.opposite_views(engine.operator, engine.traces), model.scaling
+    radians, objection = None, "the sensors see the domain from 180 degrees or less"
+    if phase.has_opposite_views(engine.traces.points):
+        radians, objection = phase.fit_phase(views), "opposite views agree no better than by chance"
     if radians is not None and not _phase_helps(found.setup, views, radians, kind, data, method):
-        radians, doubt = None, "the phase that was found predicts held-out channels no better"
+        radians, objection = None, "the phase that was found predicts held-out channels no better"
     if radians is None:
         radians = np.zeros(len(views.frequencies))
         text = (
-            f"The phase was not calibrated, only its sign: {doubt}. Edges may show as a bright and "
-            "a dark line. Give the sensors' measured response, and check sound_speed and their "
-            "positions."
+            f"The phase was not calibrated, only its sign: {objection}. Edges may show as a "
+            "bright and a dark line. Give the sensors' measured response, and check sound_speed "
+            "and their positions."
         )
         found = found.saying(warning("calibration-rejected", text))
     skewness = phase.skewness(phase.turned_image(views, engine.operator, radians))
-    if abs(skewness) < _DECISIVE:
+    if abs(skewness) < EVIDENCE.skewness:
         text = (
             "The image's sign is uncertain: its bright and dark features are about equally strong. "
             "If absorbers come out dark, take the negative."
@@ -173,7 +170,7 @@ def _with_phase(
 
 
 def _turned(setup: Setup, views: phase.OppositeViews, radians: np.ndarray) -> Setup:
-    return setup.with_phase(phase.continued(views.frequencies / setup.cavity.scaling.time, radians))
+    return setup.with_phase(phase.continued(views.frequencies / setup.model.scaling.time, radians))
 
 
 def _phase_helps(
@@ -185,11 +182,14 @@ def _phase_helps(
     method: Method,
 ) -> bool:
     """Whether the image predicts channels that it has not seen better, or hardly changes."""
-    if np.average(np.sin(radians) ** 2, weights=abs(views.significant)) < _HARMLESS**2:
+    if (
+        np.average(np.sin(radians) ** 2, weights=abs(views.significant))
+        < EVIDENCE.harmless_phase**2
+    ):
         return True
     misfits, band = [], None
     for each in (_turned(setup, views, radians), setup):
         trial = Trial(kind, each, each.traces(data).strongest(), method, False, band)
         misfits.append(Search(trial.with_free_phase(False), []).unseen_misfit(UNCHANGED))
-        band = trial.top
+        band = trial.cutoff
     return misfits[0] < misfits[1]

@@ -9,9 +9,9 @@ import numpy as np
 from femqr.calibration.search import Search
 from femqr.calibration.trial import DECAY, DELAY, FACE, SPAN, SPEED, UNCHANGED, Trial
 from femqr.diagnostics import Code, Diagnostic, warning
-from femqr.meshing.cavity import Cavity
+from femqr.heuristics import EVIDENCE
+from femqr.meshing.model import Model
 
-_BETTER = 0.7  # the share of the misfit that a change may leave, for its value to be told
 _DIGITS = 0.25  # of a change: finer digits of a value are not known from a low band
 _WIDEST_FACE = 0.7  # of the ring's radius
 _FACE_DELAYS = (1.0, 1.4)  # times the delay that shows: a face's edges count for less than its mean
@@ -32,8 +32,8 @@ type Causes = Mapping[str, Cause]
 
 def first_look(trial: Trial) -> Iterator[tuple[str, Cause]]:
     """Collective: the likeliest first, each sought from afar."""
-    cavity = trial.setup.cavity
-    if not cavity.wall.is_open:
+    model = trial.setup.model
+    if not model.wall.is_open:
         yield "decay", _refined(trial, DECAY, UNCHANGED)
     yield "speed", (speed := _scanned(trial, SPEED))
     if trial.setup.phase is None:
@@ -42,11 +42,11 @@ def first_look(trial: Trial) -> Iterator[tuple[str, Cause]]:
             yield "face", Cause(delay.misfit, late * _ALONG[FACE])
         # From the best delay too: traces that are a quarter of a period off have no image.
         yield "phase", _turned(trial, UNCHANGED, delay.change)
-    if cavity.wall.is_open:
+    if model.wall.is_open:
         yield "decay", _refined(trial, DECAY, UNCHANGED)
     if _has_free_ring(trial):
         yield from _span(trial, speed.change).items()
-    if cavity.dimension == 2 and trial.kind.spreads_in_3d:
+    if model.dimension == 2 and trial.kind.spreads_in_3d:
         yield "spreading", _spreading(trial)
 
 
@@ -80,7 +80,7 @@ def in_words(
 
     The record began at the user's time `start`.
     """
-    change, ring, scaling = cause.change, trial.setup.ring, trial.setup.cavity.scaling
+    change, ring, scaling = cause.change, trial.setup.ring, trial.setup.model.scaling
 
     def advice(key: str, old: float, new: float) -> str:
         if not (tells_values and _predicts_better(trial, change)):
@@ -117,7 +117,7 @@ def in_words(
         )
         yield "response", "a phase that the sensors add", text
     if name == "decay":
-        yield decay_in_words(change[DECAY] > 0, not trial.setup.cavity.wall.is_open)
+        yield decay_in_words(change[DECAY] > 0, not trial.setup.model.wall.is_open)
     if name == "spreading":
         other = "cylindrical" if trial.traces.spherical else "spherical"
         text = (
@@ -140,14 +140,14 @@ def decay_in_words(is_faster: bool, is_closed: bool) -> tuple[Code, str, str]:
     return "attenuation", "the waves' strength over time", f"{how} {text}"
 
 
-def candidates(cavity: Cavity, can_check: bool) -> Diagnostic:
+def candidates(model: Model, can_check: bool) -> Diagnostic:
     """What is said of a poor fit whose cause was not found."""
     causes = [
         "a sound_speed that is wrong, or varies otherwise than stated",
         "the start_time",
         "the sensors' positions, order, size or response",
         "sound or echoes from outside the domain"
-        if cavity.wall.is_open
+        if model.wall.is_open
         else 'the wall\'s shape, leaks or kind (a free water surface is "dirichlet")',
     ]
     told = "No single cause of it was found" if can_check else "This view cannot tell its cause"
@@ -160,7 +160,7 @@ def _spreading(trial: Trial) -> Cause:
 
 def _span(trial: Trial, start: np.ndarray) -> dict[str, Cause]:
     """Unless it hardly differs from the stated one."""
-    probe = _SPAN_PROBE / trial.top * _ALONG[SPAN]
+    probe = _SPAN_PROBE / trial.cutoff * _ALONG[SPAN]
     change = Search(trial, []).secant(start, start + probe)[0]
     return {"span": _refined(trial, SPAN, change)} if abs(change[SPAN]) > probe[SPAN] / 2 else {}
 
@@ -168,13 +168,13 @@ def _span(trial: Trial, start: np.ndarray) -> dict[str, Cause]:
 def _has_free_ring(trial: Trial) -> bool:
     """Whether sensors on a circle can be moved, at little cost."""
     setup = trial.setup
-    is_open = setup.cavity.dimension == 2 and setup.cavity.wall.is_open
+    is_open = setup.model.dimension == 2 and setup.model.wall.is_open
     return is_open and setup.ring is not None and not trial.seconds
 
 
 def _may_be_faces(trial: Trial, late: float) -> bool:
     """Whether faces of a plausible size make the waves so `late`."""
-    ring, length = trial.setup.ring, trial.setup.cavity.scaling.length
+    ring, length = trial.setup.ring, trial.setup.model.scaling.length
     if not (ring and _has_free_ring(trial) and late > 0):
         return False
     return ring.face_width(late * length) < _WIDEST_FACE * ring.radius
@@ -200,7 +200,7 @@ def _turned(trial: Trial, *changes: np.ndarray) -> Cause:
 
 def _predicts_better(trial: Trial, change: np.ndarray) -> bool:
     search = Search(trial, [])
-    return search.unseen_misfit(change) < _BETTER * search.unseen_misfit(UNCHANGED)
+    return search.unseen_misfit(change) < EVIDENCE.advised * search.unseen_misfit(UNCHANGED)
 
 
 def _rounded(new: float, old: float) -> float:

@@ -16,14 +16,12 @@ from femqr.calibration.setup import FittedRing, Setup
 from femqr.calibration.trial import LOWEST_BAND, UNCHANGED, Trial
 from femqr.diagnostics import Diagnostic, warning
 from femqr.errors import InputError
+from femqr.heuristics import EVIDENCE
 from femqr.inverse.engine import Engine, Estimate
 from femqr.inverse.least_squares import Advance
 from femqr.noise.fit import Fit
 from femqr.runtime.parallel import on_root
 
-_MENDED = 0.25  # the share of the model's error, in power, that a cause may leave
-_NEAR = 0.15  # the further share that another may leave, and get a close look too
-_TIE = 1.15  # times the least misfit, up to which causes are equally likely
 _VISIBLE = 0.3  # the misfit at which a first look's band ends: errors show, and are still small
 _HIGHEST_BAND = {1: 40.0, 2: 40.0, 3: 14.0}
 _USUAL_SOLVES, _PRODUCTS = 30, 20  # of a look; with the operator, in each solve
@@ -35,7 +33,7 @@ _SEEKING = 0.9  # of the time; the rest is for validating the advice
 class Suspect:
     """The `frame` of a `linear` estimate that fits badly, under a `setup`.
 
-    The record began at the user's time `start`. `can_check` says whether some waves are heard
+    The record began at the user's time `start`. `can_check` says whether some waves are recorded
     twice; without that, no speed or delay can be told from another.
     """
 
@@ -54,7 +52,7 @@ def explanation(
 
     It takes about so many `seconds` at most. Causes that were not tried by then are not named.
     """
-    engine, linear, comm = suspect.engine, suspect.linear, suspect.engine.cavity.comm
+    engine, linear, comm = suspect.engine, suspect.linear, suspect.engine.model.comm
     budget, fit = _Budget(comm, _SEEKING * seconds, advance), linear.fits[suspect.frame]
     if found := on_root(comm, lambda: residual_causes(engine, linear, suspect.frame)):
         return found
@@ -66,7 +64,7 @@ def explanation(
             likely = _mending(trial, fit)
         if trial and (len(likely) > 1 or "speed" in likely):
             closer = _trial(suspect, kind, math.inf, budget)
-            closer = closer if closer and closer.top > _TIE * trial.top else trial
+            closer = closer if closer and closer.cutoff > EVIDENCE.tie * trial.cutoff else trial
             trial, likely = closer, close_look(closer, likely)
     if not (trial and likely):
         return on_root(comm, lambda: uneven_channels(engine, linear, suspect.frame))
@@ -105,14 +103,14 @@ class _Budget:
 def _trial(suspect: Suspect, kind: type[Engine], band: float, budget: _Budget) -> Trial | None:
     """On a `band`, or a lower one that there is time for."""
     engine, linear, ring = suspect.engine, suspect.linear, None
-    cavity, peak = engine.cavity, abs(linear.traces.values[suspect.frame]).max()
+    model, peak = engine.model, abs(linear.traces.values[suspect.frame]).max()
     values = linear.cleaned.values[[suspect.frame]] / peak
     known = engine.traces.weights[: values.shape[-1]]  # without an engine's own fading
     frame = replace(linear.cleaned, values=values, weights=known, before=None)
     with suppress(InputError):
-        ring = FittedRing.of(cavity, cavity.scaling.unscale(frame.sensors.points))
-    setup = Setup(cavity, ring, phase=suspect.setup.phase)
-    band = cavity.comm.bcast(min(band, linear.choices.trusted / 2, _HIGHEST_BAND[cavity.dimension]))
+        ring = FittedRing.of(model, model.scaling.unscale(frame.points))
+    setup = Setup(model, ring, phase=suspect.setup.phase)
+    band = model.comm.bcast(min(band, linear.choices.trusted / 2, _HIGHEST_BAND[model.dimension]))
     while (seconds := budget.left()) > 0:
         trial = Trial(
             kind, setup, frame, engine.method, True, band, before_solve=budget.before_solve
@@ -138,7 +136,7 @@ def _mending(trial: Trial, fit: Fit) -> Causes:
     """The causes that remove most of the misfit beyond the noise, and about as much as the best."""
     search, causes = Search(trial, []), {}
     noise = search.share_of(trial.noise_gain * fit.floor(trial.frequencies)) ** 2
-    noise, before = trial.setup.cavity.comm.bcast(noise), search.misfit(UNCHANGED) ** 2
+    noise, before = trial.setup.model.comm.bcast(noise), search.misfit(UNCHANGED) ** 2
     if before < 2 * noise:
         return {}
     with suppress(InputError, _OutOfTimeError):
@@ -146,12 +144,18 @@ def _mending(trial: Trial, fit: Fit) -> Causes:
             causes[name] = cause
     left = {name: (cause.misfit**2 - noise) / (before - noise) for name, cause in causes.items()}
     best = max(min(left.values(), default=1), 0)
-    return {name: causes[name] for name in left if best <= _MENDED and left[name] <= best + _NEAR}
+    return {
+        name: causes[name]
+        for name in left
+        if best <= EVIDENCE.mended and left[name] <= best + EVIDENCE.near
+    }
 
 
 def _named(trial: Trial, causes: Causes, start: float, can_check: bool) -> Iterator[Diagnostic]:
     ranked = sorted(causes, key=lambda name: causes[name].misfit)
-    likely = [name for name in ranked if causes[name].misfit <= _TIE * causes[ranked[0]].misfit]
+    likely = [
+        name for name in ranked if causes[name].misfit <= EVIDENCE.tie * causes[ranked[0]].misfit
+    ]
     # These have more freedom than the rest, so they are named only if they do better.
     likely = [name for name in likely if name not in ("phase", "span")] or likely
     tells_values = can_check and "face" not in likely

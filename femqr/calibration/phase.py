@@ -43,7 +43,7 @@ class OppositeViews:
         focus a disc's rim on its centre.
         """
         size = abs(self.agreement)
-        return np.asarray(self.agreement * size**2 / (size + _CHANCE * self.chance + 1e-30))
+        return self.agreement * size**2 / (size + _CHANCE * self.chance + 1e-30)
 
 
 def has_opposite_views(sensors: np.ndarray) -> bool:
@@ -87,8 +87,8 @@ def opposite_views(operator: Operator, traces: Traces) -> OppositeViews:
 
 def fit_delay(views: OppositeViews) -> float:
     """The delay of the traces that best explains the phase."""
-    top = views.frequencies[-1]
-    delays = np.linspace(-1, 1, 2 * math.ceil(20 * _LONGEST_DELAY * top) + 1) * _LONGEST_DELAY
+    cutoff = views.frequencies[-1]
+    delays = np.linspace(-1, 1, 2 * math.ceil(20 * _LONGEST_DELAY * cutoff) + 1) * _LONGEST_DELAY
     sums = abs(np.exp(2j * np.outer(delays, views.frequencies)) @ views.significant)
     return float(delays[sums.argmax()])
 
@@ -106,7 +106,7 @@ def fit_phase(views: OppositeViews) -> np.ndarray | None:
     if not sure.any():
         return None
     turned = np.interp(frequencies, frequencies[sure], np.unwrap(np.angle(rest[sure])))
-    return np.asarray(turned / 2 - delay * frequencies)
+    return turned / 2 - delay * frequencies
 
 
 def skewness(image: np.ndarray) -> float:
@@ -118,7 +118,7 @@ def skewness(image: np.ndarray) -> float:
 def _wave_numbers(operator: Operator) -> np.ndarray:
     sides = zip(operator.pixels.shape, operator.pixels.spacing, strict=True)
     axes = [2 * math.pi * np.fft.fftfreq(count, step) for count, step in sides]
-    return np.asarray(np.sqrt(sum(k**2 for k in np.ix_(*axes))))
+    return np.sqrt(sum(k**2 for k in np.ix_(*axes)))
 
 
 def turned_image(views: OppositeViews, operator: Operator, phase: np.ndarray) -> np.ndarray:
@@ -126,7 +126,7 @@ def turned_image(views: OppositeViews, operator: Operator, phase: np.ndarray) ->
     from scipy import fft
 
     turn = np.exp(-1j * np.interp(_wave_numbers(operator), views.frequencies, phase))
-    return np.asarray(fft.ifftn(fft.fftn(views.analytic) * turn).real[operator.inside])
+    return fft.ifftn(fft.fftn(views.analytic) * turn).real[operator.inside]
 
 
 def continued(frequencies: np.ndarray, phase: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

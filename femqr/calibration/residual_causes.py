@@ -6,6 +6,7 @@ import numpy as np
 
 from femqr.diagnostics import Diagnostic, warning
 from femqr.geometry.sensor_layout import is_rough
+from femqr.heuristics import EVIDENCE, NUISANCES
 from femqr.inverse.engine import Engine, Estimate
 from femqr.inverse.operator_engine import OperatorEngine
 from femqr.noise.estimate import cleaned, estimate_noise
@@ -14,9 +15,7 @@ from femqr.noise.notes import nuisances
 from femqr.signals.cosines import CosineTransform
 from femqr.signals.spectrum import fade_out, tapered
 
-_MOST_OF_IT = 0.6  # the share of the residual beyond the noise that a cause must hold
 _EARLY = 1 / 16  # of the record
-_FEWEST = 8  # channels
 _CURES = {
     "drift": ", and remove_offset = true removes an offset",
     "channels": ", and so does drop_channels",
@@ -43,7 +42,7 @@ class _Residual:
         """Whether the `rest` lacks most of what it has beyond the noise."""
         whole = (self.values**2).sum()
         excess = whole - len(self.values) * self.floor.sum()
-        return bool(whole - (rest**2).sum() > _MOST_OF_IT * excess > 0)
+        return bool(whole - (rest**2).sum() > EVIDENCE.most_of_it * excess > 0)
 
 
 def residual_causes(engine: Engine, linear: Estimate, index: int) -> list[Diagnostic]:
@@ -56,7 +55,7 @@ def residual_causes(engine: Engine, linear: Estimate, index: int) -> list[Diagno
         return []  # its zeros before the record are errors too
     if residual.is_mostly_gone(transform((frame.values[0] - fitted) * (frame.times > end))):
         text = (
-            f"Most of the misfit comes before the time {end * engine.cavity.scaling.time:.2g}, as "
+            f"Most of the misfit comes before the time {end * engine.model.scaling.time:.2g}, as "
             "a laser's spike does. Skip it with mute in [data]."
         )
         return [warning("pick-up", text)]
@@ -84,14 +83,14 @@ def uneven_channels(engine: Engine, linear: Estimate, index: int) -> list[Diagno
     amounts = np.linalg.pinv(shapes.astype(float)) @ residual.values[..., None]
     parts = amounts[..., 0] * np.linalg.norm(shapes, axis=1)
     rest = residual.values - (shapes @ amounts)[..., 0]
-    if len(fitted) < _FEWEST or not (
-        residual.is_mostly_gone(rest) and is_rough(parts, frame.sensors.points)
+    if len(fitted) < NUISANCES.fewest_channels or not (
+        residual.is_mostly_gone(rest) and is_rough(parts, frame.points)
     ):
         return []
     gains, delays = np.sqrt((parts**2).sum(axis=0) / (shapes**2).sum(axis=(0, 1)))
     text = (
         "The misfit seems to come from channels that differ from their neighbours: by about "
-        f"{gains:.0%} in gain and {delays * engine.cavity.scaling.time:.1g} in delay, as a sensor "
+        f"{gains:.0%} in gain and {delays * engine.model.scaling.time:.1g} in delay, as a sensor "
         "out of place has too. Calibrate them, or leave the worst out with drop_channels."
     )
     return [warning("channels", text)]

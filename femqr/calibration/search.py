@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqr.calibration.trial import DECAY, DELAY, FACE, RADIUS, SPAN, SPEED, UNCHANGED, Trial
-from femqr.inverse.validation import FEWEST_CHANNELS, held_out
+from femqr.heuristics import NUISANCES
+from femqr.inverse.validation import held_out
 from femqr.signals.cosines import averaging
 
 _SCAN_STEPS = (3, 10)  # the fewest and the most each way; as many again while its end is the best
@@ -29,7 +30,7 @@ class Scan:
 
     @property
     def best(self) -> np.ndarray:
-        return np.asarray(self.changes[self.misfits.argmin()])
+        return self.changes[self.misfits.argmin()]
 
     @property
     def bottom(self) -> np.ndarray:
@@ -38,7 +39,7 @@ class Scan:
         near = np.arange(max(best - 2, 0), min(best + 3, len(self.misfits)))
         bend, slope, _ = np.polyfit(near - best, self.misfits[near], 2)
         steps = np.clip(-slope / (2 * bend), -1, 1) if bend > 0 else 0
-        return np.asarray(self.best + steps * (self.changes[1] - self.changes[0]))
+        return self.best + steps * (self.changes[1] - self.changes[0])
 
     @property
     def has_valley(self) -> bool:
@@ -60,8 +61,8 @@ class Search:
 
     def unseen_misfit(self, change: np.ndarray) -> float:
         """The same for channels that the image has not seen, if there are enough to spare some."""
-        points = self._trial.traces.sensors.points
-        if len(points) < FEWEST_CHANNELS:
+        points = self._trial.traces.points
+        if len(points) < NUISANCES.fewest_channels:
             return self.misfit(change)
         unseen = held_out(points)
         return self.share(self._trial.residual(change, unseen=unseen) / math.sqrt(unseen.mean()))
@@ -80,7 +81,7 @@ class Search:
 
     def left(self, residual: np.ndarray) -> np.ndarray:
         """A residual's smoothed power at each frequency."""
-        return np.asarray(self._mean @ (abs(residual) ** 2).sum(axis=0) + self._floor)
+        return self._mean @ (abs(residual) ** 2).sum(axis=0) + self._floor
 
     def feels(self, entry: int) -> bool:
         """Whether the band is high enough for a scan to show a valley."""
@@ -150,12 +151,12 @@ class Search:
         """By how much a unit of an entry turns the band's top, after the image has adapted."""
         trial = self._trial
         if entry == DECAY:
-            return 3 * trial.spread
+            return 3 * trial.deviation
         if entry in (DELAY, FACE, SPAN):
-            return trial.top
-        remainder = trial.spread * min(trial.spread / max(trial.pivot, 1e-9), 1)
-        return trial.top * (remainder if self._pivots else trial.travel)
+            return trial.cutoff
+        remainder = trial.deviation * min(trial.deviation / max(trial.pivot, 1e-9), 1)
+        return trial.cutoff * (remainder if self._pivots else trial.travel)
 
     def _step(self, entry: int) -> np.ndarray:
         size = min(_SCAN_RADIANS / self._radians(entry), _LONGEST_STEPS[entry])
-        return np.asarray(size * np.eye(len(UNCHANGED))[entry])
+        return size * np.eye(len(UNCHANGED))[entry]

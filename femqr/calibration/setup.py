@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.meshing.walls import OFF_THE_WALL
 from femqr.problem.domain import Ball, Disk
 from femqr.problem.fields import Field, Grid, constant_value
@@ -27,7 +27,7 @@ class Setup:
     radians. Both are in the user's units.
     """
 
-    stated: Cavity
+    stated: Model
     ring: "FittedRing | None" = None
     speed: float = 1.0
     delay: float = 0.0
@@ -35,7 +35,7 @@ class Setup:
     phase: tuple[np.ndarray, np.ndarray] | None = None
 
     @cached_property
-    def cavity(self) -> Cavity:
+    def model(self) -> Model:
         """Collective, the first time."""
         stated, domain = self.stated, self.stated.domain
         if self.radius != 1 and self.ring and self.ring.is_the_wall:
@@ -48,12 +48,12 @@ class Setup:
         )
         if domain is stated.domain:
             return stated.with_medium(medium, keeps_units=False)
-        return Cavity(stated.comm, domain, medium)
+        return Model(stated.comm, domain, medium)
 
     def with_phase(self, phase: tuple[np.ndarray, np.ndarray]) -> "Setup":
         """The same set-up, with the very same cavity."""
         other = replace(self, phase=phase)
-        vars(other)["cavity"] = self.cavity
+        vars(other)["model"] = self.model
         return other
 
     def corrected(self, data: Measurements) -> Measurements:
@@ -65,12 +65,12 @@ class Setup:
 
     def traces(self, data: Measurements) -> Traces:
         """The corrected measurements, in scaled units."""
-        scaling = self.cavity.scaling
-        traces = Traces.of(self.corrected(data), scaling, self.cavity.walls.record_flux)
+        scaling = self.model.scaling
+        traces = Traces.of(self.corrected(data), scaling, self.model.walls.record_flux)
         if self.phase is None:
             return traces
         phase = self.phase[0] * scaling.time, self.phase[1]
-        return traces.with_sensors(response=replace(traces.sensors.response, phase=phase))
+        return traces.with_sensors(response=replace(traces.response, phase=phase))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +87,9 @@ class FittedRing:
     is_the_only_length: bool
 
     @classmethod
-    def of(cls, cavity: Cavity, points: np.ndarray) -> "FittedRing":
+    def of(cls, model: Model, points: np.ndarray) -> "FittedRing":
         """Refuses sensors that form no ring, or that a wall holds in place."""
-        scaled = cavity.scaling.scale_sensors(points)
+        scaled = model.scaling.scale_sensors(points)
         offsets = scaled - scaled.mean(axis=0)
         squares = (offsets**2).sum(axis=1)
         middle = np.linalg.lstsq(2 * offsets, squares - squares.mean(), rcond=1e-3)[0]
@@ -101,21 +101,21 @@ class FittedRing:
                 'calibrate has "radius", but the sensors do not lie on a circle or a sphere; '
                 "leave that word out"
             )
-        wall, gaps = cavity.walls.nearest(scaled)
+        wall, gaps = model.walls.nearest(scaled)
         on_wall = gaps <= OFF_THE_WALL
-        is_the_wall = bool(on_wall.all()) and isinstance(cavity.domain, Disk | Ball)
+        is_the_wall = bool(on_wall.all()) and isinstance(model.domain, Disk | Ball)
         if not is_the_wall and (on_wall & ~wall.open).any():
             raise InputError(
                 'calibrate has "radius", but sensors lie on a reflecting wall that cannot grow '
                 'with them; use the shape "disk" or "ball", or leave that word out'
             )
-        is_uniform = constant_value(cavity.medium.sound_speed) is not None
-        center = cavity.scaling.unscale(scaled.mean(axis=0) + middle)
-        is_the_only_length = is_the_wall or (cavity.wall.is_open and is_uniform)
-        return cls(center, radius * cavity.scaling.length, is_the_wall, is_the_only_length)
+        is_uniform = constant_value(model.medium.sound_speed) is not None
+        center = model.scaling.unscale(scaled.mean(axis=0) + middle)
+        is_the_only_length = is_the_wall or (model.wall.is_open and is_uniform)
+        return cls(center, radius * model.scaling.length, is_the_wall, is_the_only_length)
 
     def resized(self, points: np.ndarray, factor: float) -> np.ndarray:
-        return np.asarray(self.center + factor * (points - self.center))
+        return self.center + factor * (points - self.center)
 
     def widened(self, points: np.ndarray, factor: float) -> np.ndarray:
         """In 2D, with the angles multiplied about the middle of the arc."""
@@ -124,7 +124,7 @@ class FittedRing:
         gaps = np.diff(rising, prepend=rising[-1] - 2 * math.pi)
         angles = (np.angle(offsets) - rising[gaps.argmax()]) % (2 * math.pi)
         offsets = offsets * np.exp(1j * (factor - 1) * (angles - angles.mean()))
-        return np.asarray(self.center + np.c_[offsets.real, offsets.imag])
+        return self.center + np.c_[offsets.real, offsets.imag]
 
     def face_width(self, excess: float) -> float:
         """That of a flat face whose points lie so much farther from the centre, on average."""

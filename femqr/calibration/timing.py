@@ -9,16 +9,12 @@ from femqr.calibration.search import Search
 from femqr.calibration.setup import Setup
 from femqr.calibration.trial import DELAY, RADIUS, SPEED, UNCHANGED, Trial
 from femqr.diagnostics import Code, Diagnostic, note, warning
+from femqr.heuristics import EVIDENCE, FITTING
 from femqr.inverse.engine import Engine
-from femqr.inverse.validation import PREDICTED
 from femqr.problem.measurements import Measurements
 from femqr.problem.settings import Method
 
 ENTRIES = {"sound_speed": SPEED, "start_time": DELAY, "radius": RADIUS}  # the first is kept longest
-_VAGUE = 0.005  # a standard error from which a value is no better than a guess; in scaled units
-_HARMLESS = 0.002  # a change that needs no proof; in the same units
-_BETTER = 0.98  # the share of the misfit that a change may leave
-_MENDED = 0.25  # the share of the power beyond the noise that it may leave, and mend the fit
 
 type Curve = dict[str, list[float]]  # the `values` that were tried, and their `misfits`
 
@@ -49,8 +45,8 @@ def fit_timing(
         if change is None:
             held = names.pop()
             said.append(inseparable(held, names[0]) if names else _unsettled(held, curves[held]))
-        elif doubt := _doubt(trial, trial.change_to(setup), change):
-            level, why = doubt
+        elif objection := _objection(trial, trial.change_to(setup), change):
+            level, why = objection
             text = f"The calibration of {' and '.join(names)} was undone: {why}."
             said.append(level("calibration-rejected", text))
             break
@@ -86,28 +82,30 @@ def _searched(
         scan = Search(trial, free).scan(free[0], change, is_near=True)
         return trial, scan.bottom if scan.has_valley else None, curves
     change, errors = Search(trial, free).refine(change)
-    return trial, change if errors.max() <= _VAGUE else None, curves
+    return trial, change if errors.max() <= EVIDENCE.vague else None, curves
 
 
-def _doubt(
+def _objection(
     trial: Trial, stated: np.ndarray, found: np.ndarray
 ) -> tuple[Callable[[Code, str], Diagnostic], str] | None:
     """None if the change mends most of the misfit, or at least predicts unseen channels better.
 
-    From one side no wave is heard twice, and any error of the model can pass for one of the timing.
-    So there only the first counts.
+    From one side no wave is recorded twice, and any error of the model can pass for one of the
+    timing. So there only the first counts.
     """
-    if abs(found - stated).max() < _HARMLESS:
+    if abs(found - stated).max() < EVIDENCE.harmless:
         return None
     search = Search(trial, [])
     before, after = search.misfit(stated), search.misfit(found)
-    if after > _BETTER * before:
+    if after > EVIDENCE.kept * before:
         return note, "what was stated fits about as well as anything that was tried"
     noise, unseen = search.share_of(trial.white_noise) ** 2, search.unseen_misfit(found)
-    is_mended = max(after**2 - noise, 0) < _MENDED * (before**2 - noise)
+    is_mended = max(after**2 - noise, 0) < EVIDENCE.mended * (before**2 - noise)
     if trial.is_one_sided and not is_mended:
         return warning, "no value mends the fit, and from one side nothing less is evidence"
-    if unseen > _BETTER * search.unseen_misfit(stated) or (unseen > PREDICTED and not is_mended):
+    if unseen > EVIDENCE.kept * search.unseen_misfit(stated) or (
+        unseen > FITTING.unpredicted and not is_mended
+    ):
         return warning, "the best value predicts held-out channels no better than the stated one"
     return None
 

@@ -52,7 +52,7 @@ class Trial:
     `frame` has the set-up's traces. A `coarse` trial has a band so low that it feels a change from
     afar, unless it is given a `band`. `before_solve` may raise to end the work.
 
-    `travel` and `spread` are the root mean square and the deviation of the scaled times at which
+    `travel` and `deviation` are the root mean square and the deviation of the scaled times at which
     the signal arrives. `pivot` is the time of travel from the domain's centre to the sensors.
     """
 
@@ -70,9 +70,7 @@ class Trial:
         before_solve: Callable[[], None] = lambda: None,
     ) -> None:
         self.setup, self.kind, self._before_solve = setup, kind, before_solve
-        self.is_one_sided = setup.cavity.wall.is_open and not has_opposite_views(
-            frame.sensors.points
-        )
+        self.is_one_sided = setup.model.wall.is_open and not has_opposite_views(frame.points)
         self._method = Method(max_memory_gb=method.max_memory_gb)
         if issubclass(kind, OperatorEngine):
             most = _FROM_ONE_SIDE if self.is_one_sided and not band else _MOST_ITERATIONS
@@ -81,33 +79,34 @@ class Trial:
             Trial, kind, setup, method=method, coarse=coarse, band=band, before_solve=before_solve
         )
         self._frame, self._has_free_phase = frame, setup.phase is not None
-        check_duration(frame, setup.cavity.scaling)
-        self.pivot = float(np.linalg.norm(frame.sensors.points, axis=1).mean())
+        check_duration(frame, setup.model.scaling)
+        self.pivot = float(np.linalg.norm(frame.points, axis=1).mean())
         frame = frame.until(self.pivot + _LONGEST)
-        if coarse and frame.sensors.points.shape[1] == 2:
+        if coarse and frame.points.shape[1] == 2:
             stride = max(len(frame.sensors) // _COARSE_SENSORS, 1)
             frame = frame.of_sensors(np.arange(0, len(frame.sensors), stride))
-        self.travel, self.spread = _arrival(frame)
+        self.travel, self.deviation = _arrival(frame)
         limit = max(band or self._band(frame, coarse), LOWEST_BAND)
         self.traces = traces = decimated(frame, limit)
         spare = _SPARE * (coarse or self.is_one_sided) * np.ptp(traces.times[traces.filled :])
         first = traces.until(traces.duration - spare)
-        self.engine = kind(setup.cavity, first, self._method, BandOptions(limit, is_rough=True))
+        self.engine = kind(setup.model, first, self._method, BandOptions(limit, is_rough=True))
         self._predictors: dict[tuple[float, ...], Predictor] = {}
 
         known = 1.0 * (traces.weights > 0) * (traces.times > traces.times[0])
         if isinstance(self.engine, OperatorEngine):
-            self.top, heard = self.engine.layout.top, first.times[self.engine.window > 0]
+            self.cutoff = self.engine.layout.cutoff
+            received = first.times[self.engine.window > 0]
             self.seconds = self.engine.layout.seconds
         else:
-            self.top, heard = (
-                self.engine.choices.trusted,
-                np.array([0, self.engine.choices.duration]),
-            )
-        self.top, span = min(self.top, limit), float(np.ptp(heard))
-        known *= (traces.times >= heard[0]) & (traces.times < heard[-1])
-        self._window = tapered(traces.times, known, min(_TAPER * 2 * math.pi / self.top, span / 4))
-        self.frequencies = np.arange(0, _COMPARED * self.top, math.pi / span)
+            self.cutoff = self.engine.choices.trusted
+            received = np.array([0, self.engine.choices.duration])
+        self.cutoff, span = min(self.cutoff, limit), float(np.ptp(received))
+        known *= (traces.times >= received[0]) & (traces.times < received[-1])
+        self._window = tapered(
+            traces.times, known, min(_TAPER * 2 * math.pi / self.cutoff, span / 4)
+        )
+        self.frequencies = np.arange(0, _COMPARED * self.cutoff, math.pi / span)
         self.measured = self._spectra(traces.values[0], traces.times)
         # White noise of variance 1 in the given frame has this power, summed over the sensors.
         shares = np.interp(frame.times, traces.times, self._window) * np.gradient(frame.times)
@@ -118,7 +117,7 @@ class Trial:
     def white_noise(self) -> np.ndarray:
         """The power in `measured` of the noise that shows at the frame's highest frequencies."""
         power = self.noise_gain * _spectrum(self._frame).noise
-        return np.full(len(self.frequencies), self.setup.cavity.comm.bcast(power))
+        return np.full(len(self.frequencies), self.setup.model.comm.bcast(power))
 
     def residual(self, change: np.ndarray, unseen: np.ndarray | None = None) -> np.ndarray:
         """What the best image leaves of `measured`, as sensors x frequencies.
@@ -141,7 +140,7 @@ class Trial:
         """The inverse of `changed`."""
         setup, change = self.setup, UNCHANGED.copy()
         change[[SPEED, RADIUS]] = np.log([other.speed / setup.speed, other.radius / setup.radius])
-        change[DELAY] = (other.delay - setup.delay) / setup.cavity.scaling.time
+        change[DELAY] = (other.delay - setup.delay) / setup.model.scaling.time
         return change
 
     def with_other_spreading(self) -> "Trial":
@@ -154,7 +153,7 @@ class Trial:
         return replace(
             setup,
             speed=setup.speed * math.exp(change[SPEED]),
-            delay=setup.delay + float(change[DELAY]) * setup.cavity.scaling.time,
+            delay=setup.delay + float(change[DELAY]) * setup.model.scaling.time,
             radius=setup.radius * math.exp(change[RADIUS]),
         )
 
@@ -180,7 +179,7 @@ class Trial:
         count = len(fitted.T)
         spectra = self._spectra(fitted * fading[:count], times[:count])
         # All ranks must take the same decisions, whatever their rounding.
-        return np.asarray(self.setup.cavity.comm.bcast(spectra))
+        return np.asarray(self.setup.model.comm.bcast(spectra))
 
     def _predictor(self, growth: float, span: float, face: float) -> Predictor:
         """For sensors that have changed within an unchanged domain. Two are kept at most."""
@@ -190,18 +189,18 @@ class Trial:
         return self._predictors[key]
 
     def _changed(self, growth: float, span: float, face: float) -> Predictor:
-        cavity, ring, traces = self.setup.cavity, self.setup.ring, self.engine.traces
+        model, ring, traces = self.setup.model, self.setup.ring, self.engine.traces
         assert ring is not None
-        points = ring.resized(cavity.scaling.unscale(traces.sensors.points), math.exp(growth))
+        points = ring.resized(model.scaling.unscale(traces.points), math.exp(growth))
         points = ring.widened(points, math.exp(span)) if span else points
         if not face:
-            moved = traces.with_sensors(points=cavity.scaling.scale(points))
-            return self.kind(cavity, moved, self._method, self.engine.options).predictor()
-        points = ring.on_faces(points, ring.face_width(face * cavity.scaling.length), _ON_FACE)
+            moved = traces.with_sensors(points=model.scaling.scale(points))
+            return self.kind(model, moved, self._method, self.engine.options).predictor()
+        points = ring.on_faces(points, ring.face_width(face * model.scaling.length), _ON_FACE)
         traces = traces.of_sensors(np.arange(len(traces.sensors)).repeat(_ON_FACE))
         engine = self.kind(
-            cavity,
-            traces.with_sensors(points=cavity.scaling.scale(points)),
+            model,
+            traces.with_sensors(points=model.scaling.scale(points)),
             self._method,
             self.engine.options,
         )
@@ -217,13 +216,13 @@ class Trial:
         fitted, measured = fitted[sensors], self.measured[sensors]
         overlap = (fitted.conj() * measured).sum(axis=0)
         gains = overlap / np.maximum((abs(fitted) ** 2).sum(axis=0), 1e-200)
-        return np.asarray(measured - fitted * (gains if self._has_free_phase else gains.real))
+        return measured - fitted * (gains if self._has_free_phase else gains.real)
 
     def _spectra(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
         shares = np.interp(times, self.traces.times, self._window) * np.gradient(times)
         used = shares > 0
         waves = phasors(times[used], self.frequencies) * shares[used, None]
-        return np.asarray((values[:, used] @ waves.view(float)).view(complex))
+        return (values[:, used] @ waves.view(float)).view(complex)
 
 
 def _spectrum(frame: Traces) -> Spectrum:
@@ -236,5 +235,5 @@ def _arrival(traces: Traces) -> tuple[float, float]:
     power = (np.diff(traces.values[0]) ** 2).sum(axis=0) * (traces.weights[:-1] > 0)
     power = np.maximum(power - np.quantile(power, 0.1), 0) ** 2 + 1e-300
     middle = np.average(traces.times[1:], weights=power)
-    spread = math.sqrt(np.average((traces.times[1:] - middle) ** 2, weights=power))
-    return math.hypot(middle, spread), max(spread, traces.step)
+    deviation = math.sqrt(np.average((traces.times[1:] - middle) ** 2, weights=power))
+    return math.hypot(middle, deviation), max(deviation, traces.step)

@@ -20,9 +20,9 @@ _DEGREE = 3
 class DiscreteMedium:
     """Collective: the L2 projection, cell by cell, of `coefficients(points, groups)`.
 
-    `inertia`, `damping`, `drift`, `potential` and `one` go into forms. If the density varies,
-    they are divided by it, and `inverse_density` is not None. `samples` has the values
-    at the quadrature points of all cells, and `weights` the volumes that those stand for.
+    `squared_slowness`, `damping`, `drift`, `potential` and `one` go into forms. If the density
+    varies, they are divided by it, and `inverse_density` is not None. `samples` has the values at
+    the quadrature points of all cells, and `weights` the volumes that those stand for.
     """
 
     def __init__(
@@ -37,7 +37,7 @@ class DiscreteMedium:
         given = self.samples
         if varies:
             given = Coefficients(
-                ease * given.inertia,
+                ease * given.squared_slowness,
                 ease * given.damping,
                 ease[..., None] * given.drift,
                 ease * given.potential,
@@ -52,7 +52,7 @@ class DiscreteMedium:
         self._project = weights[:, None] * element.tabulate(0, points)[0]
         self._on_lattice = element.tabulate(0, lattice(mesh.dimension, 3 * _DEGREE))[0].T
 
-        self.inertia = self._function(self._kept_positive(given.inertia))
+        self.squared_slowness = self._function(self._kept_positive(given.squared_slowness))
         self.inverse_density = self._function(self._kept_positive(ease)) if varies else None
         self.damping = self._function(given.damping @ self._project)
         self.potential = self._function(given.potential @ self._project)

@@ -106,11 +106,11 @@ class Forms:
 
     def leak_squared(self) -> Any:
         """int_wall leak(u) leak(v) / a."""
-        return self.leak(self.u) * self.leak(self.v) / self.medium.inertia * self.ds
+        return self.leak(self.u) * self.leak(self.v) / self.medium.squared_slowness * self.ds
 
     def leak_against_mass(self) -> Any:
         """int_wall leak(u) v / sqrt(a)."""
-        return self.leak(self.u) * self.v / ufl.sqrt(self.medium.inertia) * self.ds
+        return self.leak(self.u) * self.v / ufl.sqrt(self.medium.squared_slowness) * self.ds
 
     def wall_mass(self) -> Any:
         """int_wall u v."""

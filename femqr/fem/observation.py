@@ -13,24 +13,24 @@ class Observation:
     def __init__(self, space: Space, where: WallPoints, areas: np.ndarray, flux: bool) -> None:
         self.where, self.areas, self.flux, self._comm = where, areas, flux, space.comm
         normals = where.normals if flux else None
-        self._matrix, self._mine = space.observation(where, normals)
+        self._matrix, self._local = space.observation(where, normals)
         self._weighted = self._matrix.copy()
         weights = self._matrix.createVecLeft()
-        weights.array[:] = areas[self._mine]
+        weights.array[:] = areas[self._local]
         self._weighted.diagonalScale(weights)
 
     def gram(self) -> PETSc.Mat:
         """Obs^T diag(areas) Obs."""
         return self._matrix.transposeMatMult(self._weighted)
 
-    def spread(self, values: np.ndarray) -> np.ndarray:
+    def adjoint(self, values: np.ndarray) -> np.ndarray:
         """Obs^T diag(areas), from all sensors x ... to this rank's unknowns x ..."""
-        return _product(self._weighted, values[self._mine], transpose=True)
+        return _product(self._weighted, values[self._local], transpose=True)
 
     def observe(self, block: np.ndarray) -> np.ndarray:
         """Obs, from this rank's unknowns x ... to all sensors x ..., on every rank."""
         whole = np.zeros((len(self.areas), *block.shape[1:]))
-        whole[self._mine] = _product(self._matrix, block, transpose=False)
+        whole[self._local] = _product(self._matrix, block, transpose=False)
         return np.asarray(self._comm.allreduce(whole))
 
 

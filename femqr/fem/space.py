@@ -65,11 +65,9 @@ class Space:
             (self._free + layout.local_range[0]).astype(PETSc.IntType), comm=comm
         )
         sizes = comm.allgather(len(self._free))
-        self.local_size, self.size, self.start = (
-            len(self._free),
-            sum(sizes),
-            sum(sizes[: comm.rank]),
-        )
+        self.local_size = len(self._free)
+        self.size = sum(sizes)
+        self.start = sum(sizes[: comm.rank])
         self.dofs = self._by_cell(self.start + np.arange(self.local_size), -1).astype(PETSc.IntType)
 
     def wall_dofs(self) -> np.ndarray:
@@ -104,34 +102,34 @@ class Space:
         A point's row belongs to the rank that owns its cell. Also returned are the indices of this
         rank's points, in the order of its rows.
         """
-        local = np.full(len(self.mesh.cells), -1)
-        local[self.cells[: self.owned_cells]] = np.arange(self.owned_cells)
-        mine = np.flatnonzero(local[where.cells] >= 0)
-        cells, reference = where.cells[mine], where.reference[mine]
-        columns = self.dofs[local[cells]]
+        numbers = np.full(len(self.mesh.cells), -1)
+        numbers[self.cells[: self.owned_cells]] = np.arange(self.owned_cells)
+        local = np.flatnonzero(numbers[where.cells] >= 0)
+        cells, reference = where.cells[local], where.reference[local]
+        columns = self.dofs[numbers[cells]]
         rows = np.zeros(columns.shape)
-        if len(mine):
+        if len(local):
             table = lagrange_element(self.mesh.dimension, self.degree).tabulate(1, reference)[
                 ..., 0
             ]
             rows = table[0]
             if normals is not None:
                 jacobians = self.mesh.map_each(cells, reference)[1]
-                directions = np.linalg.solve(jacobians, normals[mine, :, None])[..., 0]
+                directions = np.linalg.solve(jacobians, normals[local, :, None])[..., 0]
                 rows = np.einsum("pj,jpi->pi", directions, table[1:])
         order = columns.argsort(axis=1)
         columns, rows = np.take_along_axis(columns, order, 1), np.take_along_axis(rows, order, 1)
         free = columns >= 0
         starts = np.r_[0, free.sum(axis=1).cumsum()].astype(PETSc.IntType)
-        sizes = ((len(mine), len(where.cells)), (self.local_size, self.size))
+        sizes = ((len(local), len(where.cells)), (self.local_size, self.size))
         csr = (starts, columns[free], rows[free])
-        return PETSc.Mat().createAIJ(sizes, csr=csr, comm=self.comm), mine
+        return PETSc.Mat().createAIJ(sizes, csr=csr, comm=self.comm), local
 
     def gather(self, vectors: np.ndarray) -> Piecewise:
         """The functions with these local free values (functions x local size), on every rank."""
-        mine = np.array([self._by_cell(v, 0)[: self.owned_cells] for v in vectors])
+        local = np.array([self._by_cell(v, 0)[: self.owned_cells] for v in vectors])
         whole = np.empty((len(vectors), len(self.mesh.cells), self.dofs.shape[1]))
-        for cells, values in self.comm.allgather((self.cells[: self.owned_cells], mine)):
+        for cells, values in self.comm.allgather((self.cells[: self.owned_cells], local)):
             whole[:, cells] = values
         return Piecewise(self.mesh, self.degree, whole)
 
@@ -139,7 +137,7 @@ class Space:
         self._work.array[:] = fixed_value
         self._work.array[self._free] = free_values
         self._work.scatter_forward()
-        return np.asarray(self._work.array[self.functions.dofmap.list])
+        return self._work.array[self.functions.dofmap.list]
 
 
 def _distribute(comm: MPI.Intracomm, mesh: SimplexMesh) -> Any:

@@ -51,7 +51,7 @@ class Binning(LinearMap):
         lines = np.zeros((*binned.shape, 2), np.float32)
         lines[..., 0], lines[:, :-1, 1] = binned, np.diff(binned)
         rows = np.zeros((self._across.shape[1], self._along.shape[1]), np.float32)
-        self._run("spread_by_distance", self._blocks, rows, lines)
+        self._run("bin_by_distance_adjoint", self._blocks, rows, lines)
         return rows[:, : self._shape[-1]].reshape(self._shape)
 
     def _padded(self, image: np.ndarray) -> np.ndarray:

@@ -10,19 +10,17 @@ from femqr.errors import InputError
 from femqr.free_space.operator import Discretisation, FreeSpaceOperator, checked_bytes
 from femqr.free_space.scope import unmodelled
 from femqr.inverse.engine import Choices
-from femqr.inverse.hearing import heard_span, hearing
 from femqr.inverse.least_squares import Stopping
 from femqr.inverse.operator_engine import Layout, OperatorEngine
 from femqr.inverse.sparseness import sparse_warnings
-from femqr.meshing.cavity import Cavity
+from femqr.inverse.travel import distance_span, travel
 from femqr.problem.case import Case
 from femqr.problem.measurements import FEWEST_SAMPLES
-from femqr.problem.settings import Method
-from femqr.signals.band import WHOLE_BAND, BandOptions, Spectrum, check_response
-from femqr.signals.traces import Traces, check_duration
-from femqr.signals.water import Water
+from femqr.signals.band import Spectrum, check_response
+from femqr.signals.homogeneous import HomogeneousMedium
+from femqr.signals.traces import check_duration
 
-_TAPER = 0.03  # of the time for which the domain is heard: the length of the window's slopes
+_TAPER = 0.03  # of the time for which the domain's waves arrive: the length of the window's slopes
 _TAIL = 0.5  # in half-widths: how much is fitted of the tail that follows a 2D wave
 _HORIZON = 8.0  # in half-widths after the last arrival, when that tail is under 0.1% of the wave
 
@@ -37,60 +35,58 @@ class FreeSpace(OperatorEngine):
     def refusal(cls, case: Case, dimension: int) -> str | None:
         return unmodelled(case.domain, case.medium, dimension)
 
-    def __init__(
-        self, cavity: Cavity, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
-    ) -> None:
-        super().__init__(cavity, traces, method, options)
-        self._water = Water.of(cavity.medium, cavity.scaling, traces.spherical)
-        self._hearing = hearing(cavity, traces.sensors.points, traces.duration)
-        check_duration(traces, cavity.scaling)
-        early, late = traces.sensors.response.delays
-        self.silent, self._last = self._hearing.first + early, self._hearing.last + late
+    def check(self) -> None:
+        model, traces = self.model, self.traces
+        self._homogeneous = HomogeneousMedium.of(model.medium, model.scaling, traces.spherical)
+        self._travel = travel(model, traces.points, traces.duration)
+        check_duration(traces, model.scaling)
+        early, late = traces.response.delays
+        self.silent, self._last = self._travel.first + early, self._travel.last + late
         self.window = self._window_between(self.silent, self._last)
 
     @cached_property
     def choices(self) -> Choices:
-        cavity, traces = self.cavity, self.traces
-        check_response(traces, self.spectrum, cavity.scaling)
-        top, pixels = self.layout.top, self.layout.details.pixels
-        pixel = pixels.spacing.max() * cavity.scaling.length
+        model, traces = self.model, self.traces
+        check_response(traces, self.spectrum, model.scaling)
+        cutoff, pixels = self.layout.cutoff, self.layout.details.pixels
+        pixel = pixels.spacing.max() * model.scaling.length
         return Choices(
             summary=f"{' x '.join(map(str, pixels.shape))} pixels of {pixel:.3g}",
             duration=traces.duration,
-            top=top,
-            trusted=top,
-            reach=self._hearing.reach,
+            cutoff=cutoff,
+            trusted=cutoff,
+            reach=self._travel.reach,
             bytes=self.layout.bytes,
-            mesh=cavity.survey,
+            mesh=model.coarse_mesh,
             cells=pixels.count,
             settings={"mesh_size": pixel},
             diagnostics=[
                 *self.band_notes(),
                 *self._warnings(),
-                *sparse_warnings(cavity, traces, self.spectrum, top),
+                *sparse_warnings(model, traces, self.spectrum, cutoff),
             ],
         )
 
     def layout_for(self, spectrum: Spectrum) -> Layout:
-        top, traces, method = self.band(spectrum), self.traces, self.method
-        pixels = self.pixels_for(top)
-        span = heard_span(pixels.bounds, traces, top)
-        grid = Discretisation(pixels, top, span, self._last + _HORIZON)
+        cutoff, traces, method = self.band(spectrum), self.traces, self.method
+        pixels = self.pixels_for(cutoff)
+        span = distance_span(pixels.bounds, traces, cutoff)
+        grid = Discretisation(pixels, cutoff, span, self._last + _HORIZON)
         cure = "image a smaller domain, set lowpass in [data] below that frequency, or "
         cure += "raise max_memory_gb" if method.max_memory_gb else "run with more memory"
         images = self.image_bytes(pixels)
-        needed = checked_bytes(self.cavity, traces, grid, images, self.allowed_bytes, cure)
+        needed = checked_bytes(self.model, traces, grid, images, self.allowed_bytes, cure)
         stopping = Stopping(method.max_iterations, method.tolerance, costly=len(pixels.shape) == 3)
-        return Layout(top, top, needed, stopping, grid)
+        return Layout(cutoff, cutoff, needed, stopping, grid)
 
     def build(self, layout: Layout) -> FreeSpaceOperator:
-        grid, comm = layout.details, self.cavity.comm
-        inside = self.cavity.on_grid(grid.pixels.axes)[0]
-        return FreeSpaceOperator(comm, self._water, self.traces, grid, inside, self.window)
+        grid, comm = layout.details, self.model.comm
+        inside = self.model.on_grid(grid.pixels.axes)[0]
+        return FreeSpaceOperator(comm, self._homogeneous, self.traces, grid, inside, self.window)
 
     def _window_between(self, first: float, last: float) -> np.ndarray:
-        """The weights of the known samples that hear the domain. Others hold only clutter."""
-        times, time = self.traces.times, self.cavity.scaling.time
+        """The weights of the known samples that the domain's waves reach; others hold clutter."""
+        times, time = self.traces.times, self.model.scaling.time
         taper = max(_TAPER * (min(last, times[-1]) - first), 3 * self.traces.step)
         tail = 0 if self.traces.spherical else _TAIL
         weights = self.traces.weights * (times > first - taper) * (times < last + tail + taper)
@@ -105,10 +101,11 @@ class FreeSpace(OperatorEngine):
         return self.tapered(weights, taper)
 
     def _warnings(self) -> Iterator[Diagnostic]:
-        unheard = np.flatnonzero(self._hearing.nearest >= self.traces.duration)
-        if len(unheard):
+        unreached = np.flatnonzero(self._travel.nearest >= self.traces.duration)
+        if len(unreached):
             yield warning(
                 "short-record",
-                f"No wave from the domain reaches {len(unheard)} of the sensors within the record, "
-                f"among them sensor {unheard[0]}. Check their positions, or record for longer.",
+                f"No wave from the domain reaches {len(unreached)} of the sensors within the "
+                f"record, among them sensor {unreached[0]}. Check their positions, or record for "
+                "longer.",
             )

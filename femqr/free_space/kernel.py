@@ -9,8 +9,8 @@ from mpi4py import MPI
 from femqr.inverse.pixels import Pixels
 from femqr.runtime.parallel import by_rows
 from femqr.signals.fourier import FourierRule
+from femqr.signals.homogeneous import HomogeneousMedium
 from femqr.signals.response import SensorResponse
-from femqr.signals.water import Water
 
 _NEAREST = 0.4  # pixels; nearer than this, Green's function stands for its mean over the pixel
 
@@ -24,20 +24,23 @@ class Kernel:
     def __init__(
         self,
         comm: MPI.Intracomm,
-        water: Water,
+        homogeneous: HomogeneousMedium,
         response: SensorResponse,
         distances: np.ndarray,
         times: np.ndarray,
-        top: float,
+        cutoff: float,
         pixels: Pixels,
     ) -> None:
         early, late = response.delays
-        slowness = water.wave_numbers(np.array([top, top / 100])).real / [top, top / 100]
+        slowness = homogeneous.wave_numbers(np.array([cutoff, cutoff / 100])).real / [
+            cutoff,
+            cutoff / 100,
+        ]
         lags = (
             times[-1] - min(slowness.min(), 1) * distances[0] - early,
             max(slowness.max(), 1) * distances[-1] + late - times[0],
         )
-        rule = FourierRule(top, max(lags))
+        rule = FourierRule(cutoff, max(lags))
         frequencies = rule.frequencies
 
         step = distances[1] - distances[0]
@@ -46,12 +49,12 @@ class Kernel:
         least = _NEAREST * (1e-3 * step if response.is_ideal else pixels.spacing.mean())
 
         def spectra(bins: slice) -> np.ndarray:
-            found = water.spectra(frequencies, np.maximum(distances[bins], least))
+            found = homogeneous.spectra(frequencies, np.maximum(distances[bins], least))
             # The wave is even in time. With its mirror image, the filter sees no jump at time 0,
             # and a source at the sensor itself is no singularity. A response would tell them apart.
             near = (distances[bins] < rule.ringing) & response.is_ideal
             found[near] = 2 * found[near].real
-            return np.asarray((found * factors).view(np.float32))
+            return (found * factors).view(np.float32)
 
         self.spectra = by_rows(comm, len(distances), spectra)
         channels = by_rows(comm, len(frequencies), partial(rule.channels, response, times))

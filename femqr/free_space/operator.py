@@ -12,13 +12,13 @@ from femqr.free_space.binning import Binning
 from femqr.free_space.kernel import Kernel
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.runtime.parallel import by_rows
 from femqr.signals.cosines import CosineTransform
 from femqr.signals.fourier import term_count
+from femqr.signals.homogeneous import HomogeneousMedium
 from femqr.signals.linear import Chain, Gather, LinearMap, Matrix
 from femqr.signals.traces import Traces
-from femqr.signals.water import Water
 
 _BINS_A_WAVELENGTH = 8  # at the band's top, where the linear sharing then errs by 2%
 _FEWEST_BINS = 1200  # so many cost next to nothing, and make a small problem more exact
@@ -29,12 +29,12 @@ _PROCESS = 0.25e9  # bytes: Python with its libraries
 class Discretisation:
     """How finely the free-space map is resolved.
 
-    In scaled units: `pixels`, for angular frequencies up to `top`. The sensors hear the domain from
-    the distances in `span`, and nothing after the time `horizon`.
+    In scaled units: `pixels`, for angular frequencies up to `cutoff`. The sensors lie from
+    the domain at the distances in `span`, and nothing after the time `horizon`.
     """
 
     pixels: Pixels
-    top: float
+    cutoff: float
     span: tuple[float, float]
     horizon: float
     bins_a_wavelength: float = _BINS_A_WAVELENGTH
@@ -42,18 +42,30 @@ class Discretisation:
     @property
     def bin_size(self) -> float:
         finest = (self.span[1] - self.span[0]) / _FEWEST_BINS
-        return min(2 * math.pi / self.top / self.bins_a_wavelength, finest)
+        return min(2 * math.pi / self.cutoff / self.bins_a_wavelength, finest)
 
 
 def green_links(
-    comm: MPI.Intracomm, water: Water, traces: Traces, grid: Discretisation, inside: np.ndarray
+    comm: MPI.Intracomm,
+    homogeneous: HomogeneousMedium,
+    traces: Traces,
+    grid: Discretisation,
+    inside: np.ndarray,
 ) -> tuple[Binning, Kernel, Gather, LinearMap]:
     """Collective: the binning at this rank's sensors, and from its bins to all sensors' traces."""
     sensors, gather = traces.sensors, Gather(comm, len(traces.sensors))
     points, times = sensors.points[gather.local], traces.times[traces.times <= grid.horizon]
     binning = Binning(grid.pixels.axes, inside, points, grid.bin_size, grid.span)
-    kernel = Kernel(comm, water, sensors.response, binning.distances, times, grid.top, grid.pixels)
-    kernel.spectra[-1] = 0  # the last bin gathers all that is too far to be heard
+    kernel = Kernel(
+        comm,
+        homogeneous,
+        sensors.response,
+        binning.distances,
+        times,
+        grid.cutoff,
+        grid.pixels,
+    )
+    kernel.spectra[-1] = 0  # the last bin gathers all that is too far for the record
     channels = Matrix(kernel.channels, zeros=len(traces.times) - len(times))
     return binning, kernel, gather, Chain(Matrix(kernel.spectra), channels, gather)
 
@@ -64,14 +76,14 @@ class FreeSpaceOperator(Operator):
     def __init__(
         self,
         comm: MPI.Intracomm,
-        water: Water,
+        homogeneous: HomogeneousMedium,
         traces: Traces,
         grid: Discretisation,
         inside: np.ndarray,
         window: np.ndarray,
     ) -> None:
-        binning, kernel, gather, to_traces = green_links(comm, water, traces, grid, inside)
-        transform = CosineTransform(traces.times, window, grid.top)
+        binning, kernel, gather, to_traces = green_links(comm, homogeneous, traces, grid, inside)
+        transform = CosineTransform(traces.times, window, grid.cutoff)
         cosines = by_rows(comm, len(kernel.channels), lambda rows: transform(kernel.channels[rows]))
         self._matrix = by_rows(
             comm, len(kernel.spectra), lambda rows: kernel.spectra[rows] @ cosines
@@ -82,22 +94,22 @@ class FreeSpaceOperator(Operator):
     @cached_property
     def gain(self) -> np.ndarray:
         counts = self.comm.allreduce(self.waves(self.inside).sum(axis=0, dtype=float))
-        return np.asarray(counts @ self._matrix**2)
+        return counts @ self._matrix**2
 
 
 def checked_bytes(
-    cavity: Cavity, traces: Traces, grid: Discretisation, images: float, allowed: float, cure: str
+    model: Model, traces: Traces, grid: Discretisation, images: float, allowed: float, cure: str
 ) -> float:
     """Collective: the memory that all ranks need together, `images` included; or InputError."""
-    comm, pixels, (frames, sensors, samples) = cavity.comm, grid.pixels, traces.values.shape
+    comm, pixels, (frames, sensors, samples) = model.comm, grid.pixels, traces.values.shape
     bins = (grid.span[1] - grid.span[0]) / grid.bin_size
-    terms = term_count(grid.top, min(traces.duration, grid.horizon))
+    terms = term_count(grid.cutoff, min(traces.duration, grid.horizon))
     kernel = terms * (24 * bins + 16 * samples)
     binning = sensors * (20 * bins + 12 * pixels.count / pixels.shape[-1])
     needed = comm.size * (_PROCESS + kernel + 24 * frames * sensors * samples) + binning + images
     if needed > allowed:
         raise InputError(
-            f"frequencies up to {cavity.scaling.frequency(grid.top):.3g} need "
+            f"frequencies up to {model.scaling.frequency(grid.cutoff):.3g} need "
             f"{' x '.join(map(str, pixels.shape))} pixels and {needed / 1e9:.3g} GB of memory, and "
             f"{allowed / 1e9:.3g} GB may be used; {cure}"
         )

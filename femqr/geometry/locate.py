@@ -51,7 +51,7 @@ def locate(mesh: SimplexMesh, points: np.ndarray) -> tuple[np.ndarray, Located]:
 
 def _depth(reference: np.ndarray) -> np.ndarray:
     """The least barycentric coordinate."""
-    return np.asarray(np.minimum.reduce([*reference.T, 1 - sum(reference.T)]))
+    return np.minimum.reduce([*reference.T, 1 - sum(reference.T)])
 
 
 def _pull_back(

@@ -79,14 +79,14 @@ class SimplexMesh:
     @cached_property
     def volumes(self) -> np.ndarray:
         points, weights = quadrature(self.dimension, max(1, self.dimension * (self.order - 1)))
-        return np.asarray(abs(np.linalg.det(self.jacobians(points))) @ weights)
+        return abs(np.linalg.det(self.jacobians(points))) @ weights
 
     @cached_property
     def sizes(self) -> np.ndarray:
         """Each cell's mean edge length."""
         pairs = np.array(list(combinations(range(self.dimension + 1), 2)))
         ends = self.nodes[self.vertices[:, pairs]]
-        return np.asarray(np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=-1).mean(axis=1))
+        return np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=-1).mean(axis=1)
 
     @cached_property
     def surface_to_volume(self) -> np.ndarray:
@@ -116,12 +116,12 @@ class SimplexMesh:
     def map(self, reference: np.ndarray, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The images (cells x points x dimension) of the same reference points in many cells."""
         shape = geometry_element(self.dimension, self.order).tabulate(0, reference)[0, :, :, 0]
-        return np.asarray(shape @ self.nodes[self.cells[cells]])
+        return shape @ self.nodes[self.cells[cells]]
 
     def jacobians(self, reference: np.ndarray) -> np.ndarray:
         """dx_i/dX_j (cells x points x i x j) at the same reference points in all cells."""
         slope = geometry_element(self.dimension, self.order).tabulate(1, reference)[1:, :, :, 0]
-        return np.asarray(np.einsum("jqn,cni->cqij", slope, self.nodes[self.cells], optimize=True))
+        return np.einsum("jqn,cni->cqij", slope, self.nodes[self.cells], optimize=True)
 
     def map_each(self, cells: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The image and the Jacobian of one reference point in each of the given cells."""

@@ -35,8 +35,8 @@ class Piecewise:
 
     def in_all_cells(self, reference: np.ndarray) -> np.ndarray:
         """The values (functions x cells x points) at the same reference points in every cell."""
-        return np.asarray(self.coefficients @ self._shape(reference).T)
+        return self.coefficients @ self._shape(reference).T
 
     def _shape(self, reference: np.ndarray) -> np.ndarray:
         element = lagrange_element(self.mesh.dimension, self.degree)
-        return np.asarray(element.tabulate(0, np.ascontiguousarray(reference))[0, :, :, 0])
+        return element.tabulate(0, np.ascontiguousarray(reference))[0, :, :, 0]

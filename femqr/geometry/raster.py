@@ -17,8 +17,8 @@ class Raster:
 
     def __init__(self, comm: MPI.Intracomm, mesh: SimplexMesh, axes: Sequence[np.ndarray]) -> None:
         self._comm, self.shape = comm, tuple(map(len, axes))
-        mine = share(math.prod(self.shape), comm.size, comm.rank)
-        indices = np.unravel_index(np.arange(mine.start, mine.stop), self.shape)
+        local = share(math.prod(self.shape), comm.size, comm.rank)
+        indices = np.unravel_index(np.arange(local.start, local.stop), self.shape)
         points = np.column_stack([x[i] for x, i in zip(axes, indices, strict=True)])
         self._inside, self._where = locate(mesh, points)
         self.points, self.groups = points[self._inside], mesh.groups[self._where.cells]
@@ -29,6 +29,6 @@ class Raster:
 
     def images(self, values: np.ndarray) -> np.ndarray:
         """Collective: from functions x `points` to functions x grid, with NaN outside the mesh."""
-        mine = np.full((len(values), len(self._inside)), np.nan)
-        mine[:, self._inside] = values
-        return np.concatenate(self._comm.allgather(mine), axis=1).reshape(-1, *self.shape)
+        local = np.full((len(values), len(self._inside)), np.nan)
+        local[:, self._inside] = values
+        return np.concatenate(self._comm.allgather(local), axis=1).reshape(-1, *self.shape)

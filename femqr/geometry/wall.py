@@ -94,7 +94,7 @@ def nearest_facets(mesh: SimplexMesh, points: np.ndarray) -> tuple[np.ndarray, W
 def _into_facet(local: np.ndarray, metric: np.ndarray) -> np.ndarray:
     """The nearest points of the reference interval or triangle, in the given metrics."""
     if local.shape[1] == 1:
-        return np.asarray(np.clip(local, 0, 1))
+        return np.clip(local, 0, 1)
     starts, edges = np.array([[0.0, 0], [0, 0], [1, 0]]), np.array([[1.0, 0], [0, 1], [-1, 1]])
     pulled = edges @ metric
     along = ((local[:, None] - starts) * pulled).sum(axis=-1) / (edges * pulled).sum(axis=-1)
@@ -108,7 +108,7 @@ def _into_facet(local: np.ndarray, metric: np.ndarray) -> np.ndarray:
 def squared_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The table of squared distances between two sets of points."""
     table = (first**2).sum(axis=1)[:, None] + (second**2).sum(axis=1) - 2 * first @ second.T
-    return np.asarray(np.maximum(table, 0))
+    return np.maximum(table, 0)
 
 
 def in_parts(points: np.ndarray, partners: int) -> list[np.ndarray]:

@@ -11,9 +11,10 @@ import numpy as np
 
 from femqr.diagnostics import Diagnostic, note, warning
 from femqr.errors import InputError
+from femqr.heuristics import FITTING
 from femqr.inverse.frame_fit import FrameFit, Recipe, fit_frame, rounds
 from femqr.inverse.inpainting import inpainted
-from femqr.inverse.least_squares import LOOSEST, Advance
+from femqr.inverse.least_squares import Advance
 from femqr.inverse.surroundings import explains_more, outside_sources
 from femqr.inverse.validation import validated
 from femqr.noise.notes import noise_notes
@@ -35,15 +36,15 @@ def fit_adapted(
     engine: "OperatorEngine", frame: Traces, spectrum: Spectrum, advance: Advance
 ) -> tuple[FrameFit, list[Diagnostic]]:
     """Collective: for a frame at the peak 1, with that `spectrum`; and what the user is told."""
-    fits = rounds(engine.model(Recipe(spectrum)), frame, advance)
+    fits = rounds(engine.problem(Recipe(spectrum)), frame, advance)
     found = next(fits)
-    if revised := on_root(engine.cavity.comm, partial(_revised, engine, frame, found)):
+    if revised := on_root(engine.model.comm, partial(_revised, engine, frame, found)):
         with suppress(InputError):  # there is no memory for the wider band
-            fits = rounds(engine.model(revised), frame, advance)
+            fits = rounds(engine.problem(revised), frame, advance)
     for found in fits:  # noqa: B007  (the last one counts)
         pass
     said: list[Diagnostic] = []
-    for _ in range(_MOST_WIDENINGS if engine.cavity.wall.is_open else 0):
+    for _ in range(_MOST_WIDENINGS if engine.model.wall.is_open else 0):
         wider, told = _widened(engine, frame, found, advance)
         said = [told] if told else said
         if wider is None:
@@ -66,13 +67,13 @@ def _needs_inpainting(found: FrameFit) -> bool:
 
 def _revised(engine: "OperatorEngine", frame: Traces, found: FrameFit) -> Recipe | None:
     """A loud nuisance may have masked a part of the band, or the response may be too narrow."""
-    first = spectrum = found.model.recipe.spectrum
+    first = spectrum = found.problem.recipe.spectrum
     if found.cleaned is not frame:
         peak = abs(found.cleaned.values).max()
         spectrum = Spectrum.of(found.cleaned, engine.window).times(peak**2)
     fit, noise = found.fit, found.fit.floor(spectrum.frequencies)
     error = math.sqrt(max(fit.misfit_in_band**2 - fit.noise_in_band**2, 0))
-    gain = least_gain(spectrum, noise, engine.traces.sensors.response, error)
+    gain = least_gain(spectrum, noise, engine.traces.response, error)
     is_masked = (
         engine.band(spectrum) > _MASKED[0] * engine.band(first)
         or first.noise > _MASKED[1] * spectrum.noise
@@ -84,16 +85,18 @@ def _widened(
     engine: "OperatorEngine", frame: Traces, found: FrameFit, advance: Advance
 ) -> tuple[FrameFit | None, Diagnostic | None]:
     """The fit in a box that holds the sources of outside sound too, if there are any."""
-    recipe, pixels, scaling = found.model.recipe, found.model.operator.pixels, engine.cavity.scaling
+    recipe = found.problem.recipe
+    pixels = found.problem.operator.pixels
+    scaling = engine.model.scaling
     if not found.pixels.convergence.converged or found.is_white:
         return None, None
 
     left = replace(found.frame, values=found.frame.values - found.fitted * (frame.weights > 0))
 
-    def search(bounds: np.ndarray, top: float) -> FrameFit:
-        model = engine.model(replace(recipe, bounds=_box(bounds), limit=top))
-        stopping = replace(model.stopping, stall=LOOSEST, tolerance=None)
-        return fit_frame(replace(model, stopping=stopping), left, most=_SEARCH_ROUNDS)
+    def search(bounds: np.ndarray, cutoff: float) -> FrameFit:
+        problem = engine.problem(replace(recipe, bounds=_box(bounds), limit=cutoff))
+        stopping = replace(problem.stopping, stagnation=FITTING.rough_stagnation, tolerance=None)
+        return fit_frame(replace(problem, stopping=stopping), left, most=_SEARCH_ROUNDS)
 
     try:
         sources = outside_sources(found, search)
@@ -108,9 +111,9 @@ def _widened(
     count = np.prod(np.ptp(box, axis=0) / pixels.spacing)
     with suppress(InputError):
         if count <= max(
-            _LARGEST_BOX[0] * engine.pixels_for(found.model.top).count, _LARGEST_BOX[1]
+            _LARGEST_BOX[0] * engine.pixels_for(found.problem.cutoff).count, _LARGEST_BOX[1]
         ):
-            wider = fit_frame(engine.model(replace(recipe, bounds=box)), frame, advance)
+            wider = fit_frame(engine.problem(replace(recipe, bounds=box)), frame, advance)
             if not explains_more(found, wider, wider.fitted):
                 return None, None
             return wider, note("outside-sound", f"{where}. That place was imaged too, and cropped.")
@@ -124,13 +127,13 @@ def _box(bounds: np.ndarray) -> tuple[tuple[float, ...], ...]:
 
 
 def _remarks(engine: "OperatorEngine", found: FrameFit) -> Iterator[Diagnostic]:
-    yield from noise_notes(found.frame, found.fitted, found.noise, found.model.operator.transform)
+    yield from noise_notes(found.frame, found.fitted, found.noise, found.problem.operator.transform)
     if found.gains is not None:
         text = f"The channels' gains scatter by {found.gains.std():.0%}, and were evened out"
         if inverted := (found.gains < 0).sum():
             text += f"; {inverted} channel(s) are inverted"
         yield note("channels", f"{text}.")
-    if gain := found.model.recipe.least_gain:
+    if gain := found.problem.recipe.least_gain:
         yield warning(
             "response",
             "The traces hold much at frequencies that the stated response all but blocks, so that "

@@ -13,7 +13,7 @@ from femqr.inverse.convergence import Convergence
 from femqr.inverse.image import Image
 from femqr.inverse.least_squares import Advance
 from femqr.inverse.prior import Prior
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.noise.fit import Fit, fit
 from femqr.problem.case import Case
 from femqr.problem.settings import Method
@@ -29,16 +29,16 @@ type Predictor = Callable[[np.ndarray, np.ndarray | None], np.ndarray]
 class Choices:
     """What an engine chose for a problem, in scaled units. The texts are in the user's units.
 
-    It fits the record's first `duration`, at angular frequencies up to `top`, and recovers those
-    up to `trusted` at full contrast. `reach` is the longest way from the domain to a sensor.
-    `mesh` covers the domain, and carries the image's elements if it has any. `settings` are the
-    values that it gave to keys of [method], and `summary` names the main ones.
-    `model_error` is the share of the traces by which its discretisation is expected to miss them.
+    It fits the record's first `duration`, at angular frequencies up to `cutoff`, and
+    recovers those up to `trusted` at full contrast. `reach` is the longest way from the domain to a
+    sensor. `mesh` covers the domain, and carries the image's elements if it has any. `settings` are
+    the values that it gave to keys of [method], and `summary` names the main ones. `model_error` is
+    the share of the traces by which its discretisation is expected to miss them.
     """
 
     summary: str
     duration: float
-    top: float
+    cutoff: float
     trusted: float
     reach: float
     bytes: float
@@ -78,7 +78,7 @@ class Estimate:
 def fits_of(traces: Traces, fitted: np.ndarray, choices: Choices) -> list[Fit]:
     """For each frame, if all its known samples were fitted."""
     peaks = (abs(frame).max() or 1 for frame in traces.values)
-    band = choices.top, choices.trusted
+    band = choices.cutoff, choices.trusted
     return [fit(traces.frame(i), fitted[i] / peak, *band) for i, peak in enumerate(peaks)]
 
 
@@ -95,9 +95,14 @@ class Engine(ABC):
     spreads_in_3d: ClassVar[bool] = False  # whether a 2D source may send spherical waves
 
     def __init__(
-        self, cavity: Cavity, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
+        self, model: Model, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
     ) -> None:
-        self.cavity, self.traces, self.method, self.options = cavity, traces, method, options
+        self.model, self.traces, self.method, self.options = model, traces, method, options
+        self.check()
+
+    @abstractmethod
+    def check(self) -> None:
+        """Refuse what cannot be solved, before any long work."""
 
     @classmethod
     @abstractmethod
@@ -105,7 +110,7 @@ class Engine(ABC):
         """The setting of a case that this engine cannot model, if there is one."""
 
     @classmethod
-    def suffices(cls, cavity: Cavity, traces: Callable[[], Traces], method: Method) -> bool:
+    def suffices(cls, model: Model, traces: Callable[[], Traces], method: Method) -> bool:
         """Whether it takes these sensors and cover their band; else another is preferred."""
         return True
 
@@ -132,6 +137,6 @@ class Engine(ABC):
 
         def predict(values: np.ndarray, _: np.ndarray | None) -> np.ndarray:
             traces = replace(self.traces, values=values[None])
-            return np.asarray(self.solve(traces, Stopwatch(), lambda _: None).fitted[0])
+            return self.solve(traces, Stopwatch(), lambda _: None).fitted[0]
 
         return predict

@@ -16,7 +16,7 @@ from femqr.inverse.frame_fit import Recipe, levelled
 from femqr.inverse.image import Image
 from femqr.inverse.least_squares import Advance, PixelFit
 from femqr.inverse.pixels import Pixels, fine_axes, interpolated
-from femqr.inverse.prior import Prior
+from femqr.inverse.prior import LinearFit, Prior
 from femqr.noise.fit import fit
 from femqr.noise.model import Noise
 from femqr.runtime.stopwatch import Stopwatch
@@ -47,7 +47,7 @@ def linear_film(
     """Collective."""
     peaks, count = _peaks(traces), len(traces.values)
     fitted, cleaned = np.empty(traces.values.shape, peaks.dtype), traces
-    frames, fits, said, top, unknowns = [], [], dict[str, Diagnostic](), 0.0, 0
+    frames, fits, said, cutoff, unknowns = [], [], dict[str, Diagnostic](), 0.0, 0
     with clock("solve"):
         for index, peak in enumerate(peaks):
             on_step = partial(_advance, advance, index, count)
@@ -55,7 +55,7 @@ def linear_film(
             is_known = traces is engine.traces and index == peaks.argmax()
             spectrum = engine.spectrum if is_known else Spectrum.of(given, engine.window)
             found, diagnostics = fit_adapted(engine, given, spectrum, on_step)
-            fitted[index], model = peak * found.fitted, found.model
+            fitted[index], problem = peak * found.fitted, found.problem
             if found.cleaned is not given:
                 if cleaned is traces:
                     cleaned = replace(traces, values=traces.values.copy(), before=None)
@@ -63,11 +63,11 @@ def linear_film(
             for item in diagnostics:
                 text = f"Frame {index}: " * (count > 1) + item.message
                 said.setdefault(item.code, replace(item, message=text))
-            pixels = replace(found.pixels, heard=np.zeros(0))
+            pixels = replace(found.pixels, predicted=np.zeros(0))
             frames.append(
                 _Frame(
-                    model.recipe,
-                    model.operator.pixels,
+                    problem.recipe,
+                    problem.operator.pixels,
                     pixels,
                     found.signal,
                     found.noise,
@@ -75,13 +75,14 @@ def linear_film(
                 )
             )
             fits.append(found.fit)
-            top, unknowns = max(top, model.top), max(unknowns, int(model.operator.inside.sum()))
+            cutoff = max(cutoff, problem.cutoff)
+            unknowns = max(unknowns, int(problem.operator.inside.sum()))
     with clock("image"):
         images = [(frame.grid, frame.pixels.image) for frame in frames]
-        axes = fine_axes(engine.cavity.survey.bounds, images)
+        axes = fine_axes(engine.model.coarse_mesh.bounds, images)
         pixel = min(frame.grid.spacing.min() for frame in frames)
         image = Image(
-            axes, _values(frames, peaks, axes), engine.cavity.on_grid(axes)[0], pixel=pixel
+            axes, _values(frames, peaks, axes), engine.model.on_grid(axes)[0], pixel=pixel
         )
     return Estimate(
         image=image,
@@ -89,7 +90,7 @@ def linear_film(
         cleaned=cleaned,
         fitted=fitted,
         fits=fits,
-        choices=replace(engine.choices, top=top, trusted=top),
+        choices=replace(engine.choices, cutoff=cutoff, trusted=cutoff),
         convergence=worst(frame.pixels.convergence for frame in frames),
         unknowns=unknowns,
         equation_misfit=np.zeros(count),
@@ -105,16 +106,24 @@ def regularised_film(
     traces, method, peaks = linear.traces, engine.method, _peaks(linear.traces)
     fitted, frames, fits = np.empty_like(linear.fitted), [], []
     for index, (frame, peak) in enumerate(zip(linear.state, peaks, strict=True)):
-        model = engine.model(frame.recipe)
-        operator, statistics = model.operator, model.statistics(frame.signal, frame.noise)
+        problem = engine.problem(frame.recipe)
+        operator, statistics = problem.operator, problem.statistics(frame.signal, frame.noise)
         data = operator.transform(levelled(traces.frame(index), frame.gains).values[0])
-        on_step = partial(_advance, advance, index, len(peaks))
-        pixels = prior.fit_traces(operator, frame.noise, statistics, frame.pixels, data, on_step)
-        values = operator.traces(pixels.heard)
+        given = LinearFit(operator, frame.noise, statistics, data, frame.pixels)
+        pixels = prior.fit_traces(given, partial(_advance, advance, index, len(peaks)))
+        values = operator.traces(pixels.predicted)
         cleaned = replace(traces, values=linear.cleaned.values[[index]] / peak, before=None)
-        fits.append(fit(cleaned, values, model.top, model.top, operator.transform.used))
+        fits.append(
+            fit(
+                cleaned,
+                values,
+                problem.cutoff,
+                problem.cutoff,
+                operator.transform.used,
+            )
+        )
         fitted[index] = peak * values
-        frames.append(replace(frame, pixels=replace(pixels, heard=np.zeros(0))))
+        frames.append(replace(frame, pixels=replace(pixels, predicted=np.zeros(0))))
     values = _values(frames, peaks, linear.image.axes)
     return replace(
         linear,

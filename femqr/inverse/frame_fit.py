@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from femqr.heuristics import FITTING, NUISANCES
 from femqr.inverse.least_squares import Advance, PixelFit, Stopping, dot, least_squares
 from femqr.inverse.operator import Operator
 from femqr.inverse.statistics import Statistics, estimate_statistics, signal_spectrum
@@ -20,15 +21,8 @@ from femqr.signals.band import Spectrum
 from femqr.signals.cosines import averaging
 from femqr.signals.traces import Traces
 
-_MODEL_ERROR = 0.004  # no frequency is taken to be known to better than this share of its signal
 _DYNAMIC_RANGE = 1e-7  # nor to better than this share of the greatest power
-_POOR = 1.5  # times the noise, in the mean over frequencies, from which on a model misses signal
-_LEAST_SIGNAL = 0.1  # of the power above the recording's noise, however little was explained
-_FAINTEST, _USUAL_GAIN = 0.1, 3.0  # the least gain that is undone; the most that counts in the mean
-_LOOSEST = 0.01  # the most that the model's error raises the gain at which a fit stops
 _MOST_ROUNDS = 10
-_SETTLED = 0.01  # the share by which a round must change the image, to be followed by another
-_BESIDE_MISFIT = 0.05  # times the share of the traces that is not fitted, if that is more
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +40,12 @@ class Recipe:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class InverseProblem:
     """An engine's operator, and what a fit must know of it.
 
     `errors` is its own relative error at each frequency, and `gains` the size of the sensors'
-    response. Its band ends at `top`. No wave from its pixels arrives before the time `silent`.
+    response. Its band ends at `cutoff`. No wave from its pixels arrives before the time
+    `silent`.
     """
 
     recipe: Recipe
@@ -58,7 +53,7 @@ class Model:
     stopping: Stopping
     errors: np.ndarray
     gains: np.ndarray
-    top: float
+    cutoff: float
     silent: float
 
     def statistics(self, signal: np.ndarray, noise: Noise) -> Statistics:
@@ -66,7 +61,7 @@ class Model:
 
     def least_noise(self, recorded: np.ndarray | float, power: np.ndarray) -> np.ndarray:
         """The `recorded` noise, and the operator's error for traces of that `power`."""
-        own = (self.errors**2 + _MODEL_ERROR**2) * (averaging(len(power)) @ power)
+        own = (self.errors**2 + FITTING.model_error**2) * (averaging(len(power)) @ power)
         return without_troughs(recorded + own + _DYNAMIC_RANGE * (power.max() or 1))
 
     def first_guess(self, frame: Traces) -> tuple[np.ndarray, Noise]:
@@ -84,7 +79,7 @@ class FrameFit:
     `fitted` are the image's traces. The frame was divided by its channels' `gains`, if any.
     """
 
-    model: Model
+    problem: InverseProblem
     frame: Traces
     pixels: PixelFit
     fitted: np.ndarray
@@ -94,32 +89,32 @@ class FrameFit:
 
     def with_image(self, pixels: PixelFit) -> "FrameFit":
         """Collective."""
-        return replace(self, pixels=pixels, fitted=self.model.operator.traces(pixels.heard))
+        return replace(self, pixels=pixels, fitted=self.problem.operator.traces(pixels.predicted))
 
     @property
     def statistics(self) -> Statistics:
         """Collective."""
-        return self.model.statistics(self.signal, self.noise)
+        return self.problem.statistics(self.signal, self.noise)
 
     @cached_property
     def cleaned(self) -> Traces:
         """The frame without drift, pick-up and the errors of bad channels."""
-        return cleaned(self.frame, self.fitted, self.noise, self.model.operator.transform)
+        return cleaned(self.frame, self.fitted, self.noise, self.problem.operator.transform)
 
     @cached_property
     def fit(self) -> Fit:
-        top, used = self.model.top, self.model.operator.transform.used
-        return fit(self.cleaned, self.fitted, top, top, used)
+        cutoff, used = self.problem.cutoff, self.problem.operator.transform.used
+        return fit(self.cleaned, self.fitted, cutoff, cutoff, used)
 
     @cached_property
     def recorded(self) -> np.ndarray:
         """The variance of each coefficient that is the recording's own noise."""
-        return self.fit.floor(self.model.operator.transform.frequencies)
+        return self.fit.floor(self.problem.operator.transform.frequencies)
 
     @property
     def is_white(self) -> bool:
         """Collective: whether the residual is little more than white noise."""
-        return self._is_within(self.model.recipe.spectrum.noise)
+        return self._is_within(self.problem.recipe.spectrum.noise)
 
     @property
     def misses_signal(self) -> bool:
@@ -127,36 +122,41 @@ class FrameFit:
         return self.pixels.convergence.converged and not self._is_within(self.recorded)
 
     def _is_within(self, recorded: np.ndarray | float) -> bool:
-        operator, noise = self.model.operator, self.noise
+        operator, noise = self.problem.operator, self.noise
         left = noise.independent_part(operator.transform(self.frame.values[0] - self.fitted))
-        ratios = _power(left, noise.weights) / self.model.least_noise(recorded, self.signal)
-        return bool(operator.comm.bcast(ratios.mean() < _POOR))
+        ratios = _power(left, noise.weights) / self.problem.least_noise(recorded, self.signal)
+        return bool(operator.comm.bcast(ratios.mean() < FITTING.poor))
 
 
 def fit_frame(
-    model: Model, frame: Traces, advance: Advance = lambda _: None, most: int = _MOST_ROUNDS
+    problem: InverseProblem,
+    frame: Traces,
+    advance: Advance = lambda _: None,
+    most: int = _MOST_ROUNDS,
 ) -> FrameFit:
     """Collective: the last of the `rounds`."""
-    return deque(rounds(model, frame, advance, most), maxlen=1)[0]
+    return deque(rounds(problem, frame, advance, most), maxlen=1)[0]
 
 
 def rounds(
-    model: Model, frame: Traces, advance: Advance, most: int = _MOST_ROUNDS
+    problem: InverseProblem, frame: Traces, advance: Advance, most: int = _MOST_ROUNDS
 ) -> Iterator[FrameFit]:
     """Collective: for a frame at the peak 1, image and noise in turn, until they agree.
 
     Clean traces need one round. Every fit but the last comes with the noise that it calls for.
     """
-    operator, last = model.operator, None
-    guess = _Guess(*model.first_guess(frame), None, model.stopping)
+    operator, last = problem.operator, None
+    guess = _Guess(*problem.first_guess(frame), None, problem.stopping)
     for remaining in reversed(range(most)):
         (signal, noise, gains, stopping), even = guess, levelled(frame, guess.gains)
-        statistics, data = model.statistics(signal, noise), operator.transform(even.values[0])
+        statistics, data = problem.statistics(signal, noise), operator.transform(even.values[0])
         pixels = least_squares(operator, noise, statistics, data, stopping, advance)
-        found = FrameFit(model, even, pixels, operator.traces(pixels.heard), signal, noise, gains)
+        found = FrameFit(
+            problem, even, pixels, operator.traces(pixels.predicted), signal, noise, gains
+        )
         if not (remaining and pixels.convergence.converged and data.any()):
             break
-        fitted = operator.coefficients(pixels.heard)
+        fitted = operator.coefficients(pixels.predicted)
         following = on_root(operator.comm, partial(_next_guess, found, last, data, fitted))
         if following is None:
             break
@@ -184,25 +184,33 @@ def _next_guess(
     found: FrameFit, last: FrameFit | None, data: np.ndarray, fitted: np.ndarray
 ) -> _Guess | None:
     """What a round's residual calls for; None if another round would give the same image."""
-    model, frame, gains = found.model, found.frame, found.gains
-    transform, floor = model.operator.transform, found.noise.spectrum
+    problem, frame, gains = found.problem, found.frame, found.gains
+    transform, floor = problem.operator.transform, found.noise.spectrum
     if last is not None:
-        floor = model.least_noise(model.recipe.spectrum.noise, _power(fitted, found.noise.weights))
-    noise = estimate_noise(frame, transform, fitted, found.noise, floor, model.silent)
+        floor = problem.least_noise(
+            problem.recipe.spectrum.noise, _power(fitted, found.noise.weights)
+        )
+    noise = estimate_noise(frame, transform, fitted, found.noise, floor, problem.silent)
     change = math.inf if last is None else _change(last.pixels.image, found.pixels.image)
     if are_alike(found.noise, noise) and gains is None:
         return None
-    more = uneven_gains(data - fitted, fitted, noise, frame.sensors.points, gains is not None)
+    more = uneven_gains(data - fitted, fitted, noise, frame.points, gains is not None)
     left_over = math.sqrt(noise.spectrum.sum() / (noise.spectrum + found.signal).sum())
-    if change < max(_SETTLED, _BESIDE_MISFIT * left_over) and (more is None or gains is not None):
+    if change < max(FITTING.settled, FITTING.beside_misfit * left_over) and (
+        more is None or gains is not None
+    ):
         return None
     if more is not None:
         old = 1.0 if gains is None else gains
         gains = old * more / np.median(abs(old * more))
-        gains /= abs(gains)[(abs(gains) > _FAINTEST) & (abs(gains) < _USUAL_GAIN)].mean()
-        gains[abs(gains) < _FAINTEST] = 1  # such a channel is dead, and loses its weight instead
+        gains /= abs(gains)[
+            (abs(gains) > NUISANCES.least_gain) & (abs(gains) < NUISANCES.most_gain)
+        ].mean()
+        gains[abs(gains) < NUISANCES.least_gain] = (
+            1  # such a channel is dead, and loses its weight instead
+        )
         frame = levelled(frame, gains / old)
-        noise = estimate_noise(frame, transform, fitted, found.noise, floor, model.silent)
+        noise = estimate_noise(frame, transform, fitted, found.noise, floor, problem.silent)
         data = transform(frame.values[0])
 
     # The model's own error lowers the weight of a frequency, and must not also erase its signal.
@@ -211,22 +219,23 @@ def _next_guess(
     power = _power(fitted + left, noise.weights)
     explained = averaging(len(power)) @ (power - _power(left, noise.weights))
     most = signal_spectrum(power, recorded, noise.weights.sum())
-    signal = np.clip(explained, _LEAST_SIGNAL * most, most)
+    signal = np.clip(explained, FITTING.least_signal * most, most)
     # Steps that gain less than that error would only fit it. Drift would rule a plain mean.
     missed = (
-        np.maximum(noise.spectrum - model.least_noise(recorded, signal), 0) @ transform.frequencies
+        np.maximum(noise.spectrum - problem.least_noise(recorded, signal), 0)
+        @ transform.frequencies
     )
-    stall = np.clip(
+    stagnation = np.clip(
         missed / (missed + signal @ transform.frequencies or 1),
-        model.stopping.stall,
-        max(model.stopping.stall, _LOOSEST),
+        problem.stopping.stagnation,
+        max(problem.stopping.stagnation, FITTING.poor_stagnation),
     )
-    return _Guess(signal, noise, gains, replace(model.stopping, stall=float(stall)))
+    return _Guess(signal, noise, gains, replace(problem.stopping, stagnation=float(stagnation)))
 
 
 def _power(coefficients: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Each coefficient's mean square over the channels."""
-    return np.asarray(weights @ coefficients**2 / weights.sum())
+    return weights @ coefficients**2 / weights.sum()
 
 
 def _change(old: np.ndarray, new: np.ndarray) -> float:

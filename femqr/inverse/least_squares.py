@@ -2,8 +2,8 @@
 
 It minimises  J(x) = noise.cost(A x - y) + sum cosines(x)^2 / source  by conjugate gradients.
 The preconditioner is the inverse of J's diagonal in the image's cosines, so the first iterate is
-a back-projection under a Wiener filter. Where the sensors hear some places far better than
-others, as in a cavity, it also divides by that emphasis.
+a back-projection under a Wiener filter. Where the sensors see some places far better than
+others, as in a cavity, it also divides by that illumination.
 """
 
 import math
@@ -12,15 +12,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from femqr.heuristics import FITTING
 from femqr.inverse.convergence import Convergence
 from femqr.inverse.operator import Operator
 from femqr.inverse.statistics import Statistics
 from femqr.noise.model import Noise
 
-_NEARLY = 10  # times the `stall` ends a costly fit too, if the last step moved the image by less
-_BESIDE_DOUBT = 0.4  # than this share of the error that the noise leaves in it
-LOOSEST = 0.05  # the most that `stall` grows to, where a model misses the traces
-_USUAL_COST = 4.0  # the misfit for each coefficient, up to which it does not grow
+_NEARLY = 10  # times the `stagnation` ends a costly fit too, if the last step moved the image less
+_BESIDE_DEVIATION = 0.4  # than this share of the error that the noise leaves in it
 _FLOOR = 1e-5  # the relative residual at which single precision ends
 
 type Advance = Callable[[float], None]  # is told the share of the work that is done
@@ -28,7 +27,7 @@ type Advance = Callable[[float], None]  # is told the share of the work that is 
 
 @dataclass(frozen=True)
 class Stopping:
-    """Without a `tolerance`, a fit ends when two steps lower J by less than the share `stall`.
+    """Without a `tolerance`, a fit ends when two steps lower J by less than the share `stagnation`.
 
     That is a share of J, or of all that J has fallen if that is less.
     The rule needs no level that the misfit must reach, so it also holds for measured traces. A
@@ -38,7 +37,7 @@ class Stopping:
 
     max_iterations: int
     tolerance: float | None = None
-    stall: float = 0.003
+    stagnation: float = FITTING.stagnation
     costly: bool = False
 
 
@@ -46,12 +45,12 @@ class Stopping:
 class PixelFit:
     """An image on the operator's pixels.
 
-    `heard` is what the operator's sensors hear of it, which spares its traces another costly step.
+    `predicted` are its waves at the sensors, which spare its traces another costly step.
     An image with jumps is `sharp` too: on finer pixels, of which `image` is the band-limited part.
     """
 
     image: np.ndarray
-    heard: np.ndarray
+    predicted: np.ndarray
     convergence: Convergence
     sharp: np.ndarray | None = None
 
@@ -66,22 +65,22 @@ def least_squares(
     is_enough: Callable[[np.ndarray], bool] = lambda _: False,
 ) -> PixelFit:
     """Collective. `is_enough` sees the residual after each step, and may end the fit there."""
-    pixels, tolerance, stall = operator.pixels, stopping.tolerance, stopping.stall
+    pixels, tolerance, stagnation = operator.pixels, stopping.tolerance, stopping.stagnation
     # The unknowns are the cosines over their deviations, so that the penalty is their plain norm.
     deviation = np.sqrt(statistics.source)
     root = (1 + statistics.source * statistics.information) ** -0.5
     unknowns, direction, residual = np.zeros_like(deviation), np.zeros_like(deviation), data.copy()
     weighed = noise.weigh(residual)
     costs = [dot(residual, weighed)]
-    doubt = math.sqrt(dot(deviation * root, deviation * root))  # what noise leaves of the image
-    heard, first, last = None, 0.0, 0.0
+    posterior = math.sqrt(dot(deviation * root, deviation * root))  # what noise leaves of the image
+    predicted, first, last = None, 0.0, 0.0
     for iteration in range(stopping.max_iterations):
-        slope = deviation * pixels.to_cosines(operator.adjoint(weighed)) - unknowns
-        descent = root * slope
-        if statistics.emphasis is not None:
-            descent = pixels.to_cosines(pixels.from_cosines(descent) / statistics.emphasis)
+        gradient = deviation * pixels.to_cosines(operator.adjoint(weighed)) - unknowns
+        descent = root * gradient
+        if statistics.illumination is not None:
+            descent = pixels.to_cosines(pixels.from_cosines(descent) / statistics.illumination)
         descent *= root
-        size = dot(slope, descent)
+        size = dot(gradient, descent)
         first = first or size
         relative = math.sqrt(size / first) if first else 0.0
         if relative <= (tolerance or _FLOOR):
@@ -94,27 +93,31 @@ def least_squares(
         step = size / (noise.cost(change) + dot(direction, direction))
         unknowns += step * direction
         residual -= step * change
-        heard = step * more if heard is None else heard + step * more
+        predicted = step * more if predicted is None else predicted + step * more
         weighed, last = noise.weigh(residual), size
         misfit = dot(residual, weighed)
         costs.append(misfit + dot(unknowns, unknowns))
         scale = max(min(costs[-1], costs[0] - costs[-1]), 1e-30)
         gained = max(costs[-3:][0] - costs[-1], 1e-30) / scale
-        advance(math.log(relative, tolerance) if tolerance else min(stall / gained, 1) ** 0.25)
+        advance(math.log(relative, tolerance) if tolerance else min(stagnation / gained, 1) ** 0.25)
         moved = step * math.sqrt(dot(move, move))
-        is_settled = stopping.costly and gained < _NEARLY * stall and moved < _BESIDE_DOUBT * doubt
+        is_settled = (
+            stopping.costly
+            and gained < _NEARLY * stagnation
+            and moved < _BESIDE_DEVIATION * posterior
+        )
         if is_enough(residual):
             ending = Convergence(iteration + 1, relative, True, "CONVERGED_VALIDATION")
             break
         each = misfit / residual.size
-        hopeless = min(stall * each, LOOSEST) * (each > _USUAL_COST)
-        if tolerance is None and (gained < max(stall, hopeless) or is_settled):
+        hopeless = min(stagnation * each, FITTING.rough_stagnation) * (each > FITTING.usual_cost)
+        if tolerance is None and (gained < max(stagnation, hopeless) or is_settled):
             ending = Convergence(iteration + 1, relative, True, "CONVERGED_MISFIT")
             break
     else:
         ending = Convergence(stopping.max_iterations, relative, False, "DIVERGED_MAX_IT")
     image = pixels.from_cosines(deviation * unknowns)
-    return PixelFit(image, operator.waves(image) if heard is None else heard, ending)
+    return PixelFit(image, operator.waves(image) if predicted is None else predicted, ending)
 
 
 def dot(first: np.ndarray, second: np.ndarray) -> float:

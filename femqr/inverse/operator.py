@@ -45,7 +45,7 @@ class Operator(Chain):
         indices = (
             p.clip(0, n + 1).astype(int) for p, n in zip(places, self.inside.shape, strict=True)
         )
-        return np.asarray(np.pad(self.inside, 1)[np.ix_(*indices)])
+        return np.pad(self.inside, 1)[np.ix_(*indices)]
 
     @cached_property
     @abstractmethod
@@ -53,5 +53,5 @@ class Operator(Chain):
         """Each coefficient's power, summed over all sensors, for pixels of white unit noise."""
 
     def probe(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """White noise and its `forward`, if the sensors hear some places far better than others."""
+        """White noise and its `forward`, if the sensors see some places far better than others."""
         return None

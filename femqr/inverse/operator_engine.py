@@ -12,18 +12,15 @@ import numpy as np
 from femqr.diagnostics import Diagnostic, note
 from femqr.inverse.engine import Engine, Estimate, Predictor
 from femqr.inverse.film import linear_film, regularised_film
-from femqr.inverse.frame_fit import Model, Recipe
+from femqr.inverse.frame_fit import InverseProblem, Recipe
 from femqr.inverse.least_squares import Advance, Stopping, least_squares
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
 from femqr.inverse.prior import Prior
-from femqr.meshing.cavity import Cavity
-from femqr.problem.settings import Method
 from femqr.runtime.memory import available_bytes
 from femqr.runtime.stopwatch import Stopwatch
 from femqr.signals.band import (
     NEGLIGIBLE,
-    WHOLE_BAND,
     BandOptions,
     Spectrum,
     aliased_from,
@@ -35,7 +32,7 @@ from femqr.signals.spectrum import tapered
 from femqr.signals.traces import Traces
 
 _SAMPLED = 0.88  # of the Nyquist frequency: the roll-off of the band's filter then hardly aliases
-_LOWEST_TOP = 4 * math.pi  # four wavelengths across the domain
+_LOWEST_BAND = 4 * math.pi  # four wavelengths across the domain
 _FEWEST_TAPERED = 3  # samples
 _FEWEST_PIXELS = {2: 96, 3: 32}  # along the longest side; they follow a curved wall
 _FEWEST_IN_TRIAL = {2: 32, 3: 12}
@@ -47,14 +44,14 @@ _MOST_KEPT = 4  # operators, for frames of different bands
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """How an engine resolves a band up to `top`, in about so many `bytes`.
+    """How an engine resolves a band up to `cutoff`, in about so many `bytes`.
 
     Layouts with the same `key` have the same operator. `details` are the engine's own. One
     product with the operator takes about so many `seconds`, if the engine can tell.
     """
 
     key: Hashable
-    top: float
+    cutoff: float
     bytes: float
     stopping: Stopping
     details: Any
@@ -71,11 +68,9 @@ class OperatorEngine(Engine):
     window: np.ndarray  # the weight of each sample
     silent: float  # the time before which no wave from the domain reaches a sensor
 
-    def __init__(
-        self, cavity: Cavity, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
-    ) -> None:
-        super().__init__(cavity, traces, method, options)
-        self._operators: dict[Hashable, Operator] = {}
+    @cached_property
+    def _operators(self) -> dict[Hashable, Operator]:
+        return {}
 
     @abstractmethod
     def layout_for(self, spectrum: Spectrum) -> Layout:
@@ -100,17 +95,17 @@ class OperatorEngine(Engine):
 
     @property
     def operator(self) -> Operator:
-        return self.model(Recipe(self.spectrum)).operator
+        return self.problem(Recipe(self.spectrum)).operator
 
-    def model(self, recipe: Recipe) -> Model:
+    def problem(self, recipe: Recipe) -> InverseProblem:
         """Collective. The last few operators are kept, as far as the memory allows."""
         engine, traces = self, self.traces
         if any(variant := (recipe.bounds, recipe.least_gain, recipe.limit)):
-            cavity = self.cavity.widened(np.array(recipe.bounds)) if recipe.bounds else self.cavity
-            response = replace(traces.sensors.response, least_gain=recipe.least_gain)
+            model = self.model.widened(np.array(recipe.bounds)) if recipe.bounds else self.model
+            response = replace(traces.response, least_gain=recipe.least_gain)
             traces = traces.with_sensors(response=response)
             options = BandOptions(recipe.limit, is_rough=True) if recipe.limit else self.options
-            engine = type(self)(cavity, traces, self.method, options)
+            engine = type(self)(model, traces, self.method, options)
         layout = engine.layout_for(recipe.spectrum)
         operator = self._operators.pop((variant, layout.key), None)
         kept = int(np.clip(self.allowed_bytes / layout.bytes, 1, _MOST_KEPT))
@@ -118,36 +113,39 @@ class OperatorEngine(Engine):
             del self._operators[next(iter(self._operators))]
         self._operators[variant, layout.key] = operator = operator or engine.build(layout)
         frequencies = operator.transform.frequencies
-        errors, gains = (
-            engine.model_errors(layout, frequencies),
-            traces.sensors.response.at(frequencies),
-        )
-        return Model(
-            recipe, operator, layout.stopping, errors, abs(gains), layout.top, engine.silent
+        errors = engine.model_errors(layout, frequencies)
+        gains = traces.response.at(frequencies)
+        return InverseProblem(
+            recipe,
+            operator,
+            layout.stopping,
+            errors,
+            abs(gains),
+            layout.cutoff,
+            engine.silent,
         )
 
     def tapered(self, weights: np.ndarray, taper: float) -> np.ndarray:
         """Weights of the samples, with slopes of length `taper` wherever the known ones end."""
         weights = weights.copy()
         weights[-1] = 0
-        weights[0] *= self.traces.sensors.response.is_ideal  # which is mirrored about time 0
+        weights[0] *= self.traces.response.is_ideal  # which is mirrored about time 0
         return tapered(self.traces.times, weights, max(taper, _FEWEST_TAPERED * self.traces.step))
 
     def band(self, spectrum: Spectrum, left_out: float = NEGLIGIBLE, passes: float = 1) -> float:
         """The angular frequency up to which to fit, with a share of the signal `left_out`."""
-        top = self.options.limit
+        cutoff = self.options.limit
         if not self.options.is_exact:
-            top = min(
-                top, rung(full_band(spectrum, self.traces.sensors.response, left_out, passes))
+            cutoff = min(
+                cutoff,
+                rung(full_band(spectrum, self.traces.response, left_out, passes)),
             )
-        lowest = min(_LOWEST_TOP, self.options.limit if self.cavity.core else math.inf)
-        return min(max(top, lowest), _SAMPLED * math.pi / self.traces.step)
+        lowest = min(_LOWEST_BAND, self.options.limit if self.model.core else math.inf)
+        return min(max(cutoff, lowest), _SAMPLED * math.pi / self.traces.step)
 
     def band_notes(self) -> list[Diagnostic]:
         """What the user should know of the `band`."""
-        start = self.cavity.scaling.frequency(
-            aliased_from(self.spectrum, self.traces.sensors.response)
-        )
+        start = self.model.scaling.frequency(aliased_from(self.spectrum, self.traces.response))
         text = (
             f"Frequencies above {start:.3g} were left out: there the traces' power rises again up "
             "to half the sample rate, as aliases and interference do. If it is your sensors' "
@@ -155,24 +153,24 @@ class OperatorEngine(Engine):
         )
         return [note("aliasing", text)] * (start < math.inf)
 
-    def pixels_for(self, top: float) -> Pixels:
+    def pixels_for(self, cutoff: float) -> Pixels:
         """Those that carry waves up to an angular frequency."""
-        size = math.pi / (ROLL_OFF * top * max(self.cavity.greatest_slowness / _SLOW_SPARED, 1))
+        size = math.pi / (ROLL_OFF * cutoff * max(self.model.greatest_slowness / _SLOW_SPARED, 1))
         fewest = (_FEWEST_IN_TRIAL if self.options.is_rough else _FEWEST_PIXELS)[
-            self.cavity.dimension
+            self.model.dimension
         ]
-        bounds = self.cavity.survey.bounds
+        bounds = self.model.coarse_mesh.bounds
         return Pixels(bounds, min(size, np.ptp(bounds, axis=0).max() / fewest))
 
     def image_bytes(self, pixels: Pixels) -> float:
         """The memory that the solvers and the saved images take, on all ranks together."""
-        frames = len(self.traces.values) * _FRAME_BYTES[self.cavity.dimension]
-        return float(self.cavity.comm.size * pixels.count * (_PIXEL_BYTES + frames))
+        frames = len(self.traces.values) * _FRAME_BYTES[self.model.dimension]
+        return float(self.model.comm.size * pixels.count * (_PIXEL_BYTES + frames))
 
     @cached_property
     def allowed_bytes(self) -> float:
         """Collective: the memory that all ranks may take together."""
-        return min(available_bytes(self.cavity.comm), 1e9 * (self.method.max_memory_gb or math.inf))
+        return min(available_bytes(self.model.comm), 1e9 * (self.method.max_memory_gb or math.inf))
 
     def prepare(self, clock: Stopwatch) -> None:
         with clock("assembly"):
@@ -187,15 +185,15 @@ class OperatorEngine(Engine):
     def predictor(self, on_face: int = 1) -> Predictor:
         """Each channel may be the mean of so many successive sensors, which lie `on_face`."""
         self.choices  # noqa: B018  (it refuses a mesh that would take hours)
-        model = self.model(Recipe(self.spectrum))
-        operator, (signal, noise) = model.operator, model.first_guess(self.traces.strongest())
+        problem = self.problem(Recipe(self.spectrum))
+        operator, (signal, noise) = problem.operator, problem.first_guess(self.traces.strongest())
         noise = replace(noise, weights=noise.weights / on_face, on_face=on_face)
-        statistics = model.statistics(signal, noise)
+        statistics = problem.statistics(signal, noise)
 
         def predict(values: np.ndarray, seen: np.ndarray | None) -> np.ndarray:
             known = noise if seen is None else noise.of_channels(seen.repeat(on_face))
             data = operator.transform(values).repeat(on_face, axis=0)
-            found = least_squares(operator, known, statistics, data, model.stopping)
-            return noise.by_channel(operator.traces(found.heard))
+            found = least_squares(operator, known, statistics, data, problem.stopping)
+            return noise.by_channel(operator.traces(found.predicted))
 
         return predict

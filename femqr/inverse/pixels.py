@@ -29,7 +29,7 @@ class Pixels:
     @cached_property
     def wave_numbers(self) -> np.ndarray:
         """Of each coefficient of the cosine series."""
-        return np.asarray(np.sqrt(sum(k**2 for k in np.ix_(*self._axis_numbers()))))
+        return np.sqrt(sum(k**2 for k in np.ix_(*self._axis_numbers())))
 
     @staticmethod
     def to_cosines(image: np.ndarray) -> np.ndarray:
@@ -65,10 +65,8 @@ class Pixels:
         if image.shape == self.shape:
             return image
         cosines = self.to_cosines(image)
-        kept, common = (
-            np.zeros(self.shape, np.float32),
-            tuple(map(slice, np.minimum(self.shape, cosines.shape))),
-        )
+        kept = np.zeros(self.shape, np.float32)
+        common = tuple(map(slice, np.minimum(self.shape, cosines.shape)))
         kept[common] = cosines[common] * math.sqrt(self.count / cosines.size)
         return self.from_cosines(kept)
 

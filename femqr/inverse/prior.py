@@ -15,6 +15,17 @@ from femqr.problem.settings import Method
 
 
 @dataclass(frozen=True, eq=False)
+class LinearFit:
+    """The `pixels` that least squares found for the `data`, and what it found them with."""
+
+    operator: Operator
+    noise: Noise
+    statistics: Statistics
+    data: np.ndarray
+    pixels: PixelFit
+
+
+@dataclass(frozen=True, eq=False)
 class BlurredImages:
     """Frames of `values` on a grid with that `spacing`, which hold waves up to a frequency.
 
@@ -23,7 +34,7 @@ class BlurredImages:
 
     values: np.ndarray
     spacing: np.ndarray
-    max_frequency: float
+    cutoff: float
     noise: np.ndarray
     slowness: Callable[[], np.ndarray]
 
@@ -35,16 +46,8 @@ class Prior(ABC):
     method: Method
 
     @abstractmethod
-    def fit_traces(
-        self,
-        operator: Operator,
-        noise: Noise,
-        statistics: Statistics,
-        linear: PixelFit,
-        data: np.ndarray,
-        advance: Advance,
-    ) -> PixelFit:
-        """For an engine with a linear map: from the `linear` fit of the same data."""
+    def fit_traces(self, linear: LinearFit, advance: Advance) -> PixelFit:
+        """For an engine with a linear map: from its `linear` fit."""
 
     def restore(self, comm: MPI.Intracomm, images: BlurredImages) -> np.ndarray | None:
         """For any other engine: from its linear images alone, if the prior can work so."""

@@ -15,7 +15,7 @@ _AROUND = (0.89, 1.11)  # times a frequency, over which its level is averaged
 _STEEPER = (0.8, 1.5)  # than an edge's, that a fall may be in the middle and at the top of the band
 _LONG = 0.1  # of the band: longer waves belong to no one place
 _NEARBY = 0.02  # of the image's width: the deviation of the window in which a place is judged
-_LEAST_EMPHASIS = 0.3
+_LEAST_ILLUMINATION = 0.3
 _SIGNIFICANT = 2.0  # deviations by which power must exceed the noise to count as signal
 
 
@@ -27,25 +27,25 @@ class Statistics:
     about the diagonal of A^T A / noise.
     `freedom` is about how many numbers the Wiener estimate takes from the traces.
     `has_jumps` says that the source's spectrum falls no faster than that of sharp edges.
-    `emphasis` has, for each pixel, how many times the mean information the traces hold on it.
+    `illumination` has, for each pixel, how many times the mean information the traces hold on it.
     """
 
     source: np.ndarray
     information: np.ndarray
     freedom: float
     has_jumps: bool
-    emphasis: np.ndarray | None
+    illumination: np.ndarray | None
 
 
 def signal_spectrum(power: np.ndarray, noise: np.ndarray, sensors: float) -> np.ndarray:
     """The part of a mean `power` over so many sensors that is surely no noise."""
     mean = averaging(len(power))
     scatter = np.sqrt(2 / sensors * (mean**2).sum(axis=1))
-    return np.asarray(np.maximum(mean @ power - noise * (1 + _SIGNIFICANT * scatter), 0))
+    return np.maximum(mean @ power - noise * (1 + _SIGNIFICANT * scatter), 0)
 
 
 def estimate_statistics(
-    operator: Operator, signal: np.ndarray, model: Noise, response: np.ndarray
+    operator: Operator, signal: np.ndarray, noise_model: Noise, response: np.ndarray
 ) -> Statistics:
     """Collective: from a trace's mean `signal`, the noise, and the size of the sensors' `response`.
 
@@ -53,10 +53,10 @@ def estimate_statistics(
     that of the signal, over that which an image of white noise would give.
     """
     frequencies, pixels = operator.transform.frequencies, operator.pixels
-    gain, noise, sensors = operator.gain, model.spectrum, len(model.weights)
+    gain, noise, sensors = operator.gain, noise_model.spectrum, len(noise_model.weights)
     mean = averaging(len(signal))
-    heard = response**2 / (response**2 + (_DEAF * response.max()) ** 2)
-    source = heard**2 * sensors * signal / np.maximum(mean @ gain, 1e-30)
+    passed = response**2 / (response**2 + (_DEAF * response.max()) ** 2)
+    source = passed**2 * sensors * signal / np.maximum(mean @ gain, 1e-30)
 
     # The gain at a frequency is shared by the image's cosines in a shell of wave numbers.
     dimension, step = len(pixels.shape), frequencies[1]
@@ -64,14 +64,14 @@ def estimate_statistics(
     shells = np.diff(ball * np.r_[0, frequencies + step / 2] ** dimension)
     volume = operator.inside.sum() * pixels.spacing.prod()
     cosines = mean @ shells * volume / (2 * math.pi) ** dimension
-    information = mean @ (gain * model.precision) / cosines * model.weights.mean()
+    information = mean @ (gain * noise_model.precision) / cosines * noise_model.weights.mean()
     seen = np.minimum(cosines, sensors)
     freedom = float(seen @ (sensors * signal / (sensors * signal + seen * noise)))
 
     def on_image(values: np.ndarray) -> np.ndarray:
         return np.interp(pixels.wave_numbers, frequencies, values, right=0).astype(np.float32)
 
-    emphasis = None
+    illumination = None
     if probe := operator.probe():
         # Filter the probe so that A^T A would give back its well-known frequencies unchanged.
         known = (
@@ -80,17 +80,17 @@ def estimate_statistics(
             / (1 + source * information)
             * (frequencies > _LONG * frequencies[-1])
         )
-        weights = known / np.maximum(information * noise, 1e-30) * model.weights[:, None]
+        weights = known / np.maximum(information * noise, 1e-30) * noise_model.weights[:, None]
         found = operator.adjoint(weights.astype(np.float32) * probe[1])
         expected = pixels.from_cosines(on_image(known) * pixels.to_cosines(probe[0]))
-        emphasis = _local_ratio(found, expected, operator.inside)
+        illumination = _local_ratio(found, expected, operator.inside)
 
     return Statistics(
         on_image(source),
         on_image(information),
         freedom,
         _has_jumps(source, dimension),
-        emphasis,
+        illumination,
     )
 
 
@@ -114,5 +114,5 @@ def _local_ratio(found: np.ndarray, expected: np.ndarray, inside: np.ndarray) ->
 
     width = max(_NEARBY * max(inside.shape), 1.5)
     above, below = (gaussian_filter(image**2 * inside, width) for image in (found, expected))
-    ratio = np.sqrt(above / np.maximum(below, 1e-30)).clip(_LEAST_EMPHASIS)
+    ratio = np.sqrt(above / np.maximum(below, 1e-30)).clip(_LEAST_ILLUMINATION)
     return np.where(inside, ratio, 1).astype(np.float32)

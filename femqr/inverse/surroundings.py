@@ -5,19 +5,17 @@ from collections.abc import Callable
 
 import numpy as np
 
+from femqr.heuristics import NUISANCES
 from femqr.inverse.frame_fit import FrameFit
 from femqr.inverse.least_squares import Stopping, least_squares
-from femqr.inverse.validation import FEWEST_CHANNELS, held_out
+from femqr.inverse.validation import held_out
 
 _AROUND, _FAR_AROUND = 1.2, 1.7  # times the box of the sensors and the domain, which is searched
-_ELSEWHEN = 0.25  # of the misfit, that must come when the domain is not heard, for the far search
+_ELSEWHEN = 0.25  # of the misfit, that must lie outside the fitted times, for the far search
 _LEAST_MARGIN = 1.0  # in half-widths, by which the search exceeds the domain
 _LOWEST_BAND = 6.0
 _MOST_WAVES = {2: 60, 3: 12}  # wavelengths across the search
 _ITERATIONS = 6
-_BRIGHT = 0.15  # of the brightest place outside: the size from which a place belongs to a spot
-_COMPACT = 0.4  # the share of the surroundings that spots may cover; a model's error covers it all
-_HELPS = 0.6  # the share of the residual's cost that outside sound may leave, to be believed
 
 # Fits the residual in a box, up to a frequency.
 type Search = Callable[[np.ndarray, float], FrameFit]
@@ -29,7 +27,7 @@ def outside_sources(found: FrameFit, search: Search) -> tuple[np.ndarray, np.nda
     A coarse image of all the surroundings is fitted to the residual of most channels. With only
     its spots, it must predict much of the other channels' residual.
     """
-    if len(found.frame.sensors) < FEWEST_CHANNELS:
+    if len(found.frame.sensors) < NUISANCES.fewest_channels:
         return None
     near = _within(found, search, _AROUND)
     if near is None and found.fit.elsewhen > _ELSEWHEN * found.fit.misfit:
@@ -38,18 +36,18 @@ def outside_sources(found: FrameFit, search: Search) -> tuple[np.ndarray, np.nda
 
 
 def _within(found: FrameFit, search: Search, reach: float) -> tuple[np.ndarray, np.ndarray] | None:
-    frame, bounds = found.frame, found.model.operator.pixels.bounds
-    sensors, dimension = frame.sensors.points.shape
-    every = np.r_[frame.sensors.points, bounds]
+    frame, bounds = found.frame, found.problem.operator.pixels.bounds
+    sensors, dimension = frame.points.shape
+    every = np.r_[frame.points, bounds]
     centre, half = (every.max(axis=0) + every.min(axis=0)) / 2, reach * np.ptp(every, axis=0) / 2
     lower = np.minimum(centre - half, bounds[0] - _LEAST_MARGIN)
     upper = np.maximum(centre + half, bounds[1] + _LEAST_MARGIN)
     width = float((upper - lower).max())
     # Higher frequencies from so far out would fall between the sensors.
-    top = min(sensors ** (1 / (dimension - 1)), 2 * math.pi * _MOST_WAVES[dimension]) / width
-    wide = search(np.array([lower, upper]), min(max(top, _LOWEST_BAND), found.model.top))
+    cutoff = min(sensors ** (1 / (dimension - 1)), 2 * math.pi * _MOST_WAVES[dimension]) / width
+    wide = search(np.array([lower, upper]), min(max(cutoff, _LOWEST_BAND), found.problem.cutoff))
 
-    operator, unseen = wide.model.operator, held_out(frame.sensors.points)
+    operator, unseen = wide.problem.operator, held_out(frame.points)
     image = least_squares(
         operator,
         wide.noise.of_channels(~unseen),
@@ -57,12 +55,12 @@ def _within(found: FrameFit, search: Search, reach: float) -> tuple[np.ndarray, 
         operator.transform(wide.frame.values[0]),
         Stopping(_ITERATIONS),
     ).image
-    inside = found.model.operator.covers(operator.pixels.axes)
+    inside = found.problem.operator.covers(operator.pixels.axes)
     spots = operator.comm.bcast(_spots(image, inside))
-    if not 0 < spots.sum() < _COMPACT * (~inside).sum():
+    if not 0 < spots.sum() < NUISANCES.most_spots * (~inside).sum():
         return None
     predicted = operator.traces(operator.waves(image * (inside | spots)))
-    if not explains_more(found, wide, predicted, wide.model.top, unseen):
+    if not explains_more(found, wide, predicted, wide.problem.cutoff, unseen):
         return None
     places = np.array(
         [x[at] for x, at in zip(operator.pixels.axes, np.nonzero(spots), strict=True)]
@@ -75,22 +73,22 @@ def explains_more(
     found: FrameFit,
     other: FrameFit,
     predicted: np.ndarray,
-    top: float = math.inf,
+    cutoff: float = math.inf,
     channels: np.ndarray | bool = True,
 ) -> bool:
-    """Collective: whether traces `predicted` for `other` leave far less than `found`, up to `top`.
+    """Collective: whether traces `predicted` for `other` leave far less than `found` does.
 
-    Each may have drift and pick-up taken out.
+    Frequencies up to `cutoff` count, and each may have drift and pick-up taken out.
     """
-    transform, costs = found.model.operator.transform, []
+    transform, costs = found.problem.operator.transform, []
     for fit, traces in ((found, found.fitted), (other, predicted)):
         power = (found.noise.weights * channels) @ transform(fit.cleaned.values[0] - traces) ** 2
-        costs.append(power @ (transform.frequencies <= top))
-    return bool(found.model.operator.comm.bcast(costs[1] < _HELPS * costs[0]))
+        costs.append(power @ (transform.frequencies <= cutoff))
+    return bool(found.problem.operator.comm.bcast(costs[1] < NUISANCES.outside_helps * costs[0]))
 
 
 def _spots(image: np.ndarray, inside: np.ndarray) -> np.ndarray:
     from scipy.ndimage import binary_dilation, gaussian_filter
 
     size = np.sqrt(gaussian_filter(image**2 * ~inside, 1)) * ~inside
-    return np.asarray(binary_dilation(size > _BRIGHT * size.max(), iterations=2) & ~inside)
+    return binary_dilation(size > NUISANCES.bright_spot * size.max(), iterations=2) & ~inside

@@ -30,7 +30,7 @@ def bend(straight: SimplexMesh, wall: Wall) -> tuple[SimplexMesh, np.ndarray]:
 
 def _distorted(mesh: SimplexMesh) -> np.ndarray:
     least, greatest = determinant_range(mesh)
-    return np.asarray(least <= _LEAST_JACOBIAN * abs(greatest))
+    return least <= _LEAST_JACOBIAN * abs(greatest)
 
 
 def _raise_order(straight: SimplexMesh, wall: Wall) -> SimplexMesh:

@@ -91,7 +91,7 @@ def signed_area(polygon: np.ndarray) -> float:
 
 
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.asarray(a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0])
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
 def crossings(polygon: np.ndarray) -> np.ndarray:
@@ -115,7 +115,7 @@ def crossings(polygon: np.ndarray) -> np.ndarray:
 
 
 def _steps(polygon: np.ndarray) -> np.ndarray:
-    return np.asarray(np.roll(polygon, -1, axis=0) - polygon)
+    return np.roll(polygon, -1, axis=0) - polygon
 
 
 def _direction(t: np.ndarray) -> np.ndarray:

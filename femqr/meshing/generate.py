@@ -39,7 +39,7 @@ class MeshingError(Exception):
 
 def rounded(values: np.ndarray | float) -> np.ndarray:
     """Lengths without the last bits, which depend on the units and would change Gmsh's choices."""
-    return np.asarray(np.round(np.asarray(values, dtype=float), 6) + 0.0)
+    return np.round(np.asarray(values, dtype=float), 6) + 0.0
 
 
 def fill_polygon(corners: np.ndarray, size: float) -> SimplexMesh:

@@ -22,10 +22,8 @@ def lattice_mesh(corners: np.ndarray, size: float) -> SimplexMesh:
         normal, first, second = np.roll(np.eye(3, dtype=int), -axis, axis=0)
         ranges = [np.arange(1 - on, 2 * n + 1, 2) for n, on in zip(counts, normal, strict=True)]
         faces = np.stack(np.meshgrid(*ranges, indexing="ij"), axis=-1).reshape(-1, 1, 3)
-        level, around = (
-            faces[:, 0, axis],
-            [first + second, first - second, -first - second, second - first],
-        )
+        level = faces[:, 0, axis]
+        around = [first + second, first - second, -first - second, second - first]
         for k in range(4):
             inner = faces[(level > 0) & (level < 2 * counts[axis])]
             cells.append(inner + np.array([normal, -normal, around[k], around[k - 1]]))

@@ -83,7 +83,7 @@ def _ellipsoid(semi_axes: np.ndarray, center: np.ndarray, size: float | None) ->
 
 def _on_sphere(nodes: np.ndarray, vertices: np.ndarray, weights: np.ndarray) -> np.ndarray:
     flat = weights @ nodes[vertices]
-    return np.asarray(flat / np.linalg.norm(flat, axis=-1, keepdims=True))
+    return flat / np.linalg.norm(flat, axis=-1, keepdims=True)
 
 
 def _plane(given: curves.Curve, size: float | None, key: str) -> SimplexMesh:

@@ -54,7 +54,7 @@ def _graded(sizes: np.ndarray, lengths: np.ndarray, closed: bool) -> np.ndarray:
     ramp = GROWTH * (lengths.cumsum() - lengths / 2)
     forward = np.minimum.accumulate(sizes - ramp) + ramp
     backward = np.minimum.accumulate((sizes + ramp)[::-1])[::-1] - ramp
-    return np.asarray(np.minimum(forward, backward).reshape(copies, -1)[copies // 2])
+    return np.minimum(forward, backward).reshape(copies, -1)[copies // 2]
 
 
 def _corners(curve: Curve) -> np.ndarray:
@@ -73,4 +73,4 @@ def _corners(curve: Curve) -> np.ndarray:
         else:
             corners.append(place % 1)
     found = np.sort(corners)
-    return np.asarray(found[np.diff(found, append=found[:1] + 1) > t[1] / 2])
+    return found[np.diff(found, append=found[:1] + 1) > t[1] / 2]

@@ -16,13 +16,13 @@ _TOUCHING = 0.005  # in half-widths: among sensors that hang in the domain, one 
 class Walls:
     """Tells which kind of wall lies at a facet or beside a sensor.
 
-    For a domain and its scaled `survey` mesh. `whole` has all the facets of that.
+    For a domain and its scaled `coarse_mesh` mesh. `whole` has all the facets of that.
     """
 
-    def __init__(self, domain: Domain, survey: SimplexMesh) -> None:
-        self._survey, reflection = survey, np.full(len(survey.wall_facets), np.nan)
+    def __init__(self, domain: Domain, coarse_mesh: SimplexMesh) -> None:
+        self._coarse_mesh, reflection = coarse_mesh, np.full(len(coarse_mesh.wall_facets), np.nan)
         given = {"default": domain.wall} if isinstance(domain.wall, str) else domain.wall
-        groups = _box_sides(survey) if isinstance(domain, Box) else survey.wall_groups
+        groups = _box_sides(coarse_mesh) if isinstance(domain, Box) else coarse_mesh.wall_groups
         for name in sorted(given, key=lambda name: name == "default"):
             if name != "default" and name not in groups:
                 cure = suggestion(name, groups) if groups else "add physical groups on its boundary"
@@ -43,12 +43,12 @@ class Walls:
         """The `wall_facets` of any scaled mesh of the domain."""
         if not self.whole.is_mixed:
             return Wall(np.full(len(mesh.wall_facets), self.whole.reflection[0]))
-        return self.whole if mesh is self._survey else self.nearest(facet_middles(mesh))[0]
+        return self.whole if mesh is self._coarse_mesh else self.nearest(facet_middles(mesh))[0]
 
     def nearest(self, points: np.ndarray) -> tuple[Wall, np.ndarray]:
         """For scaled points, the nearest wall, and how far away it is."""
         points = np.clip(points, -1e9, 1e9)
-        facets, wall = nearest_facets(self._survey, points)
+        facets, wall = nearest_facets(self._coarse_mesh, points)
         return Wall(self.whole.reflection[facets]), np.linalg.norm(wall.points - points, axis=1)
 
     def record_flux(self, sensors: np.ndarray) -> np.ndarray:
@@ -57,8 +57,8 @@ class Walls:
             return np.zeros(len(sensors), bool)
         wall, gaps = self.nearest(sensors)
         all_on_it = self.whole.soft.all() and gaps.max() <= OFF_THE_WALL
-        outside = ~locate(self._survey, np.clip(sensors, -1e9, 1e9))[0]
-        return np.asarray(wall.soft & (all_on_it | outside | (gaps <= _TOUCHING)))
+        outside = ~locate(self._coarse_mesh, np.clip(sensors, -1e9, 1e9))[0]
+        return wall.soft & (all_on_it | outside | (gaps <= _TOUCHING))
 
 
 def facet_middles(mesh: SimplexMesh) -> np.ndarray:

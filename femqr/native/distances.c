@@ -65,7 +65,7 @@ void bin_by_distance(int64_t sensors, int64_t rows, int64_t width, int64_t bins,
 }
 
 /* For each sensor and bin, `lines` has a value and its rise to the next bin. Pixels gain them. */
-void spread_by_distance(int64_t sensors, int64_t rows, int64_t width, int64_t bins, int64_t first,
+void bin_by_distance_adjoint(int64_t sensors, int64_t rows, int64_t width, int64_t bins, int64_t first,
                         int64_t count, const int32_t *blocks, const float *across,
                         const float *along, float *image, const double *lines)
 {

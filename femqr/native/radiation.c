@@ -17,15 +17,15 @@ static inline void add_product(int64_t width, float factor, float sign, const fl
 }
 
 void radiate(int64_t transposed, int64_t sensors, int64_t points, int64_t width, const int32_t *bins,
-             const float *cosines, const float *table, float *surface, float *heard)
+             const float *cosines, const float *table, float *surface, float *received)
 {
-    for (int64_t s = 0; s < sensors; s++, heard += 2 * width)
+    for (int64_t s = 0; s < sensors; s++, received += 2 * width)
         for (int64_t p = 0; p < points; p++)
             for (int part = 0; part < 2; part++) {
                 const float *green = table + 2 * width * (2 * bins[s * points + p] + part);
                 const float factor = part ? cosines[s * points + p] : 1;
                 float *source = surface + 2 * width * (2 * p + part);
-                if (transposed) add_product(width, factor, -1, green, heard, source);
-                else add_product(width, factor, 1, green, source, heard);
+                if (transposed) add_product(width, factor, -1, green, received, source);
+                else add_product(width, factor, 1, green, source, received);
             }
 }

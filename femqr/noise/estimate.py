@@ -7,18 +7,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from femqr.geometry.sensor_layout import is_rough
+from femqr.heuristics import FITTING, NUISANCES
 from femqr.noise.model import Noise, PickUp
 from femqr.noise.pick_up import find_pick_up
 from femqr.signals.cosines import CosineTransform, averaging
 from femqr.signals.traces import Traces
 
-BAD = 0.2  # the weight below which a channel counts as bad
-_DRIFTING = 8.0  # times the noise at the next frequencies: the variance of a shape that is drift
-_HUMMING, _BESIDE_TONE = 15.0, 21  # times the median of so many frequencies: a tone's power
-_TOLERATED = 2.0  # times the usual channel's variance, up to which a channel has the full weight
-_ALIKE = 2.0  # the mean factor between two spectra, up to which they weigh alike
-_UNHEARD = 25.0  # times the noise's variance: the energy at which a gain is known to a fifth
-_FEWEST = 8  # channels, among which gains are compared
+_BESIDE_TONE = 21  # frequencies, with whose median a tone is compared
+_FAINT_CHANNEL = 25.0  # times the noise's variance: the energy at which a gain is known to a fifth
 _MEDIAN_SQUARE = 0.455  # of a Gaussian with the variance 1
 
 
@@ -40,8 +36,8 @@ def estimate_noise(
     own = residual - last.shared_part(residual)
     own -= np.median(own[live], axis=0) * (live.sum() > 2)
     weights = live * _channel_weights(own - own @ shapes.T @ shapes, live, floor)
-    rows = _drift(own, fitted, weights, shapes, floor, frame.sensors.points)
-    rows = np.r_[rows, _hum(own - own @ shapes.T @ shapes, weights, floor, frame.sensors.points)]
+    rows = _drift(own, fitted, weights, shapes, floor, frame.points)
+    rows = np.r_[rows, _hum(own - own @ shapes.T @ shapes, weights, floor, frame.points)]
     drift, kept = rows if len(rows) else None, np.linalg.qr(rows.T)[0].T
 
     def model(independent: np.ndarray, pick_up: PickUp | None) -> Noise:
@@ -57,7 +53,7 @@ def estimate_noise(
 
 def without_troughs(spectrum: np.ndarray) -> np.ndarray:
     """Where a filter has removed noise and signal alike, a fit must not think the traces exact."""
-    return np.asarray(np.maximum(spectrum, np.median(spectrum) / 2))
+    return np.maximum(spectrum, np.median(spectrum) / 2)
 
 
 def uneven_gains(
@@ -75,15 +71,19 @@ def uneven_gains(
         (unshared, fitted),
     ):
         overlap, size = (left * waves).sum(axis=1), (waves**2).sum(axis=1)
-        # A channel that hears little keeps the gain 1.
-        errors = overlap / (size + _UNHEARD * noise.spectrum.mean() + 1e-30) * (noise.weights > 0)
+        # A channel that receives little keeps the gain 1.
+        errors = (
+            overlap / (size + _FAINT_CHANNEL * noise.spectrum.mean() + 1e-30) * (noise.weights > 0)
+        )
         explained, whole = errors * overlap, (left**2).sum(axis=1)
         cut = np.minimum(
-            noise.weights / BAD, 1
+            noise.weights / NUISANCES.bad_weight, 1
         )  # or one noisy channel would hide the others' gains
         is_most = explained.sum() > whole.sum() / 2 or cut @ explained > cut @ whole / 2
-        if are_uneven or (is_most and len(points) >= _FEWEST and is_rough(errors, points)):
-            return np.asarray(1 + errors)
+        if are_uneven or (
+            is_most and len(points) >= NUISANCES.fewest_channels and is_rough(errors, points)
+        ):
+            return 1 + errors
     return None
 
 
@@ -92,8 +92,8 @@ def are_alike(old: Noise, new: Noise) -> bool:
     ratio = new.spectrum / old.spectrum
     low, high = np.sort([old.weights, new.weights], axis=0)
     return bool(
-        np.maximum(ratio, 1 / ratio).mean() < _ALIKE
-        and (low >= BAD * high).all()
+        np.maximum(ratio, 1 / ratio).mean() < FITTING.alike
+        and (low >= NUISANCES.bad_weight * high).all()
         and (new.drift is None or (old.drift is not None and len(new.drift) <= len(old.drift) + 1))
         and old.pick_up is new.pick_up is None
     )
@@ -105,7 +105,7 @@ def cleaned(frame: Traces, fitted: np.ndarray, noise: Noise, transform: CosineTr
     That is all in the residual which has the pattern of the drift or the pick-up over the channels.
     `fitted` are the image's traces. In a bad channel the residual shrinks to that of a usual one.
     """
-    is_bad, known = noise.weights < BAD, frame.weights > 0
+    is_bad, known = noise.weights < NUISANCES.bad_weight, frame.weights > 0
     if noise.drift is None and noise.pick_up is None and not is_bad.any():
         return frame
     residual, patterns = (frame.values[0] - fitted) * known, np.zeros((len(fitted), 0))
@@ -115,15 +115,15 @@ def cleaned(frame: Traces, fitted: np.ndarray, noise: Noise, transform: CosineTr
         patterns = np.c_[patterns, noise.pick_up.pattern]
     roots = np.sqrt(noise.weights)[:, None]
     residual -= patterns @ np.linalg.lstsq(roots * patterns, roots * residual, rcond=None)[0]
-    residual[is_bad] *= roots[is_bad] / math.sqrt(_TOLERATED)
+    residual[is_bad] *= roots[is_bad] / math.sqrt(NUISANCES.usual_variance)
     return replace(frame, values=(fitted * known + residual)[None])
 
 
 def _channel_weights(residual: np.ndarray, live: np.ndarray, floor: np.ndarray) -> np.ndarray:
     usual = averaging(len(floor)) @ np.median(residual[live] ** 2, axis=0) / _MEDIAN_SQUARE
     variances = np.mean(residual**2 / np.maximum(usual, floor), axis=1)
-    allowed = _TOLERATED * max(np.median(variances[live]), 1)
-    return np.asarray(allowed / np.maximum(variances, allowed))
+    allowed = NUISANCES.usual_variance * max(np.median(variances[live]), 1)
+    return allowed / np.maximum(variances, allowed)
 
 
 def _unshared(residual: np.ndarray, weights: np.ndarray, pick_up: PickUp) -> np.ndarray:
@@ -145,13 +145,13 @@ def _drift(
     beside = slice(len(shapes), 2 * len(shapes))
     rest = np.maximum(shares @ (residual - amounts @ shapes) ** 2, floor)[beside]
     variances, mixtures = np.linalg.eigh(amounts.T * shares @ amounts)
-    if not len(rest) or variances[-1] < _DRIFTING * rest.mean():
+    if not len(rest) or variances[-1] < NUISANCES.drift * rest.mean():
         return shapes[:0]
     is_large = variances.sum() > shares @ ((fitted @ shapes.T) ** 2).sum(axis=1)
     if not (is_large or is_rough(amounts * np.sqrt(weights)[:, None], points)):
         return shapes[:0]
     kept = variances > rest.mean()
-    return np.asarray(np.sqrt(variances[kept, None]) * mixtures.T[kept] @ shapes)
+    return np.sqrt(variances[kept, None]) * mixtures.T[kept] @ shapes
 
 
 def _hum(
@@ -162,11 +162,13 @@ def _hum(
     power = (residual**2).sum(axis=0)
     beside = sliding_window_view(np.pad(power, _BESIDE_TONE // 2, "reflect"), _BESIDE_TONE)
     usual = np.maximum(np.median(beside, axis=1), floor)
-    if len(points) < _FEWEST or (power / usual).max() < _HUMMING:
+    if len(points) < NUISANCES.fewest_channels or (power / usual).max() < NUISANCES.tone:
         return residual[:0]
     patterns, sizes, _ = np.linalg.svd(residual / np.sqrt(usual), full_matrices=False)
     chance = (1 + math.sqrt(len(power) / len(points))) ** 2
     kept = [
-        i for i in np.flatnonzero(sizes**2 > _HUMMING * chance) if is_rough(patterns[:, i], points)
+        i
+        for i in np.flatnonzero(sizes**2 > NUISANCES.tone * chance)
+        if is_rough(patterns[:, i], points)
     ]
-    return np.asarray(patterns[:, kept].T @ residual)
+    return patterns[:, kept].T @ residual

@@ -35,7 +35,7 @@ class Fit:
 
     def floor(self, frequencies: np.ndarray) -> np.ndarray:
         """The power of the recording's own noise."""
-        return np.asarray(np.interp(frequencies, self.spectra[0], self.spectra[-1]))
+        return np.interp(frequencies, self.spectra[0], self.spectra[-1])
 
     @property
     def is_blank(self) -> bool:
@@ -44,13 +44,17 @@ class Fit:
 
 
 def fit(
-    frame: Traces, fitted: np.ndarray, top: float, trusted: float, used: slice = slice(None)
+    frame: Traces,
+    fitted: np.ndarray,
+    cutoff: float,
+    trusted: float,
+    used: slice = slice(None),
 ) -> Fit:
     """For values (sensors x samples) that were fitted to the samples `used` of one frame.
 
-    Their band ends at `top`, and is whole up to `trusted`.
+    Their band ends at `cutoff`, and is whole up to `trusted`.
     """
-    measured, times, period = frame.values[0], frame.times[used], 2 * math.pi / top
+    measured, times, period = frame.values[0], frame.times[used], 2 * math.pi / cutoff
     if not measured.any():
         return Fit()
     residual, count = measured - fitted, len(measured)
@@ -62,10 +66,11 @@ def fit(
     power, left = power / count, power_spectrum(times, residual[:, used], window)[1] / count
     noise = noise_floor(frame, fitted, frequencies, power, left)
     # Weighted like this, the spectrum of a normal derivative is about that of a pressure.
-    emphasis = 1 / (1 + frame.sensors.record_flux * (frequencies / top / _DERIVATIVE_KNEE) ** 2)
-    inside, outside = emphasis * (frequencies <= trusted), emphasis * (frequencies > top)
+    weighting = 1 / (1 + frame.sensors.record_flux * (frequencies / cutoff / _DERIVATIVE_KNEE) ** 2)
+    inside = weighting * (frequencies <= trusted)
+    outside = weighting * (frequencies > cutoff)
     # The normal derivative of a wave with jumps fills the spectrum as noise does; but it is fitted.
-    has_jumps = frame.sensors.record_flux and frame.sensors.points.shape[1] > 1
+    has_jumps = frame.sensors.record_flux and frame.points.shape[1] > 1
     if has_jumps and left @ inside < noise @ inside / _FITTED_AWAY:
         noise = noise * (left @ inside) / (noise @ inside) / LEFT_BY_FIT
     unfitted, whole = ((v**2).mean(axis=0) * frame.weights**2 for v in (residual, measured))

@@ -31,7 +31,7 @@ def noise_floor(
     quiet = _quiet_spectrum(frame, fitted, frequencies)
     # Noise that grows with the signal, as the paper's does, shows only in the whole spectrum.
     if quiet is not None and quiet.sum() > _COLOURED * floor.sum():
-        return np.asarray(quiet * min(most / quiet.sum(), 1))
+        return quiet * min(most / quiet.sum(), 1)
     return floor
 
 

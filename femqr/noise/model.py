@@ -76,7 +76,7 @@ class Noise:
         """The weight of each frequency by itself, for a channel of the full weight."""
         if self.drift is None:
             return 1 / self.spectrum
-        return np.asarray((1 - (self.drift * self._to_drift).sum(axis=0)) / self.spectrum)
+        return (1 - (self.drift * self._to_drift).sum(axis=0)) / self.spectrum
 
     def of_channels(self, kept: np.ndarray) -> "Noise":
         """The same noise, but the channels that are not `kept` have no weight."""
@@ -85,9 +85,9 @@ class Noise:
     def _by_frequency(self, residual: np.ndarray) -> np.ndarray:
         """By Woodbury's identity. A loud drift cancels many digits, so in double precision."""
         if self.drift is None:
-            return np.asarray(residual / self.spectrum.astype(np.float32))
+            return residual / self.spectrum.astype(np.float32)
         weighed = residual / self.spectrum
-        return np.asarray(weighed - weighed @ self.drift.T @ self._to_drift)
+        return weighed - weighed @ self.drift.T @ self._to_drift
 
     @cached_property
     def _to_drift(self) -> np.ndarray:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from femqr.diagnostics import Code, Diagnostic, note
-from femqr.noise.estimate import BAD
+from femqr.heuristics import NUISANCES
 from femqr.noise.model import Noise
 from femqr.signals.cosines import CosineTransform
 from femqr.signals.traces import Traces
@@ -49,7 +49,7 @@ def nuisances(
         text = f"The channels share a signal that is no wave, of {size:.2g} times the waves' size"
         yield "pick-up", f"{text}: electrical pick-up"
     is_missed = (independent**2).sum(axis=1) >= _MISSED * (waves**2).sum(axis=1)
-    if len(bad := np.flatnonzero((noise.weights < BAD) & is_missed)):
+    if len(bad := np.flatnonzero((noise.weights < NUISANCES.bad_weight) & is_missed)):
         text = f"{listed(bad)} are dead or fit far worse than the rest"
         yield "channels", f"Of the channels in use, {text}"
 

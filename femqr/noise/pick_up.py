@@ -11,24 +11,19 @@ from dataclasses import replace
 import numpy as np
 
 from femqr.geometry.sensor_layout import is_rough
+from femqr.heuristics import NUISANCES
 from femqr.noise.model import Noise, PickUp
 from femqr.signals.cosines import CosineTransform, averaging
 from femqr.signals.fourier import phasors
 from femqr.signals.spectrum import smoothed
 from femqr.signals.traces import Traces
 
-_FEWEST = 8  # channels, and silent samples, that can show it
-_NOTABLE = 0.25  # of a channel's noise power, which the channels' mean residual must have
-_STANDS_OUT = 10.0  # times the power that noise and the model's errors would give that mean
-_GOES_ON = 0.1  # of that mean's power in the fitted samples, which the silent ones must have
+_FEWEST_SILENT = 8  # samples
 _TONES = 2  # in the table, for each coefficient
 _LOUD = 1e-3  # of the mean residual's peak power: the moments at which a burst has not died out
 _HIDDEN = 10.0  # times its size in the residual that pick-up may have, as the image hides a part
 _NEAR = np.linspace(-0.4, 0.4, 5)  # in coefficients: where a tone may lie, about that of the table
-_MAIN, _LEAST = (
-    0.2,
-    1e-4,
-)  # of such tones' main shape: the sizes of those that they have, and may have
+_MAIN, _LEAST = 0.2, 1e-4  # of such tones' main shape: the sizes of those they have, and may have
 
 
 def find_pick_up(
@@ -41,24 +36,22 @@ def find_pick_up(
 ) -> PickUp | None:
     """In the `residual` of a frame's coefficients `data`: that of `noise`, and any more."""
     weights, known = noise.weights, noise.pick_up
-    if weights.sum() < _FEWEST:
+    if weights.sum() < NUISANCES.fewest_channels:
         return None
     rows = np.zeros((0, len(noise.spectrum))) if known is None else known.rows
     pattern = np.ones(len(weights)) if known is None else known.pattern
     is_steady = known is None or known.is_steady
     left = noise.independent_part(residual)
     common = (weights * pattern) @ left / (weights @ pattern**2)
-    if np.mean(common**2 / noise.spectrum) > max(_NOTABLE, 4 / weights.sum()):
+    if np.mean(common**2 / noise.spectrum) > max(NUISANCES.common, 4 / weights.sum()):
         power = common @ common / len(frame.times[transform.used])
         is_alone = _misses_alone(data - residual, left, noise)
         if is_alone or _goes_on(frame, weights, silent, power):
             if len(tone := _tone(common, rows, frame.times, transform)):
                 rows = np.r_[rows, tone]
             elif is_alone or known is None:
-                is_steady, rows = (
-                    False,
-                    _moments(weights @ noise.without_drift(residual) / weights.sum(), noise),
-                )
+                is_steady = False
+                rows = _moments(weights @ noise.without_drift(residual) / weights.sum(), noise)
     if not len(rows):
         return None
     pick_up = PickUp(pattern, rows)
@@ -76,11 +69,11 @@ def _pattern(
     weighed -= slow @ weighed @ slow  # each channel has a drift of its own in any case
     amounts = residual @ weighed
     mean, variance = np.average(amounts, weights=weights), np.var(amounts * np.sqrt(weights))
-    if variance < _STANDS_OUT * (weighed**2 @ noise.spectrum) or not is_rough(
-        amounts, frame.sensors.points
+    if variance < NUISANCES.pick_up * (weighed**2 @ noise.spectrum) or not is_rough(
+        amounts, frame.points
     ):
         return np.ones(len(weights))
-    return np.asarray(amounts / math.hypot(mean, math.sqrt(variance)))
+    return amounts / math.hypot(mean, math.sqrt(variance))
 
 
 def _misses_alone(fitted: np.ndarray, left: np.ndarray, noise: Noise) -> bool:
@@ -91,16 +84,16 @@ def _misses_alone(fitted: np.ndarray, left: np.ndarray, noise: Noise) -> bool:
     error = noise.spectrum.sum() / max(
         shares @ ((data - common) ** 2).sum(axis=1), noise.spectrum.sum()
     )
-    expected = error * (mean @ common**2) + noise.spectrum / _STANDS_OUT
+    expected = error * (mean @ common**2) + noise.spectrum / NUISANCES.pick_up
     excess = missed**2 / noise.spectrum
-    return bool(excess[mean @ missed**2 > _STANDS_OUT * expected].sum() > excess.sum() / 2)
+    return bool(excess[mean @ missed**2 > NUISANCES.pick_up * expected].sum() > excess.sum() / 2)
 
 
 def _goes_on(frame: Traces, weights: np.ndarray, silent: float, power: float) -> bool:
     """Before any wave arrives, the channels share a signal of about that `power`."""
     early = frame.values[0][:, (frame.times < silent) & (frame.weights > 0)]
     early = early if frame.before is None else np.c_[frame.before[0], early]
-    if early.shape[1] < _FEWEST:
+    if early.shape[1] < _FEWEST_SILENT:
         return False
     shares, shared = weights / weights.sum(), 0.0
     levels = early.mean(axis=1, keepdims=True)
@@ -108,8 +101,8 @@ def _goes_on(frame: Traces, weights: np.ndarray, silent: float, power: float) ->
         common = shares @ part
         chance = shares @ np.mean((part - common) ** 2, axis=1) / weights.sum()
         size = np.mean(common**2)
-        shared += size * (size > 2 * _STANDS_OUT * chance)
-    return bool(shared > _GOES_ON * power)
+        shared += size * (size > 2 * NUISANCES.pick_up * chance)
+    return bool(shared > NUISANCES.goes_on * power)
 
 
 def _tone(
@@ -123,7 +116,7 @@ def _tone(
 
     def pairs(frequencies: np.ndarray) -> np.ndarray:
         waves = phasors(frequencies, times[transform.used])
-        return np.asarray(np.stack([waves.real, waves.imag], axis=1) @ transform.matrix.T)
+        return np.stack([waves.real, waves.imag], axis=1) @ transform.matrix.T
 
     table = np.arange(_TONES * len(signal)) * step / _TONES
     best = table[((pairs(table) @ signal) ** 2).sum(axis=1).argmax()]
@@ -132,7 +125,7 @@ def _tone(
     power = np.sum((rows[sizes > _MAIN * sizes[0]] @ signal) ** 2)
     if power < np.sort(_envelope(signal))[-(len(signal) // 4) :].sum():
         return signal[:0, None] * signal
-    return np.asarray(
+    return (
         _HIDDEN * math.sqrt(power) * (sizes[:, None] / sizes[0] * rows)[sizes > _LEAST * sizes[0]]
     )
 
@@ -143,9 +136,7 @@ def _moments(signal: np.ndarray, noise: Noise) -> np.ndarray:
 
     power = _envelope(signal)
     least = min(max(_LOUD * power.max(), noise.spectrum.min() / noise.weights.sum()), power.mean())
-    return np.asarray(
-        _HIDDEN * math.sqrt(power.max()) * dct(np.eye(len(signal)), norm="ortho")[power >= least]
-    )
+    return _HIDDEN * math.sqrt(power.max()) * dct(np.eye(len(signal)), norm="ortho")[power >= least]
 
 
 def _envelope(signal: np.ndarray) -> np.ndarray:

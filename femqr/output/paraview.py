@@ -19,7 +19,7 @@ _MOST_PIXEL_SUBCELLS = 2_000_000  # in each frame of an image that has no elemen
 def write_source(series: Path, solution: Solution) -> None:
     """A step for each frame, whose time is the frame's number."""
     subcells = Subcells(solution.mesh, _factor(solution))
-    points = solution.cavity.scaling.unscale(subcells.points)
+    points = solution.model.scaling.unscale(subcells.points)
     known = known_fields(solution, subcells.points, subcells.parents)
     known["visibility"] = solution.visibility.at(subcells.points)
     frames = range(len(solution.image.values))
@@ -51,7 +51,7 @@ def write_script(path: Path, folder: Path) -> None:
 def _on(subcells: Subcells, image: Image, frame: int) -> np.ndarray:
     if image.elements is not None:
         return subcells.values(image.elements, frame)
-    return np.asarray(image.frames([frame]).interpolated(subcells.points)[0])
+    return image.frames([frame]).interpolated(subcells.points)[0]
 
 
 def _factor(solution: Solution) -> int:

@@ -17,7 +17,7 @@ def known_fields(
 
     A field that has no value at one of the points is left out: that must not cost the result.
     """
-    mesh, medium = solution.mesh, solution.cavity.medium
+    mesh, medium = solution.mesh, solution.model.medium
     centres = mesh.nodes[mesh.vertices].mean(axis=1)
     points, groups = scaled + _INWARDS * (centres[cells] - scaled), mesh.groups[cells]
     wanted: dict[str, list[Field]] = {
@@ -32,9 +32,7 @@ def known_fields(
     for name, parts in wanted.items():
         beyond = 0.0 if name == "truth" else None
         try:
-            values = [
-                solution.cavity.scaling.sample(name, p, points, groups, beyond) for p in parts
-            ]
+            values = [solution.model.scaling.sample(name, p, points, groups, beyond) for p in parts]
         except InputError:
             continue
         if values and (name in ("truth", "damping") or np.any(values)):

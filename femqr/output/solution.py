@@ -7,7 +7,7 @@ import numpy as np
 
 from femqr.geometry.mesh import SimplexMesh
 from femqr.inverse.image import Image
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.problem.fields import Field
 from femqr.signals.traces import Traces
 from femqr.trust.visibility import Visibility
@@ -21,7 +21,7 @@ class Solution:
     result's values for the `traces`. `has_frames` says whether the data had a frame axis.
     """
 
-    cavity: Cavity
+    model: Model
     mesh: SimplexMesh
     image: Image
     linear: Image | None
@@ -35,7 +35,7 @@ class Solution:
     @property
     def axes(self) -> tuple[np.ndarray, ...]:
         """The images' axes in the user's units."""
-        corners = self.cavity.scaling.bounds.T
+        corners = self.model.scaling.bounds.T
         return tuple(
             np.linspace(ends[0], ends[1], len(x))
             for ends, x in zip(corners, self.image.axes, strict=True)
@@ -49,7 +49,7 @@ class Solution:
     @property
     def sensors(self) -> np.ndarray:
         """In the user's units."""
-        return self.cavity.scaling.unscale(self.traces.sensors.points)
+        return self.model.scaling.unscale(self.traces.points)
 
     def recorded(self, frame: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A frame's times, measured and fitted values, in the user's units."""
@@ -59,7 +59,7 @@ class Solution:
         )
         known = traces.weights[traces.filled :] > 0
         return (
-            traces.times[traces.filled :] * self.cavity.scaling.time,
+            traces.times[traces.filled :] * self.model.scaling.time,
             measured,
             np.where(known, fitted, measured),
         )

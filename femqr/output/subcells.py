@@ -28,4 +28,4 @@ class Subcells:
     def values(self, functions: Piecewise, index: int) -> np.ndarray:
         """One of the functions at the points."""
         one = Piecewise(functions.mesh, functions.degree, functions.coefficients[index, None])
-        return np.asarray(one.in_all_cells(self._lattice)[0, self.parents, self._local])
+        return one.in_all_cells(self._lattice)[0, self.parents, self._local]

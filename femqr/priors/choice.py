@@ -15,7 +15,7 @@ class TotalVariation(ProximalPrior):
     has_tv = True
 
     def restore(self, comm: MPI.Intracomm, images: BlurredImages) -> np.ndarray:
-        band = images.values, images.spacing, images.max_frequency, images.noise
+        band = images.values, images.spacing, images.cutoff, images.noise
         return restore(comm, *band, slowness=images.slowness(), nonnegative=self.method.nonnegative)
 
 

@@ -11,11 +11,8 @@ import numpy as np
 
 from femqr.inverse.convergence import Convergence
 from femqr.inverse.least_squares import Advance, PixelFit, dot
-from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels, interpolated
-from femqr.inverse.prior import Prior
-from femqr.inverse.statistics import Statistics
-from femqr.noise.model import Noise
+from femqr.inverse.prior import LinearFit, Prior
 from femqr.priors.primal_dual import PrimalDual, steps_for
 from femqr.problem.settings import Method
 
@@ -39,25 +36,15 @@ class ProximalPrior(Prior):
 
     has_tv = False
 
-    def fit_traces(
-        self,
-        operator: Operator,
-        noise: Noise,
-        statistics: Statistics,
-        linear: PixelFit,
-        data: np.ndarray,
-        advance: Advance,
-    ) -> PixelFit:
-        fista = _Fista(operator, noise, statistics, self.method, self.has_tv)
-        return fista.fit(linear, data, advance)
+    def fit_traces(self, linear: LinearFit, advance: Advance) -> PixelFit:
+        return _Fista(linear, self.method, self.has_tv).fit(linear.pixels, linear.data, advance)
 
 
 class _Fista:
     """A source with jumps is fitted on finer pixels than the operator's, to keep them sharp."""
 
-    def __init__(
-        self, operator: Operator, noise: Noise, statistics: Statistics, method: Method, has_tv: bool
-    ) -> None:
+    def __init__(self, linear: LinearFit, method: Method, has_tv: bool) -> None:
+        operator, noise, statistics = linear.operator, linear.noise, linear.statistics
         self._operator, self._statistics, self._method = operator, statistics, method
         self._has_tv, self._is_sharp = has_tv, has_tv and statistics.has_jumps
         self._pixels = coarse = operator.pixels
@@ -80,7 +67,7 @@ class _Fista:
         """From the linear fit of the same data."""
         operator, method, height = self._operator, self._method, float(abs(linear.image).max())
         if height == 0:
-            return replace(linear, heard=operator.waves(linear.image))
+            return replace(linear, predicted=operator.waves(linear.image))
         left = self._noise.cost(data - operator.forward(linear.image))
         data, image = data / height, self._pixels.converted(linear.image / height)
         spacing = self._pixels.spacing / self._pixels.spacing.min()
@@ -116,24 +103,22 @@ class _Fista:
             if (changed < goal or turned_back) and abs(weight / last_weight - 1) < _SAME_WEIGHT:
                 ending = True, "CONVERGED_RTOL"
                 break
-        coarse, convergence = (
-            operator.pixels.converted(image),
-            Convergence(iteration, changed, *ending),
-        )
-        heard = operator.waves(coarse)
-        fitted = operator.coefficients(heard)
+        coarse = operator.pixels.converted(image)
+        convergence = Convergence(iteration, changed, *ending)
+        predicted = operator.waves(coarse)
+        fitted = operator.coefficients(predicted)
         # Total variation lowers all contrast a little; the traces say by how much.
         height *= dot(self._noise.weigh(fitted), data) / (self._noise.cost(fitted) or 1)
         sharp = height * image if self._is_sharp else None
-        return PixelFit(height * coarse, height * heard, convergence, sharp)
+        return PixelFit(height * coarse, height * predicted, convergence, sharp)
 
     def _stepped(self, image: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """A step down the gradient of the misfit and of the penalty."""
-        slope = self._operator.adjoint(self._noise.weigh(residual)) / self._curvature
+        gradient = self._operator.adjoint(self._noise.weigh(residual)) / self._curvature
         if self._is_sharp:
-            return np.asarray((image + self._pixels.converted(slope)) * self._inside)
+            return (image + self._pixels.converted(gradient)) * self._inside
         shrunk = self._pixels.from_cosines(self._shrinking * self._pixels.to_cosines(image))
-        return np.asarray(image + slope - shrunk)
+        return image + gradient - shrunk
 
     def _hessian_norm(self) -> float:
         operator = self._operator
@@ -150,9 +135,9 @@ class _Fista:
         """
         statistics, operator = self._statistics, self._operator
         if not self._has_tv:
-            return np.asarray(1 / np.maximum(statistics.source, 1 / self._curvature))
+            return 1 / np.maximum(statistics.source, 1 / self._curvature)
         beyond = operator.pixels.wave_numbers > operator.transform.frequencies[-1]
-        return np.asarray(beyond * (np.float32(_BEYOND_BAND) * statistics.information.max()))
+        return beyond * (np.float32(_BEYOND_BAND) * statistics.information.max())
 
     def _reviewed(self, weight: float, excess: float) -> float:
         """Towards the weight at which the `excess` over the linear misfit is the true image's.

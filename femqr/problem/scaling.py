@@ -14,10 +14,11 @@ from femqr.problem.medium import Medium
 class Coefficients:
     """a u_tt + d u_t = density div(grad u / density) + b . grad u + c u, scaled, at some points.
 
-    `inertia` is a, `damping` d, `potential` c, and `drift` b, with its components on the last axis.
+    `squared_slowness` is a, `damping` d, `potential` c, and `drift` b, with its components on the
+    last axis.
     """
 
-    inertia: np.ndarray
+    squared_slowness: np.ndarray
     damping: np.ndarray
     drift: np.ndarray
     potential: np.ndarray
@@ -90,7 +91,7 @@ class Scaling:
         density = evaluate("density", medium.density, places)
         require("density", density > 0, "positive", density, places)
         return Coefficients(
-            inertia=(self.speed / speed).reshape(shape) ** 2,
+            squared_slowness=(self.speed / speed).reshape(shape) ** 2,
             damping=damping.reshape(shape) * self.speed * self.length,
             drift=np.stack(drift, axis=-1).reshape(points.shape) * self.length,
             potential=potential.reshape(shape) * self.length**2,

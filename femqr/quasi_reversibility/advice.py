@@ -18,7 +18,7 @@ _LIMITS = {
 
 def setup_notes(setup: PlannedProblem) -> Iterator[Diagnostic]:
     """What was done on the user's behalf."""
-    plan, traces, time = setup.plan, setup.traces, setup.cavity.scaling.time
+    plan, traces, time = setup.plan, setup.traces, setup.model.scaling.time
     if (setup.method.ranks_per_shift or 1) > 1:
         yield note(
             "unused-setting",
@@ -41,7 +41,7 @@ def setup_notes(setup: PlannedProblem) -> Iterator[Diagnostic]:
 
 def setup_warnings(setup: PlannedProblem) -> Iterator[Diagnostic]:
     """Where the sensors, the sampling, the mesh or the memory fall short of the band."""
-    plan, covered, scaling = setup.plan, setup.coverage, setup.cavity.scaling
+    plan, covered, scaling = setup.plan, setup.coverage, setup.model.scaling
     dense = math.pi / (TRUSTED * plan.band)
     if covered.spacing > dense:
         yield warning(
@@ -61,8 +61,8 @@ def setup_warnings(setup: PlannedProblem) -> Iterator[Diagnostic]:
             f"{_modes_for(setup, step / setup.traces.step)}.",
         )
     degree = plan.cost.degree
-    fine = COARSEST[degree] * degree / wave_number(setup.cavity, plan.band)
-    size = min(plan.size, setup.cavity.size_of(setup.mesh))
+    fine = COARSEST[degree] * degree / wave_number(setup.model, plan.band)
+    size = min(plan.size, setup.model.size_of(setup.mesh))
     if size > _COARSE * fine:
         yield warning(
             "mesh",

@@ -17,14 +17,14 @@ _TIMES = 4  # for each mode
 
 
 class Balance:
-    """Collective. `inertia` and `departure` take the `products` of one frame's modes."""
+    """Collective. `acceleration` and `departure` take the `products` of one frame's modes."""
 
     def __init__(self, functional: Functional, matrices: Helmholtz) -> None:
         self._comm, basis = functional.forms.space.comm, functional.basis
         self._matrices = matrices.mass.copy(), matrices.stiffness.copy()
         self._is_closed = not functional.wall.is_open and matrices.symmetric
         samples = functional.forms.medium.samples
-        rates = samples.damping / samples.inertia
+        rates = samples.damping / samples.squared_slowness
         self._rates, self._derivative = (rates.min(), rates.max()), basis.derivative
         self._duration = basis.duration - functional.weights.fade
         shares = np.linspace(0, 1, _TIMES * basis.modes)
@@ -45,7 +45,7 @@ class Balance:
         block.destroy()
         return np.asarray(self._comm.allreduce(np.array(found)))
 
-    def inertia(self, products: np.ndarray) -> float:
+    def acceleration(self, products: np.ndarray) -> float:
         """The integral of a u_tt^2."""
         twice = self._derivative @ self._derivative
         return float(np.sum(products[0] * (twice.T @ twice)))

@@ -49,7 +49,7 @@ class TimeBasis:
             phase = np.outer(t, self.frequencies)
             waves = np.where(np.arange(self.modes) % 2, np.cos(phase), np.sin(phase)) * math.sqrt(2)
             waves[:, 0] = 1
-            return np.asarray(waves / math.sqrt(self.duration))
+            return waves / math.sqrt(self.duration)
         x = 2 * t / self.duration - 1
         rows = np.zeros((self.modes + 1, len(t)))
         rows[0] = np.exp(self._rate * self.duration / 2 * x) / self._norms[0]
@@ -63,7 +63,7 @@ class TimeBasis:
         t, traces = checks.real_array("times", times), checks.real_array("samples", samples)
         if t.ndim != 1 or len(t) < 2 or (np.diff(t) <= 0).any() or traces.shape[-1:] != t.shape:
             raise InputError("times must increase, and match the last axis of the samples")
-        return np.asarray(traces @ windowed_projection(self, t, np.ones_like)[0])
+        return traces @ windowed_projection(self, t, np.ones_like)[0]
 
     def _recurrence(self) -> tuple[np.ndarray, np.ndarray]:
         """Lanczos on Gauss points, where Gram-Schmidt on t^n e^t would lose every digit."""

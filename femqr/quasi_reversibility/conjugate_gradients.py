@@ -41,10 +41,8 @@ class ConjugateGradients:
         self, block: np.ndarray, at_zero: np.ndarray, on_step: Callable[[float], None]
     ) -> tuple[np.ndarray, Convergence]:
         """Collective. `on_step` gets the share of the way that is behind."""
-        matrix, inverse = (
-            _Shell(self.hessian, block.shape),
-            _Shell(self.preconditioner, block.shape),
-        )
+        matrix = _Shell(self.hessian, block.shape)
+        inverse = _Shell(self.preconditioner, block.shape)
         solution = np.zeros(block.shape)
         with ExitStack() as cleanup:
 
@@ -130,10 +128,8 @@ class _Shell:
         self.given = self.found = np.zeros(0)
 
     def mult(self, _: Any, given: Any, found: Any) -> None:
-        self.given, self.found = (
-            given.array_r.reshape(self._shape),
-            found.array.reshape(self._shape),
-        )
+        self.given = given.array_r.reshape(self._shape)
+        self.found = found.array.reshape(self._shape)
         self._operator(self.given, self.found)
 
     apply = mult

@@ -59,4 +59,4 @@ def coverage(mesh: SimplexMesh, points: np.ndarray) -> Coverage:
 
 
 def _kernel(squared: np.ndarray) -> np.ndarray:
-    return np.asarray(np.maximum(1 - squared / _NEAR**2, 0) ** 2)
+    return np.maximum(1 - squared / _NEAR**2, 0) ** 2

@@ -13,7 +13,7 @@ from femqr.inverse.engine import Choices, Engine, Estimate, fits_of
 from femqr.inverse.image import Image
 from femqr.inverse.least_squares import Advance
 from femqr.inverse.prior import BlurredImages, Prior
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.meshing.walls import OFF_THE_WALL
 from femqr.problem.case import Case
 from femqr.problem.fields import constant_value
@@ -26,7 +26,6 @@ from femqr.quasi_reversibility.setup import PlannedProblem, make_planner, set_up
 from femqr.quasi_reversibility.system import ModeSystem
 from femqr.runtime.parallel import shared_errors
 from femqr.runtime.stopwatch import Stopwatch
-from femqr.signals.band import WHOLE_BAND, BandOptions
 from femqr.signals.traces import Traces
 
 _GRID = {1: (1025, 4097), 2: (257, 1025), 3: (65, 193)}  # the fewest and the most points an axis
@@ -58,21 +57,16 @@ class QuasiReversibility(Engine):
         return next((name for name, is_there in obstacles.items() if is_there), None)
 
     @classmethod
-    def suffices(cls, cavity: Cavity, traces: Callable[[], Traces], method: Method) -> bool:
+    def suffices(cls, model: Model, traces: Callable[[], Traces], method: Method) -> bool:
         """It takes sensors off the wall, mixed walls and density, but stepping does better."""
-        given, is_plain = (
-            traces(),
-            constant_value(cavity.medium.density) and not cavity.wall.is_mixed,
-        )
-        if not is_plain or cavity.walls.nearest(given.sensors.points)[1].max() > OFF_THE_WALL:
+        given = traces()
+        is_plain = constant_value(model.medium.density) and not model.wall.is_mixed
+        if not is_plain or model.walls.nearest(given.points)[1].max() > OFF_THE_WALL:
             return False
-        return not make_planner(cavity, given, method).plan_on_root().is_cut
+        return not make_planner(model, given, method).plan_on_root().is_cut
 
-    def __init__(
-        self, cavity: Cavity, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
-    ) -> None:
-        super().__init__(cavity, traces, method, options)
-        self._setup = set_up(cavity, traces, method, options)
+    def check(self) -> None:
+        self._setup = set_up(self.model, self.traces, self.method, self.options)
 
     @cached_property
     def choices(self) -> Choices:
@@ -81,13 +75,13 @@ class QuasiReversibility(Engine):
     def prepare(self, clock: Stopwatch) -> None:
         self._system = ModeSystem(self._setup, clock)
         with clock("grid"):
-            fewest, most = _GRID[self.cavity.dimension]
-            wanted = 32 * math.ceil(_POINTS_A_WAVELENGTH * self.choices.top / math.pi / 32) + 1
-            count, scaling = min(max(wanted, fewest), most), self.cavity.scaling
+            fewest, most = _GRID[self.model.dimension]
+            wanted = 32 * math.ceil(_POINTS_A_WAVELENGTH * self.choices.cutoff / math.pi / 32) + 1
+            count, scaling = min(max(wanted, fewest), most), self.model.scaling
             self._axes = tuple(
                 np.linspace(ends[0], ends[1], count) for ends in scaling.scale(scaling.bounds).T
             )
-            self._raster = Raster(self.cavity.comm, self._setup.mesh, self._axes)
+            self._raster = Raster(self.model.comm, self._setup.mesh, self._axes)
 
     def solve(self, traces: Traces, clock: Stopwatch, advance: Advance) -> Estimate:
         traces = traces.until(self.choices.duration)
@@ -117,27 +111,27 @@ class QuasiReversibility(Engine):
         # Signal beyond the band inflates the first, and model error the second.
         noise = np.array([min(fit.noise_in_band, fit.misfit_in_band) for fit in linear.fits])
         images = BlurredImages(
-            linear.image.values, spacing, self.choices.top, noise, self._slowness
+            linear.image.values, spacing, self.choices.cutoff, noise, self._slowness
         )
-        if (values := prior.restore(self.cavity.comm, images)) is None:
+        if (values := prior.restore(self.model.comm, images)) is None:
             text = 'nonnegative was not applied: it needs prior = "tv", or engine = "stepping".'
             return replace(linear, diagnostics=[note("unused-setting", text)])
         image = replace(linear.image, values=values, elements=None, pixel=spacing.min())
         return replace(linear, image=image)
 
     def _slowness(self) -> np.ndarray:
-        with shared_errors(self.cavity.comm):
-            medium = self.cavity.coefficients(self._raster.points, self._raster.groups)
-        return np.asarray(self._raster.images(np.sqrt(medium.inertia)[None])[0])
+        with shared_errors(self.model.comm):
+            medium = self.model.coefficients(self._raster.points, self._raster.groups)
+        return self._raster.images(np.sqrt(medium.squared_slowness)[None])[0]
 
 
 def _choices(setup: PlannedProblem) -> Choices:
     plan, cost, weights = setup.plan, setup.plan.cost, setup.weights
-    mesh_size = plan.size * setup.cavity.scaling.length
+    mesh_size = plan.size * setup.model.scaling.length
     return Choices(
         summary=f"{cost.modes} modes, degree {cost.degree}, mesh_size {mesh_size:.3g}",
         duration=plan.duration,
-        top=plan.band,
+        cutoff=plan.band,
         trusted=TRUSTED * plan.band,
         reach=setup.coverage.reach,
         bytes=cost.bytes,

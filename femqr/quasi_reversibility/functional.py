@@ -27,7 +27,7 @@ _AT_CORNERS = 1e-3  # the residual's weight in cells at a re-entrant corner, whe
 class Functional:
     """Gives the Hessian and the right-hand side of J.
 
-    Collective. `emphasis` is Omega^2, `overlap` X, `initial` Psi(0) and `slope` Psi'(0).
+    Collective. `weighting` is Omega^2, `overlap` X, `initial` Psi(0) and `slope` Psi'(0).
     """
 
     def __init__(
@@ -41,11 +41,11 @@ class Functional:
         self.forms, self.basis, self.sensors, self.weights = forms, basis, sensors, weights
         medium, self.wall = forms.medium, forms.space.wall
         self._projection, self.overlap = windowed_projection(basis, times, self._window)
-        self.emphasis = 1 + basis.frequencies**2 * (not sensors.flux and weights.balanced)
+        self.weighting = 1 + basis.frequencies**2 * (not sensors.flux and weights.balanced)
         self.initial = basis.values([0])[0]
         self.slope = self.initial @ basis.derivative
 
-        rates = medium.samples.damping / medium.samples.inertia
+        rates = medium.samples.damping / medium.samples.squared_slowness
         self.mean_rate = float(np.average(rates, weights=medium.weights))
         self._cornered = at_inward_corners(forms.space.mesh)
         self._uniform_rate = np.ptp(rates) <= 1e-12 * abs(self.mean_rate)
@@ -60,12 +60,14 @@ class Functional:
     def right_hand_side(self, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For scaled traces (frames x sensors x samples), this rank's block, and each J(0)."""
         projected = traces @ self._projection
-        block = self.sensors.spread(((projected * self.emphasis) @ self.overlap).transpose(1, 0, 2))
-        return block, projected**2 @ self.emphasis @ self.sensors.areas
+        block = self.sensors.adjoint(
+            ((projected * self.weighting) @ self.overlap).transpose(1, 0, 2)
+        )
+        return block, projected**2 @ self.weighting @ self.sensors.areas
 
     def observed_energy(self, observed: np.ndarray) -> np.ndarray:
         """The misfit's part of U . A U for each frame, from Obs U (frames x sensors x modes)."""
-        return np.asarray((observed @ self.overlap) ** 2 @ self.emphasis @ self.sensors.areas)
+        return (observed @ self.overlap) ** 2 @ self.weighting @ self.sensors.areas
 
     def _window(self, times: np.ndarray) -> np.ndarray:
         return window(times, self.basis.duration, self.weights.fade)
@@ -73,7 +75,7 @@ class Functional:
     def _residual(self) -> tuple[list[Term], Any]:
         """The residual with the regularisation, from the term of a^2 on; and the matrix of a L."""
         forms, medium, w = self.forms, self.forms.medium, self.weights.residual
-        a, d = medium.inertia, self.basis.derivative
+        a, d = medium.squared_slowness, self.basis.derivative
         s = a if self.weights.balanced else medium.one
         if self._cornered.any():
             s = medium.times(s, np.where(self._cornered, 1 / _AT_CORNERS, 1))
@@ -104,7 +106,7 @@ class Functional:
         return self.weights.residual * self.weights.rest * np.outer(self.slope, self.slope)
 
     def _misfit(self) -> Term:
-        return Term(self.sensors.gram(), self.overlap * self.emphasis @ self.overlap)
+        return Term(self.sensors.gram(), self.overlap * self.weighting @ self.overlap)
 
     def _outflow(self) -> list[Term]:
         if not self.wall.is_open:
@@ -121,7 +123,7 @@ class Functional:
 
     def _helmholtz(self, mass: Any, cross: Any) -> Helmholtz:
         """The Galerkin matrices of -L, a and an open wall, from the residual's where they agree."""
-        forms, a, matrix = self.forms, self.forms.medium.inertia, self.forms.space.matrix
+        forms, a, matrix = self.forms, self.forms.medium.squared_slowness, self.forms.space.matrix
         agree = self.weights.balanced and not self._cornered.any()
         if not agree:
             mass = matrix(forms.mass(a, a, a))
@@ -134,7 +136,7 @@ class Functional:
 def window(times: np.ndarray, duration: float, fade: float) -> np.ndarray:
     """g(t): 1, then over the last `fade` a quarter sine down to 0."""
     left = (duration - times) / max(fade, 1e-12)
-    return np.asarray(np.sin(np.pi / 2 * np.clip(left, 0, 1)))
+    return np.sin(np.pi / 2 * np.clip(left, 0, 1))
 
 
 def _with_transpose(space: Any, time: np.ndarray) -> list[Term]:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from femqr.errors import InputError
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.problem.settings import MOST_MODES, Method
 from femqr.quasi_reversibility.cost import Cost
 from femqr.quasi_reversibility.coverage import Coverage
@@ -50,19 +50,19 @@ class Plan:
         return bool(self.limit) and self.band < _CUT * self.wanted
 
 
-def wave_number(cavity: Cavity, band: float) -> float:
+def wave_number(model: Model, band: float) -> float:
     """What the mesh must resolve. The slowest part of the medium may fall a fifth short."""
-    return band * max(1, cavity.greatest_slowness / 1.2)
+    return band * max(1, model.greatest_slowness / 1.2)
 
 
 @dataclass(frozen=True, eq=False)
 class Planner:
     """Makes the Plan that fits the data, the settings and the memory.
 
-    `budget` is in bytes. `crowding` is how many more cells a mesh has than `cavity` expects.
+    `budget` is in bytes. `crowding` is how many more cells a mesh has than `model` expects.
     """
 
-    cavity: Cavity
+    model: Model
     method: Method
     traces: Traces
     signal: Band
@@ -73,7 +73,7 @@ class Planner:
 
     def plan_on_root(self) -> Plan:
         """Collective: one plan for all ranks."""
-        return on_root(self.cavity.comm, self.plan)
+        return on_root(self.model.comm, self.plan)
 
     def plan(self) -> Plan:
         """The plan nearest to what the data and the settings ask for, or InputError."""
@@ -107,18 +107,18 @@ class Planner:
 
     def _modes_for(self, duration: float) -> int:
         """As many as the data's band asks for, if the sampling carries them."""
-        factor, extra = _MARGIN[self.cavity.dimension]
-        modes = math.ceil(factor * self.signal.top * duration / 2 + extra - 1e-6)
+        factor, extra = _MARGIN[self.model.dimension]
+        modes = math.ceil(factor * self.signal.cutoff * duration / 2 + extra - 1e-6)
         carried = math.floor(0.45 * math.pi * duration / self.traces.step + 1e-6)
         return max(2, min(max(modes, _FEWEST_MODES), carried))
 
     def _needed_duration(self) -> float:
         """Long enough for waves in any direction to meet a sensor, if they can."""
-        seen = min(1, self.coverage.areas.sum() / self.cavity.wall_area)
+        seen = min(1, self.coverage.areas.sum() / self.model.wall_area)
         return float(2.5 * self.coverage.reach / math.sqrt(seen))
 
     def _obstacle(self, plan: Plan) -> str:
-        dimension, modes = self.cavity.dimension, plan.cost.modes
+        dimension, modes = self.model.dimension, plan.cost.modes
         if plan.cost.bytes > self.budget:
             return "memory"
         if modes > MOST_MODES:
@@ -126,38 +126,38 @@ class Planner:
         if self.method.max_memory_gb is not None:
             return ""
         unknowns = self._unknowns(self._size(_DEGREE, plan.band), _DEGREE, modes)
-        if self.cavity.has_own_mesh and self.cavity.refinement(plan.size) > 1:
+        if self.model.has_own_mesh and self.model.refinement(plan.size) > 1:
             unknowns = max(unknowns, plan.cost.nodes * modes / 2)
         # A record that is too short gives a poor image at any effort.
         routine = _ROUTINE[dimension] * min(1, plan.duration / self.coverage.reach) ** dimension
         return "time" if unknowns > routine else ""
 
     def _laid_out(self, modes: int, duration: float, wanted: float) -> Plan:
-        cavity, method, band = self.cavity, self.method, 2 * modes / duration
+        model, method, band = self.model, self.method, 2 * modes / duration
         degrees = (
-            [_DEGREE, 4, 3, 2, 6] if cavity.has_own_mesh and not method.mesh_size else [_DEGREE]
+            [_DEGREE, 4, 3, 2, 6] if model.has_own_mesh and not method.mesh_size else [_DEGREE]
         )
         plans = []
         for degree in [method.degree] if method.degree else degrees:
             size = self._size(degree, band)
             if method.mesh_size:
-                size = method.mesh_size / cavity.scaling.length
-            elif not cavity.has_own_mesh and not self.is_rough:
+                size = method.mesh_size / model.scaling.length
+            elif not model.has_own_mesh and not self.is_rough:
                 spare = _CHEAP / self._unknowns(size, degree, modes)
-                size /= min(max(spare ** (1 / cavity.dimension), 1), 1.6)
-            cells = self.crowding * cavity.cell_count(size)
-            cost = Cost(cavity.dimension, cells, degree, modes, cavity.symmetric, cavity.comm.size)
+                size /= min(max(spare ** (1 / model.dimension), 1), 1.6)
+            cells = self.crowding * model.cell_count(size)
+            cost = Cost(model.dimension, cells, degree, modes, model.symmetric, model.comm.size)
             plans.append(Plan(self._with_solver(cost), duration, size, wanted))
         return min(plans, key=lambda plan: plan.cost.nodes)
 
     def _size(self, degree: int, band: float) -> float:
         # A low degree that is asked for gets a mesh that can be afforded, and a warning.
         coarsest = max(COARSEST[degree], 0.45 if self.method.degree else 0)
-        return min(coarsest * degree / wave_number(self.cavity, band), 1.0)
+        return min(coarsest * degree / wave_number(self.model, band), 1.0)
 
     def _unknowns(self, size: float, degree: int, modes: int) -> float:
-        cells = self.cavity.regular_cell_count(size)
-        return modes * Cost(self.cavity.dimension, cells, degree, modes, True, 1).nodes
+        cells = self.model.regular_cell_count(size)
+        return modes * Cost(self.model.dimension, cells, degree, modes, True, 1).nodes
 
     def _with_solver(self, cost: Cost) -> Cost:
         small = cost.dimension == 1 and cost.nodes * cost.modes <= _LARGEST_DIRECT
@@ -174,7 +174,7 @@ class Planner:
             f"raise mesh_size (now {method.mesh_size:g})" if method.mesh_size else "",
             f"lower degree (now {cost.degree})" if method.degree else "",
             'use solver = "iterative"' if cost.direct else "",
-            "give a mesh with fewer cells" if self.cavity.has_own_mesh else "",
+            "give a mesh with fewer cells" if self.model.has_own_mesh else "",
             "raise max_memory_gb" if method.max_memory_gb else "",
         ]
         return (

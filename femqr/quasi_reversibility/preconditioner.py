@@ -73,13 +73,13 @@ def _stand_in(functional: Functional) -> np.ndarray:
     """E: the terms of the Hessian, over w, that (x + S)^T (x + S) leaves out."""
     weights, basis = functional.weights, functional.basis
     density = functional.sensors.areas.sum() / functional.forms.medium.weights.sum()
-    seen = 1 + basis.frequencies**2 if functional.sensors.flux else functional.emphasis
+    seen = 1 + basis.frequencies**2 if functional.sensors.flux else functional.weighting
     # E acts like a damping, which must outweigh the growth of waves that travel against the drift.
     drift = np.square(functional.forms.medium.samples.drift).sum(axis=-1).max()
     spread = _SPREAD * density / weights.residual * seen
     misfit = np.diag(np.maximum(spread, _AGAINST_DRIFT * drift * (1 + basis.frequencies**2)))
     rest = weights.rest * np.outer(functional.slope, functional.slope)
-    return np.asarray(rest + misfit + _locking(basis, functional.forms.space))
+    return rest + misfit + _locking(basis, functional.forms.space)
 
 
 def _locking(basis: TimeBasis, space: Space) -> np.ndarray:
@@ -97,7 +97,7 @@ def _locking(basis: TimeBasis, space: Space) -> np.ndarray:
     fourth = basis.values((x + 1) * basis.duration / 2) @ np.linalg.matrix_power(
         basis.derivative, 4
     )
-    return np.asarray((fourth.T * (gauss * basis.duration / 2 * share / fastest**4)) @ fourth)
+    return (fourth.T * (gauss * basis.duration / 2 * share / fastest**4)) @ fourth
 
 
 def spectral_factor(wave: np.ndarray, extra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

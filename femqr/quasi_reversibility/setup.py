@@ -8,7 +8,7 @@ import numpy as np
 from femqr.errors import InputError
 from femqr.geometry.mesh import SimplexMesh
 from femqr.geometry.wall import WallPoints
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.problem.settings import Method
 from femqr.quasi_reversibility.coverage import Coverage, coverage
 from femqr.quasi_reversibility.plan import Plan, Planner
@@ -26,7 +26,7 @@ class PlannedProblem:
     In scaled units. `traces` end where the plan does; `recorded` is their whole duration.
     """
 
-    cavity: Cavity
+    model: Model
     method: Method
     traces: Traces
     recorded: float
@@ -38,49 +38,47 @@ class PlannedProblem:
 
 
 def make_planner(
-    cavity: Cavity, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
+    model: Model, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
 ) -> Planner:
     """Collective: check the sensors and the units, and measure what the choices depend on."""
-    comm, points = cavity.comm, cavity.scaling.unscale(traces.sensors.points)
-    covered = coverage(cavity.survey, cavity.place_sensors(cavity.survey, points).points)
+    comm, points = model.comm, model.scaling.unscale(traces.points)
+    covered = coverage(model.coarse_mesh, model.place_sensors(model.coarse_mesh, points).points)
     if np.any(traces.sensors.flux) != np.all(traces.sensors.flux):
         raise InputError(
             "quasi-reversibility needs all sensors on a Dirichlet wall, or none; set "
             'engine = "stepping", which takes both kinds together'
         )
-    _check_units(cavity, traces, method)
+    _check_units(model, traces, method)
     signal = on_root(comm, lambda: strong_band(traces))
-    signal = replace(signal, top=min(signal.top, options.limit))
+    signal = replace(signal, cutoff=min(signal.cutoff, options.limit))
     budget = min(available_bytes(comm), 1e9 * (method.max_memory_gb or math.inf))
-    return Planner(cavity, method, traces, signal, covered, budget, options.is_rough)
+    return Planner(model, method, traces, signal, covered, budget, options.is_rough)
 
 
 def set_up(
-    cavity: Cavity, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
+    model: Model, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
 ) -> PlannedProblem:
     """Collective."""
-    planner, points = (
-        make_planner(cavity, traces, method, options),
-        cavity.scaling.unscale(traces.sensors.points),
-    )
+    planner = make_planner(model, traces, method, options)
+    points = model.scaling.unscale(traces.points)
     while True:
         plan = planner.plan_on_root()
-        mesh = cavity.mesh(plan.size)
+        mesh = model.mesh(plan.size)
         cost = replace(plan.cost, cells=len(mesh.cells))
         if cost.bytes <= planner.budget:
             break
         planner = replace(planner, crowding=planner.crowding * cost.cells / plan.cost.cells)
-    plan, sensors = replace(plan, cost=cost), cavity.place_sensors(mesh, points)
-    weights = choose_weights(cavity, method, plan, planner.signal.noise, traces.sensors.record_flux)
+    plan, sensors = replace(plan, cost=cost), model.place_sensors(mesh, points)
+    weights = choose_weights(model, method, plan, planner.signal.noise, traces.sensors.record_flux)
     used = traces.until(plan.duration)
     return PlannedProblem(
-        cavity, method, used, traces.duration, planner.coverage, plan, weights, mesh, sensors
+        model, method, used, traces.duration, planner.coverage, plan, weights, mesh, sensors
     )
 
 
-def _check_units(cavity: Cavity, traces: Traces, method: Method) -> None:
-    time, length = cavity.scaling.time, cavity.scaling.length
-    check_duration(traces, cavity.scaling)
+def _check_units(model: Model, traces: Traces, method: Method) -> None:
+    time, length = model.scaling.time, model.scaling.length
+    check_duration(traces, model.scaling)
     if (start := traces.times[traces.filled]) > 2:
         raise InputError(
             f"the record starts {start * time:.4g} after the pulse, but sound crosses the cavity "

@@ -40,11 +40,11 @@ class Wave:
 
 def discretise(setup: PlannedProblem) -> Functional:
     """Collective: the functional on the chosen mesh and basis."""
-    cavity, plan = setup.cavity, setup.plan
+    model, plan = setup.model, setup.plan
     space = Space(
-        cavity.comm, setup.mesh, plan.cost.degree, cavity.wall, lambda x: cavity.walls.nearest(x)[0]
+        model.comm, setup.mesh, plan.cost.degree, model.wall, lambda x: model.walls.nearest(x)[0]
     )
-    forms = Forms(space, DiscreteMedium(space, cavity.coefficients))
+    forms = Forms(space, DiscreteMedium(space, model.coefficients))
     basis = TimeBasis(setup.method.basis, plan.cost.modes, plan.duration)
     sensors = Observation(
         space, setup.sensors, setup.coverage.areas, setup.traces.sensors.record_flux
@@ -56,12 +56,12 @@ class ModeSystem:
     """The functional's Hessian and its preconditioner, built collectively, and solves with them."""
 
     def __init__(self, setup: PlannedProblem, clock: Stopwatch) -> None:
-        cavity, method, cost = setup.cavity, setup.method, setup.plan.cost
+        model, method, cost = setup.model, setup.method, setup.plan.cost
         with clock("assembly"):
             self._functional = discretise(setup)
             self.space, basis = self._functional.forms.space, self._functional.basis
             terms, matrices = self._functional.assemble()
-            self._hessian = KroneckerSum(cavity.comm, terms)
+            self._hessian = KroneckerSum(model.comm, terms)
             self._balance = Balance(self._functional, matrices)
         with clock("factorisation"):
             direct = DirectSolver(terms) if cost.direct else None
@@ -70,10 +70,10 @@ class ModeSystem:
                     term.space.destroy()
             inverse = direct or SpectralPreconditioner(self._functional, matrices)
             del terms, matrices
-            PETSc.garbage_cleanup(cavity.comm)
+            PETSc.garbage_cleanup(model.comm)
         self._sampled, self._batch = basis.values(setup.traces.times).T, setup.plan.batch
         self._solver = ConjugateGradients(
-            cavity.comm, self._hessian.apply, inverse.apply, method.tolerance, method.max_iterations
+            model.comm, self._hessian.apply, inverse.apply, method.tolerance, method.max_iterations
         )
 
     def solve(self, traces: np.ndarray, advance: Callable[[float], None]) -> Wave:
@@ -102,9 +102,9 @@ class ModeSystem:
         self._hessian.apply(modes, product)
         (energy,) = frame_products(self.space.comm, (modes, product))
         products = [self._balance.products(frame) for frame in modes.transpose(1, 0, 2)]
-        inertia = np.array([self._balance.inertia(each) for each in products])
+        acceleration = np.array([self._balance.acceleration(each) for each in products])
         departures = np.array([self._balance.departure(each) for each in products])
         residual = np.maximum(energy - functional.observed_energy(observed), 0)
-        misfit = np.sqrt(residual / np.maximum(functional.weights.residual * inertia, 1e-300))
+        misfit = np.sqrt(residual / np.maximum(functional.weights.residual * acceleration, 1e-300))
         source = (modes @ functional.initial).T * peaks[:, 0]
         return Wave(source, observed @ self._sampled * peaks, misfit, departures, convergence)

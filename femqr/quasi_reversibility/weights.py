@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.problem.settings import Method
 from femqr.quasi_reversibility.plan import Plan
 
@@ -22,9 +22,9 @@ class Weights:
     balanced: bool
 
 
-def choose_weights(cavity: Cavity, method: Method, plan: Plan, noise: float, flux: bool) -> Weights:
+def choose_weights(model: Model, method: Method, plan: Plan, noise: float, flux: bool) -> Weights:
     """Each scales with the cavity's depth, which is 1 for an interval, a disk, a cube or a ball."""
-    depth = cavity.dimension * cavity.volume / cavity.wall_area
+    depth = model.dimension * model.volume / model.wall_area
     epsilon = method.regularization
     if epsilon is None:  # epsilon k^4 beside the misfit's k^2, at the top of the band
         epsilon = (1e-4 + 0.05 * noise**2) / depth / plan.band**2

@@ -10,8 +10,8 @@ _SHARE = 0.9  # of what is free; the rest is for estimates that fall short
 def available_bytes(comm: MPI.Intracomm) -> float:
     """Collective: what all ranks may allocate together, if each takes an equal part."""
     hosts = comm.allgather(MPI.Get_processor_name())
-    mine = min(host_limit() / hosts.count(hosts[comm.rank]), process_limit())
-    return float(_SHARE * comm.size * comm.allreduce(mine, MPI.MIN))
+    local = min(host_limit() / hosts.count(hosts[comm.rank]), process_limit())
+    return float(_SHARE * comm.size * comm.allreduce(local, MPI.MIN))
 
 
 def peak_bytes(comm: MPI.Intracomm) -> float:

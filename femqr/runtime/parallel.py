@@ -42,9 +42,9 @@ def share(count: int, parts: int, part: int) -> slice:
 
 def by_rows(comm: MPI.Intracomm, count: int, make: Callable[[slice], np.ndarray]) -> np.ndarray:
     """Collective: an array of `count` rows, of which each rank makes its share."""
-    mine = np.ascontiguousarray(make(share(count, comm.size, comm.rank)))
+    local = np.ascontiguousarray(make(share(count, comm.size, comm.rank)))
     if comm.size == 1:
-        return mine
-    whole = np.empty((count, *mine.shape[1:]), mine.dtype)
-    comm.Allgatherv(mine, (whole, comm.allgather(mine.size)))
+        return local
+    whole = np.empty((count, *local.shape[1:]), local.dtype)
+    comm.Allgatherv(local, (whole, comm.allgather(local.size)))
     return whole

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqr.errors import InputError
+from femqr.heuristics import NUISANCES
 from femqr.problem.scaling import Scaling
 from femqr.signals.response import SensorResponse
 from femqr.signals.spectrum import fade_out, noise_spectrum, power_spectrum, smoothed, white_noise
@@ -19,7 +20,6 @@ _DEEP_DIP = 10  # times lower than the power on both its sides, a dip parts two 
 _RUNGS = 24  # of the ladder of bands, in an octave
 _BLOCKED, _MOST_BLOCKED = 0.01, 0.9  # of a response's peak; of the signal, that may lie below that
 _DOUBTED_GAIN = 0.2  # of its peak; a higher one is believed, however poor the fit
-_LEAKED = 0.02  # the share of the signal below its faintest gain, from which on a response is wrong
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ WHOLE_BAND = BandOptions()
 class Band:
     """The angular frequency up to which there is signal, and the noise's share of the norm."""
 
-    top: float
+    cutoff: float
     noise: float
 
 
@@ -87,8 +87,8 @@ def strong_band(traces: Traces) -> Band:
     if not power.any():
         return Band(0.0, 0.0)
     signal = np.maximum(power - noise, 0) / (1 + traces.sensors.record_flux * frequencies**2)
-    top = _top(frequencies, signal, spectrum.steady - 2 * noise[0])
-    return Band(top, math.sqrt(min(noise.sum() / power.sum(), 1)))
+    cutoff = _band_end(frequencies, signal, spectrum.steady - 2 * noise[0])
+    return Band(cutoff, math.sqrt(min(noise.sum() / power.sum(), 1)))
 
 
 def full_band(
@@ -105,7 +105,7 @@ def full_band(
     signal /= np.maximum(gains, faintest) ** 2
     signal[np.flatnonzero(gains >= faintest)[-1] + 1 :] = 0
     signal[spectrum.frequencies > aliased_from(spectrum, response)] = 0
-    return _top(
+    return _band_end(
         spectrum.frequencies,
         signal,
         spectrum.steady - (1 + _FAINT / passes) * spectrum.noise,
@@ -113,7 +113,7 @@ def full_band(
     )
 
 
-def _top(
+def _band_end(
     frequencies: np.ndarray, signal: np.ndarray, gain: np.ndarray, negligible: float = NEGLIGIBLE
 ) -> float:
     """Where the summed `gain` is greatest, or earlier if the signal is negligible by then."""
@@ -132,15 +132,15 @@ def aliased_from(spectrum: Spectrum, response: SensorResponse) -> float:
     power = smoothed(spectrum.power, count // 64 + 2)
     first, last = count // 5, 3 * count // 4
     dip = first + int(power[first:last].argmin())
-    below, top = np.median(power[count // 20 : dip]), np.median(power[last:])
+    below, above = np.median(power[count // 20 : dip]), np.median(power[last:])
     is_stated = response.center or response.taps is not None
-    rises_again = min(below, top) > _DEEP_DIP * power[dip] and not is_stated
+    rises_again = min(below, above) > _DEEP_DIP * power[dip] and not is_stated
     return float(spectrum.frequencies[dip]) if rises_again else math.inf
 
 
 def check_response(traces: Traces, spectrum: Spectrum, scaling: Scaling) -> None:
     """Refuse a response that passes next to nothing where the traces have their signal."""
-    gains = abs(traces.sensors.response.at(spectrum.frequencies))
+    gains = abs(traces.response.at(spectrum.frequencies))
     power = np.maximum(spectrum.steady - 2 * spectrum.noise, 0)
     signal, blocked = power * spectrum.frequencies, gains < _BLOCKED * gains.max()
     is_clutter = power[blocked].sum() < power.sum() / 2  # which may be fast, but is weak
@@ -170,7 +170,7 @@ def least_gain(
     signal *= spectrum.frequencies
     faintest = np.clip(error, _FAINTEST_GAIN, _DOUBTED_GAIN)
     blocked, passed = gains < faintest * gains.max(), gains > gains.max() / 2
-    if signal[blocked].sum() <= _LEAKED * signal.sum():
+    if signal[blocked].sum() <= NUISANCES.leaked * signal.sum():
         return 0.0
     level = signal[blocked] @ signal[blocked] / signal[blocked].sum()
     return min(rung(math.sqrt(level / (signal[passed].mean() or level)), 2), 1)

@@ -19,13 +19,13 @@ class FourierRule:
     `weights` include the band's filter, which rings for the time `ringing`.
     """
 
-    def __init__(self, top: float, lag: float) -> None:
-        self.ringing = _RINGING * 2 * math.pi / top
-        panels = math.ceil(ROLL_OFF * top * (lag + 2 * self.ringing) / (2 * _RADIANS))
+    def __init__(self, cutoff: float, lag: float) -> None:
+        self.ringing = _RINGING * 2 * math.pi / cutoff
+        panels = math.ceil(ROLL_OFF * cutoff * (lag + 2 * self.ringing) / (2 * _RADIANS))
         nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-        half = ROLL_OFF * top / panels / 2
+        half = ROLL_OFF * cutoff / panels / 2
         self.frequencies = (half * (2 * np.arange(panels)[:, None] + 1 + nodes)).ravel()
-        fall = np.clip((self.frequencies / top - 1) / (ROLL_OFF - 1), 0, 1)
+        fall = np.clip((self.frequencies / cutoff - 1) / (ROLL_OFF - 1), 0, 1)
         self.weights = np.tile(half * weights, panels) * np.cos(math.pi / 2 * fall) ** 2 / math.pi
 
     def channels(
@@ -40,9 +40,9 @@ class FourierRule:
         return np.stack([turned.real, turned.imag], axis=1)
 
 
-def term_count(top: float, lag: float) -> float:
+def term_count(cutoff: float, lag: float) -> float:
     """About how many real terms a rule has."""
-    return 2 * _NODES * (ROLL_OFF * (top * lag + 4 * math.pi * _RINGING) / (2 * _RADIANS) + 1)
+    return 2 * _NODES * (ROLL_OFF * (cutoff * lag + 4 * math.pi * _RINGING) / (2 * _RADIANS) + 1)
 
 
 def phasors(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -48,7 +48,7 @@ class Matrix(LinearMap):
         return np.pad(found, ((0, 0), (0, self.zeros))) if self.zeros else found
 
     def adjoint(self, given: np.ndarray) -> np.ndarray:
-        return np.asarray(given[:, : self.entries.shape[1]] @ self.entries.T)
+        return given[:, : self.entries.shape[1]] @ self.entries.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class ToAllRanks(LinearMap):
     inside: np.ndarray
 
     def forward(self, given: np.ndarray) -> np.ndarray:
-        return np.asarray(given * self.inside)
+        return given * self.inside
 
     def adjoint(self, given: np.ndarray) -> np.ndarray:
         self.comm.Allreduce(MPI.IN_PLACE, total := given * self.inside)

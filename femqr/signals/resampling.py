@@ -25,11 +25,12 @@ def resampled(times: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.n
     return found
 
 
-def decimated(traces: Traces, top: float) -> Traces:
-    """Evenly sampled traces with fewer samples, as far as angular frequencies up to `top` allow."""
+def decimated(traces: Traces, cutoff: float) -> Traces:
+    """Evenly sampled traces with as few samples as angular frequencies up to `cutoff` allow."""
     from scipy.ndimage import correlate1d, minimum_filter1d
 
-    stride, steps = int(math.pi / (_OVERSAMPLED * top * traces.step)), np.diff(traces.times)
+    stride = int(math.pi / (_OVERSAMPLED * cutoff * traces.step))
+    steps = np.diff(traces.times)
     stride = min(stride, len(steps) // _FEWEST)
     if stride < 2 or np.ptp(steps) > traces.step / 2:
         return traces

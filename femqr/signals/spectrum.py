@@ -34,7 +34,7 @@ def power_spectrum(
 
 def fade_out(times: np.ndarray, length: float) -> np.ndarray:
     """A window that is 1, and falls smoothly to 0 over the last `length` of the times."""
-    return np.asarray(np.sin(np.pi / 2 * np.minimum((times[-1] - times) / length, 1)) ** 2)
+    return np.sin(np.pi / 2 * np.minimum((times[-1] - times) / length, 1)) ** 2
 
 
 def tapered(times: np.ndarray, weights: np.ndarray, length: float) -> np.ndarray:
@@ -42,7 +42,7 @@ def tapered(times: np.ndarray, weights: np.ndarray, length: float) -> np.ndarray
     unknown = np.r_[-np.inf, times[weights == 0], np.inf]
     after = np.searchsorted(unknown, times)
     distance = np.minimum(unknown[after] - times, times - unknown[after - 1])
-    return np.asarray(weights * np.sin(np.pi / 2 * np.minimum(distance / length, 1)) ** 2)
+    return weights * np.sin(np.pi / 2 * np.minimum(distance / length, 1)) ** 2
 
 
 def smoothed(power: np.ndarray, reach: int) -> np.ndarray:
@@ -56,8 +56,8 @@ def white_noise(power: np.ndarray) -> float:
 
     If signal fills the top as well, the noise is no higher than the spectrum's lowest stretch.
     """
-    top = power[3 * len(power) // 4 :]
-    level = np.median([part.mean() for part in np.array_split(top, min(_PARTS, len(top)))])
+    highest = power[3 * len(power) // 4 :]
+    level = np.median([part.mean() for part in np.array_split(highest, min(_PARTS, len(highest)))])
     lowest = np.quantile(smoothed(power, len(power) // 32 + 4), _LOWEST_SHARE)
     return float(level if level < _FILLED * lowest else lowest)
 

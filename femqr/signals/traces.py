@@ -73,6 +73,14 @@ class Traces:
         )
 
     @property
+    def points(self) -> np.ndarray:
+        return self.sensors.points
+
+    @property
+    def response(self) -> SensorResponse:
+        return self.sensors.response
+
+    @property
     def duration(self) -> float:
         return float(self.times[-1])
 
@@ -101,7 +109,7 @@ class Traces:
             return np.ones(len(known))
         roughness = (np.diff(known, 2) ** 2).sum(axis=1)
         allowed = _NOISY * np.median(roughness[live]) or math.inf
-        return np.asarray(live / np.maximum(roughness / allowed, 1))
+        return live / np.maximum(roughness / allowed, 1)
 
     def of_sensors(self, kept: np.ndarray) -> "Traces":
         """Those of some sensors."""

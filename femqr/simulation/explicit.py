@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.problem.fields import Field
 from femqr.runtime.memory import available_bytes
 from femqr.signals.band import WHOLE_BAND, BandOptions
@@ -24,7 +24,7 @@ _NARROWING, _NARROWEST = 0.9, 0.01  # of the band: at each try to keep within th
 
 
 def simulate(
-    cavity: Cavity,
+    model: Model,
     source: Field,
     blank: Traces,
     advance: Callable[[float], None],
@@ -32,35 +32,36 @@ def simulate(
     options: BandOptions = WHOLE_BAND,
 ) -> np.ndarray:
     """Collective: the scaled values (sensors x samples) that belong in `blank`."""
-    check_sensors(cavity, blank)
-    check_duration(blank, cavity.scaling)
-    sampled, allowed = SampledSource(cavity, source, blank, options), available_bytes(cavity.comm)
+    check_sensors(model, blank)
+    check_duration(blank, model.scaling)
+    sampled, allowed = SampledSource(model, source, blank, options), available_bytes(model.comm)
     beyond = sampled.energy[::-1].cumsum()[::-1]
     needed = (
-        np.count_nonzero(beyond > _LEFT_OUT[cavity.dimension] * beyond[0]) + 4
-    ) / cavity.least_slowness
-    top = min(sampled.top, needed, options.limit)
-    error = _ERROR[cavity.dimension] * (_LOOSER if options.is_rough else 1)
+        np.count_nonzero(beyond > _LEFT_OUT[model.dimension] * beyond[0]) + 4
+    ) / model.least_slowness
+    cutoff = min(sampled.cutoff, needed, options.limit)
+    error = _ERROR[model.dimension] * (_LOOSER if options.is_rough else 1)
     while True:
-        frequencies = np.linspace(0, top, 200)
+        frequencies = np.linspace(0, cutoff, 200)
         power = np.interp(frequencies, np.arange(len(sampled.energy)), sampled.energy)
-        chosen = plan(cavity, blank, frequencies, power, error)
+        chosen = plan(model, blank, frequencies, power, error)
         if chosen.bytes <= allowed and chosen.nodes * blank.duration / chosen.step <= _MOST_UPDATES:
             break
-        if (top := _NARROWING * top) < _NARROWEST * sampled.top:
+        if (cutoff := _NARROWING * cutoff) < _NARROWEST * sampled.cutoff:
             raise InputError(
                 f"the simulation needs {chosen.bytes / 1e9:.3g} GB and {in_words(chosen.seconds)} "
                 "at any band; shorten duration, lower sensors or samples, or give a coarser mesh"
             )
 
     region = chosen.extent.region()
-    note = f"stepping, {chosen.summary(cavity.scaling)}, some {in_words(chosen.seconds)}"
+    note = f"stepping, {chosen.summary(model.scaling)}, some {in_words(chosen.seconds)}"
     for line in (
-        note + filter_note(cavity, top, needed),
-        *(item.message for item in sliver_warnings(cavity, region.mesh)),
+        note + filter_note(model, cutoff, needed),
+        *(item.message for item in sliver_warnings(model, region.mesh)),
     ):
         on_note(line)
-    propagator, (pixels, image) = Propagator(cavity, blank, chosen, region), sampled.up_to(2 * top)
+    propagator = Propagator(model, blank, chosen, region)
+    (pixels, image) = sampled.up_to(2 * cutoff)
     start = Interpolation(pixels, propagator.nodes.points()).forward(image)
     terms = propagator.forward(start, lambda step: advance(step / propagator.steps))
-    return np.asarray(sampled.peak * (terms @ propagator.channels).astype(float))
+    return sampled.peak * (terms @ propagator.channels).astype(float)

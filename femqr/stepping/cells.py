@@ -55,15 +55,13 @@ class Cells:
         """For straight cells of even density: cells x terms x axes."""
         jacobians, (i, j) = self.jacobians[chosen], np.triu_indices(self.nodes.part.dimension)
         inverses, mass = np.linalg.inv(jacobians), abs(np.linalg.det(jacobians)) / density[chosen]
-        return np.asarray(inverses[:, i] * inverses[:, j] * mass[:, None, None])
+        return inverses[:, i] * inverses[:, j] * mass[:, None, None]
 
 
 def _is_straight(mesh: SimplexMesh) -> np.ndarray:
     reference = mesh.reference_nodes
     flat = np.c_[1 - reference.sum(axis=1), reference] @ mesh.nodes[mesh.vertices]
-    return np.asarray(
-        abs(mesh.nodes[mesh.cells] - flat).max(axis=(1, 2), initial=0) <= EVEN * mesh.sizes
-    )
+    return abs(mesh.nodes[mesh.cells] - flat).max(axis=(1, 2), initial=0) <= EVEN * mesh.sizes
 
 
 def _on_fixed_wall(region: Region, nodes: Nodes) -> np.ndarray:

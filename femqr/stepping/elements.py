@@ -71,7 +71,7 @@ class LumpedElement:
         """(Value, then each derivative) x reference points x shape functions."""
         if len(points) == 0:
             return np.zeros((1 + points.shape[1], 0, len(self.nodes)))
-        return np.asarray(self.ufl.basix_element.tabulate(1, np.ascontiguousarray(points))[..., 0])
+        return self.ufl.basix_element.tabulate(1, np.ascontiguousarray(points))[..., 0]
 
 
 def degrees(dimension: int) -> list[int]:
@@ -119,4 +119,4 @@ def _span(dimension: int, degree: int, highest: int) -> np.ndarray:
         for count, order in _BUBBLES[dimension, degree]
         for chosen in combinations(range(dimension + 1), count)
     ]
-    return np.asarray(np.linalg.svd(np.vstack(functions) * weights @ up_to(highest).T)[2])
+    return np.linalg.svd(np.vstack(functions) * weights @ up_to(highest).T)[2]

@@ -12,12 +12,10 @@ from femqr.inverse.engine import Choices
 from femqr.inverse.least_squares import Stopping
 from femqr.inverse.operator_engine import Layout, OperatorEngine
 from femqr.inverse.sparseness import sparse_warnings
-from femqr.meshing.cavity import Cavity
 from femqr.problem.case import Case
-from femqr.problem.settings import Method
-from femqr.signals.band import WHOLE_BAND, BandOptions, Spectrum, check_response
+from femqr.signals.band import Spectrum, check_response
 from femqr.signals.cosines import CosineTransform
-from femqr.signals.traces import Traces, check_duration
+from femqr.signals.traces import check_duration
 from femqr.stepping.checks import check_sensors, sliver_warnings
 from femqr.stepping.operator import SteppingOperator
 from femqr.stepping.plan import in_words, plan
@@ -32,11 +30,14 @@ _MESH_ERROR = {
 _SHARE_OF_NOISE = {2: 0.3, 3: 0.8}  # that this error may be; in 3D, halving it costs 60% more
 _LEFT_OUT = {2: 1e-4, 3: 2e-3}  # the share of the signal that may lie beyond the band
 _MOST_PASSES = 3  # that count of a wave's passes by the sensors: fainter signal cannot be measured
-_COSTLY, _COSTLY_STALL = 1e8, 0.02  # with more updates of a node in a march, the fit stops sooner
+_COSTLY, _COSTLY_STAGNATION = (
+    1e8,
+    0.02,
+)  # with more updates of a node in a forward solve, the fit stops sooner
 _NARROWING, _NARROWEST = 0.9, 0.25  # of the band: at each try to fit in memory, and in all
 _FALL = 4.0  # the logarithm of the factor by which a typical source's power falls over its band
 _CARRIED = 1.75  # times the band's top: the waves that the nodes still tell apart
-_USUAL_MARCHES = 30  # of a reconstruction: two for each iteration
+_USUAL_SOLVES = 30  # of a reconstruction: two for each iteration
 _BEYOND_WALL = (
     3  # pixels outside a reflecting wall, through which the image is interpolated up to it
 )
@@ -54,49 +55,45 @@ class Stepping(OperatorEngine):
             return 'spreading = "spherical"'
         return "a 1D domain" if dimension == 1 else None
 
-    def __init__(
-        self, cavity: Cavity, traces: Traces, method: Method, options: BandOptions = WHOLE_BAND
-    ) -> None:
-        super().__init__(cavity, traces, method, options)
-        self._hearing = check_sensors(cavity, traces)
-        check_duration(traces, cavity.scaling)
+    def check(self) -> None:
+        model, traces = self.model, self.traces
+        self._travel = check_sensors(model, traces)
+        check_duration(traces, model.scaling)
         self.window = self.tapered(traces.weights, _TAPER * min(traces.duration, 4))
-        self.silent = (
-            self._hearing.first * cavity.least_slowness + traces.sensors.response.delays[0]
-        )
+        self.silent = self._travel.first * model.least_slowness + traces.response.delays[0]
 
     @cached_property
     def choices(self) -> Choices:
-        cavity, traces, spectrum, scaling = (
-            self.cavity,
-            self.traces,
-            self.spectrum,
-            self.cavity.scaling,
-        )
+        model = self.model
+        traces = self.traces
+        spectrum = self.spectrum
+        scaling = self.model.scaling
         check_response(traces, spectrum, scaling)
-        chosen, top, wanted = self.layout.details, self.layout.top, self._wanted(spectrum)
-        in_band = spectrum.power * (spectrum.frequencies <= top)
+        chosen = self.layout.details
+        cutoff = self.layout.cutoff
+        wanted = self._wanted(spectrum)
+        in_band = spectrum.power * (spectrum.frequencies <= cutoff)
         said = [
             *self.band_notes(),
-            *sliver_warnings(cavity, self._region.mesh),
-            *sparse_warnings(cavity, traces, spectrum, top),
+            *sliver_warnings(model, self._region.mesh),
+            *sparse_warnings(model, traces, spectrum, cutoff),
         ]
-        if top < wanted:
+        if cutoff < wanted:
             text = (
-                f"The band was limited to frequencies up to {scaling.frequency(top):.3g}, of the "
-                f"{scaling.frequency(wanted):.3g} that the data call for, since the full band does "
-                "not fit in memory. For finer detail, allow more memory."
+                f"The band was limited to frequencies up to {scaling.frequency(cutoff):.3g}, of "
+                f"the {scaling.frequency(wanted):.3g} that the data call for, since the full band "
+                "does not fit in memory. For finer detail, allow more memory."
             )
             said.append(warning("band-limited", text))
-        errors, seconds = chosen.errors(spectrum.frequencies), _USUAL_MARCHES * chosen.seconds
+        errors, seconds = chosen.errors(spectrum.frequencies), _USUAL_SOLVES * chosen.seconds
         return Choices(
             summary=f"{chosen.summary(scaling)}, some {in_words(seconds)} a frame",
             duration=traces.duration,
-            top=top,
-            trusted=top,
-            reach=self._hearing.reach,
+            cutoff=cutoff,
+            trusted=cutoff,
+            reach=self._travel.reach,
             bytes=self.layout.bytes,
-            mesh=cavity.survey,
+            mesh=model.coarse_mesh,
             cells=len(self._region.mesh.cells),
             settings={"degree": chosen.degree, "mesh_size": chosen.size * scaling.length},
             diagnostics=said,
@@ -105,21 +102,21 @@ class Stepping(OperatorEngine):
 
     def layout_for(self, spectrum: Spectrum) -> Layout:
         """For the widest band that fits in memory."""
-        top = wanted = self._wanted(spectrum)
-        dimension, allowed = self.cavity.dimension, self.allowed_bytes
+        cutoff = wanted = self._wanted(spectrum)
+        dimension, allowed = self.model.dimension, self.allowed_bytes
         noise = math.sqrt(spectrum.noise / (spectrum.power.mean() or 1))
         error = float(np.clip(_SHARE_OF_NOISE[dimension] * noise, *_MESH_ERROR[dimension]))
         while True:
-            frequencies = np.linspace(0, top, 200)
+            frequencies = np.linspace(0, cutoff, 200)
             signal = np.interp(frequencies, spectrum.frequencies, spectrum.steady) - spectrum.noise
             if self.options.is_exact:  # the values may be placeholders
-                signal = np.exp(-_FALL * (frequencies / top) ** 2)
+                signal = np.exp(-_FALL * (frequencies / cutoff) ** 2)
                 error = _MESH_ERROR[dimension][0]
-            chosen = plan(self.cavity, self.traces, frequencies, signal.clip(0), error)
-            needed = chosen.bytes + self.image_bytes(self.pixels_for(top))
+            chosen = plan(self.model, self.traces, frequencies, signal.clip(0), error)
+            needed = chosen.bytes + self.image_bytes(self.pixels_for(cutoff))
             if needed <= allowed:
                 break
-            if (top := _NARROWING * top) < _NARROWEST * wanted:
+            if (cutoff := _NARROWING * cutoff) < _NARROWEST * wanted:
                 raise InputError(
                     f"even a quarter of the data's band would need {needed / 1e9:.3g} GB of "
                     f"memory, and {allowed / 1e9:.3g} GB may be used; set lowpass or end_time in "
@@ -127,9 +124,14 @@ class Stepping(OperatorEngine):
                 )
         stopping = Stopping(self.method.max_iterations, self.method.tolerance)
         if chosen.nodes * self.traces.duration / chosen.step > _COSTLY:
-            stopping = replace(stopping, stall=_COSTLY_STALL, costly=True)
+            stopping = replace(stopping, stagnation=_COSTLY_STAGNATION, costly=True)
         return Layout(
-            (top, chosen.degree, chosen.size), top, needed, stopping, chosen, chosen.seconds
+            (cutoff, chosen.degree, chosen.size),
+            cutoff,
+            needed,
+            stopping,
+            chosen,
+            chosen.seconds,
         )
 
     def model_errors(self, layout: Layout, frequencies: np.ndarray) -> np.ndarray:
@@ -138,15 +140,15 @@ class Stepping(OperatorEngine):
     def build(self, layout: Layout) -> SteppingOperator:
         from scipy.ndimage import binary_dilation
 
-        cavity, chosen, pixels = self.cavity, layout.details, self.pixels_for(layout.top)
-        inside = cavity.on_grid(pixels.axes)[0]
-        if not cavity.wall.is_open:
+        model, chosen, pixels = self.model, layout.details, self.pixels_for(layout.cutoff)
+        inside = model.on_grid(pixels.axes)[0]
+        if not model.wall.is_open:
             inside = binary_dilation(inside, iterations=_BEYOND_WALL)
         region = self._region if layout.key == self.layout.key else chosen.extent.region()
-        propagator = Propagator(cavity, self.traces, chosen, region)
-        transform = CosineTransform(self.traces.times, self.window, layout.top)
+        propagator = Propagator(model, self.traces, chosen, region)
+        transform = CosineTransform(self.traces.times, self.window, layout.cutoff)
         operator = SteppingOperator(propagator, pixels, inside, transform)
-        operator.finest = _CARRIED * layout.top * cavity.greatest_slowness
+        operator.finest = _CARRIED * layout.cutoff * model.greatest_slowness
         return operator
 
     @cached_property
@@ -156,6 +158,6 @@ class Stepping(OperatorEngine):
         return region
 
     def _wanted(self, spectrum: Spectrum) -> float:
-        cavity, duration = self.cavity, self.traces.duration
-        passes = 1 if cavity.wall.is_open else np.clip(duration / 2, 1, _MOST_PASSES)
-        return self.band(spectrum, _LEFT_OUT[cavity.dimension], passes)
+        model, duration = self.model, self.traces.duration
+        passes = 1 if model.wall.is_open else np.clip(duration / 2, 1, _MOST_PASSES)
+        return self.band(spectrum, _LEFT_OUT[model.dimension], passes)

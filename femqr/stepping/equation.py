@@ -5,7 +5,7 @@ It is the weak form of the model divided by the density.
 
 import numpy as np
 
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.runtime.parallel import shared_errors
 from femqr.stepping.cells import Cells
 from femqr.stepping.terms import TERMS
@@ -18,15 +18,15 @@ class Equation:
     nodes not on a soft wall, and `sourced` those that a source may occupy. `terms` sum to K.
     """
 
-    def __init__(self, cavity: Cavity, cells: Cells) -> None:
+    def __init__(self, model: Model, cells: Cells) -> None:
         self.nodes = nodes = cells.nodes
-        sample = cavity.coefficients_beyond if cavity.wall.open.any() else cavity.coefficients
+        sample = model.coefficients_beyond if model.wall.open.any() else model.coefficients
         with shared_errors(nodes.comm):
             medium = sample(cells.points, nodes.part.groups[:, None])
             self.terms = [term(cells, medium, sample) for term in TERMS]
         mass, rate = cells.volumes / medium.density, cells.layer_factors[0]
-        self.mass = nodes.summed(mass * medium.inertia)
-        self.damping = nodes.summed(mass * (medium.damping + rate * medium.inertia))
-        self.slowness = nodes.summed(mass * np.sqrt(medium.inertia))
+        self.mass = nodes.summed(mass * medium.squared_slowness)
+        self.damping = nodes.summed(mass * (medium.damping + rate * medium.squared_slowness))
+        self.slowness = nodes.summed(mass * np.sqrt(medium.squared_slowness))
         self.free = cells.free
         self.sourced = self.free & (nodes.summed(np.broadcast_to(rate, mass.shape)) == 0)

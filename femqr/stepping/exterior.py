@@ -1,4 +1,4 @@
-"""Sensors in uniform water far from the region, which hear it by Kirchhoff's integral.
+"""Sensors in uniform water far from the region, whose traces follow by Kirchhoff's integral.
 
 Outside a closed surface the wave's spectrum is  int u dG/dn - G du/dn,  for Green's function G. So
 the water between the region and the sensors needs no mesh.
@@ -10,9 +10,9 @@ from itertools import product
 
 import numpy as np
 
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.native.kernels import call
-from femqr.signals.water import Water
+from femqr.signals.homogeneous import HomogeneousMedium
 
 _POINTS_A_WAVELENGTH = 3.2  # on the surface, for Gauss's rule
 _BINS_A_WAVELENGTH = 48  # of the table of G, whose nearest entry is then right to 4% at the top
@@ -47,16 +47,20 @@ class Exterior:
 
     def __init__(
         self,
-        cavity: Cavity,
+        model: Model,
         points: np.ndarray,
         normals: np.ndarray,
         sensors: np.ndarray,
         frequencies: np.ndarray,
     ) -> None:
-        edge = cavity.coefficients_beyond(sensors[:1], np.zeros(1, int))
-        water = Water.of(cavity.medium, cavity.scaling, spherical=cavity.dimension == 3)
-        water = replace(water, slowness=math.sqrt(edge.inertia[0]), damping=edge.damping[0])
-        step = 2 * math.pi / (water.slowness * frequencies[-1]) / _BINS_A_WAVELENGTH
+        edge = model.coefficients_beyond(sensors[:1], np.zeros(1, int))
+        homogeneous = HomogeneousMedium.of(
+            model.medium, model.scaling, spherical=model.dimension == 3
+        )
+        homogeneous = replace(
+            homogeneous, slowness=math.sqrt(edge.squared_slowness[0]), damping=edge.damping[0]
+        )
+        step = 2 * math.pi / (homogeneous.slowness * frequencies[-1]) / _BINS_A_WAVELENGTH
         self._bins = np.empty((len(sensors), len(points)), np.int32)
         self._cosines = np.empty(self._bins.shape, np.float32)
         for row, sensor in enumerate(sensors):
@@ -65,9 +69,9 @@ class Exterior:
             self._cosines[row] = ((points - sensor) * normals).sum(axis=1) / distances
         used, numbers = np.unique(self._bins, return_inverse=True)
         self._bins[:] = numbers.reshape(self._bins.shape)
-        source = 1j * water.wave_numbers(frequencies) ** 2 / frequencies
+        source = 1j * homogeneous.wave_numbers(frequencies) ** 2 / frequencies
         inner, outer = (
-            water.spectra(frequencies, step * (used + shift)) / source.astype(np.complex64)
+            homogeneous.spectra(frequencies, step * (used + shift)) / source.astype(np.complex64)
             for shift in (-0.25, 0.25)
         )
         self._table = _planar(
@@ -76,18 +80,20 @@ class Exterior:
 
     def forward(self, surface: np.ndarray) -> np.ndarray:
         """From (points x 2) x frequencies to sensors x frequencies."""
-        heard = np.zeros((len(self._bins), 2, surface.shape[-1]), np.float32)
-        self._radiate(False, _planar(surface), heard)
-        return np.asarray(heard[:, 0] + 1j * heard[:, 1])
+        received = np.zeros((len(self._bins), 2, surface.shape[-1]), np.float32)
+        self._radiate(False, _planar(surface), received)
+        return received[:, 0] + 1j * received[:, 1]
 
-    def adjoint(self, heard: np.ndarray) -> np.ndarray:
-        surface = np.zeros((2 * self._bins.shape[1], 2, heard.shape[-1]), np.float32)
-        self._radiate(True, surface, _planar(heard))
-        return np.asarray(surface[:, 0] + 1j * surface[:, 1])
+    def adjoint(self, received: np.ndarray) -> np.ndarray:
+        surface = np.zeros((2 * self._bins.shape[1], 2, received.shape[-1]), np.float32)
+        self._radiate(True, surface, _planar(received))
+        return surface[:, 0] + 1j * surface[:, 1]
 
-    def _radiate(self, transposed: bool, surface: np.ndarray, heard: np.ndarray) -> None:
-        sizes = *self._bins.shape, heard.shape[-1]
-        call("radiate", transposed, *sizes, self._bins, self._cosines, self._table, surface, heard)
+    def _radiate(self, transposed: bool, surface: np.ndarray, received: np.ndarray) -> None:
+        sizes = *self._bins.shape, received.shape[-1]
+        call(
+            "radiate", transposed, *sizes, self._bins, self._cosines, self._table, surface, received
+        )
 
 
 def _planar(spectra: np.ndarray) -> np.ndarray:

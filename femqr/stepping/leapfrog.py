@@ -9,7 +9,7 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.native.kernels import bound
-from femqr.signals.water import Water
+from femqr.signals.homogeneous import HomogeneousMedium
 from femqr.stepping.equation import Equation
 from femqr.stepping.kernels import Action, sparse_action
 from femqr.stepping.relaxation import fit_relaxation
@@ -28,20 +28,20 @@ class Leapfrog:
     reverse, the last one does.
     """
 
-    def __init__(self, equation: Equation, water: Water, top: float) -> None:
+    def __init__(self, equation: Equation, homogeneous: HomogeneousMedium, cutoff: float) -> None:
         self._equation, nodes = equation, equation.nodes
         self._comm, self._u, self._force = nodes.comm, nodes.vector(), nodes.vector()
         self._rise = np.zeros(nodes.owned, np.float32)
 
-        step = min(_SAFETY * 2 / math.sqrt(self._largest_eigenvalue()), _LONGEST / top)
+        step = min(_SAFETY * 2 / math.sqrt(self._largest_eigenvalue()), _LONGEST / cutoff)
         # Dispersion makes the shortest waves faster.
-        faster = fit_relaxation(water, top, step).inertia * equation.slowness / equation.mass
+        faster = fit_relaxation(homogeneous, cutoff, step).mass * equation.slowness / equation.mass
         self.step = step = step * math.sqrt(
             max(1 + nodes.comm.allreduce(faster.min(initial=0), min), 0.1)
         )
-        relaxation = fit_relaxation(water, top, step)
+        relaxation = fit_relaxation(homogeneous, cutoff, step)
 
-        self._mass = (equation.mass + relaxation.inertia * equation.slowness) / step**2
+        self._mass = (equation.mass + relaxation.mass * equation.slowness) / step**2
         self._damping = (equation.damping + relaxation.damping * equation.slowness) / step
         half, strengths = relaxation.rates * step / 2, relaxation.strengths
         keep, take = (1 - half) / (1 + half), 1 / (1 + half)
@@ -65,10 +65,8 @@ class Leapfrog:
     ) -> np.ndarray:
         """The sampler's readings (steps x its rows), for a source at the owned nodes."""
         self._start(source * self._equation.sourced, transposed=False)
-        readings, now = (
-            np.empty((steps, sampler.shape[0]), np.float32),
-            np.zeros(sampler.shape[0], np.float32),
-        )
+        readings = np.empty((steps, sampler.shape[0]), np.float32)
+        now = np.zeros(sampler.shape[0], np.float32)
         read = sparse_action(sampler, self._u.array, now)
         for number in range(steps):
             now[:] = 0

@@ -37,10 +37,8 @@ class Nodes:
             cell_partitioner(dolfinx.mesh.GhostMode.none),
         )
         numbering = dolfinx.fem.functionspace(distributed, element.ufl).dofmap
-        self.cells, self.of_cells = (
-            np.array(distributed.topology.original_cell_index),
-            np.array(numbering.list),
-        )
+        self.cells = np.array(distributed.topology.original_cell_index)
+        self.of_cells = np.array(numbering.list)
         self.part = replace(mesh, cells=mesh.cells[self.cells], groups=mesh.groups[self.cells])
         self._layout = numbering.index_map
         self.owned, self.total = self._layout.size_local, self._layout.size_global
@@ -67,7 +65,7 @@ class Nodes:
 
     def local(self, cells: np.ndarray) -> np.ndarray:
         """This rank's numbers of cells of the whole mesh, and -1 for those of others."""
-        return np.asarray(self._local[cells])
+        return self._local[cells]
 
     def sampler(self, where: Located, directions: np.ndarray) -> tuple[np.ndarray, Any]:
         """Which points are in this rank's cells, and the sparse matrix that reads a wave there.
@@ -76,14 +74,14 @@ class Nodes:
         """
         from scipy.sparse import csr_array
 
-        mine = np.flatnonzero(self.local(where.cells) >= 0)
-        cells, reference = self.local(where.cells[mine]), where.reference[mine]
+        local = np.flatnonzero(self.local(where.cells) >= 0)
+        cells, reference = self.local(where.cells[local]), where.reference[local]
         table = self.element.tabulate(reference)
-        rows, along = table[0], directions[mine].any(axis=1)
+        rows, along = table[0], directions[local].any(axis=1)
         if along.any():
             jacobians = self.part.map_each(cells[along], reference[along])[1]
-            steps = np.linalg.solve(jacobians, directions[mine][along, :, None])[..., 0]
+            steps = np.linalg.solve(jacobians, directions[local][along, :, None])[..., 0]
             rows[along] = np.einsum("pj,jpi->pi", steps, table[1:, along])
-        starts = rows.shape[1] * np.arange(len(mine) + 1)
+        starts = rows.shape[1] * np.arange(len(local) + 1)
         entries = rows.astype(np.float32).ravel(), self.of_cells[cells].ravel(), starts
-        return mine, csr_array(entries, (len(mine), self.count))
+        return local, csr_array(entries, (len(local), self.count))

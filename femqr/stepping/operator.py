@@ -30,18 +30,16 @@ class Interpolation(LinearMap):
         blurs = (
             np.sinc(np.arange(n) / (2 * m)) ** 4 for n, m in zip(pixels.shape, shape, strict=True)
         )
-        self._sharpen = (
+        self._deblur = (
             math.sqrt(self._knots.count / pixels.count) / reduce(np.multiply, np.ix_(*blurs))
         ).astype(np.float32)
         self._kept = tuple(map(slice, pixels.shape))
 
     def forward(self, image: np.ndarray) -> np.ndarray:
         cosines = np.zeros(self._knots.shape, np.float32)
-        cosines[self._kept] = self._sharpen * self._pixels.to_cosines(image)
-        values, inside = (
-            np.zeros(len(self._in_box), np.float32),
-            np.empty(len(self._places), np.float32),
-        )
+        cosines[self._kept] = self._deblur * self._pixels.to_cosines(image)
+        values = np.zeros(len(self._in_box), np.float32)
+        inside = np.empty(len(self._places), np.float32)
         self._spline(False, self._knots.from_cosines(cosines), inside)
         values[self._in_box] = inside
         return values
@@ -49,7 +47,7 @@ class Interpolation(LinearMap):
     def adjoint(self, values: np.ndarray) -> np.ndarray:
         knots = np.zeros(self._knots.shape, np.float32)
         self._spline(True, knots, values[self._in_box])
-        return self._pixels.from_cosines(self._sharpen * self._knots.to_cosines(knots)[self._kept])
+        return self._pixels.from_cosines(self._deblur * self._knots.to_cosines(knots)[self._kept])
 
     def _spline(self, transposed: bool, knots: np.ndarray, values: np.ndarray) -> None:
         shape = np.array(knots.shape, np.int64)
@@ -73,7 +71,7 @@ class SteppingOperator(Operator):
 
     @cached_property
     def gain(self) -> np.ndarray:
-        return np.asarray((self.probe()[1] ** 2).sum(axis=0, dtype=float))
+        return (self.probe()[1] ** 2).sum(axis=0, dtype=float)
 
     def probe(self) -> tuple[np.ndarray, np.ndarray]:
         if self._probe is None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.problem.scaling import Scaling
 from femqr.signals.band import rung
 from femqr.signals.fourier import term_count
@@ -49,12 +49,12 @@ _NODE_BYTES = {2: 350, 3: 500}  # at the peak, while the equation is set up
 class MeshPlan:
     """The mesh to step on, and its cost.
 
-    In scaled units: elements of a `degree` and `size`, for angular frequencies up to `top`. Over
-    the record, a wave of that frequency falls behind by `lag` radians in the mean square. The rest
-    are estimates: `seconds` is for one march through the record on all ranks together.
+    In scaled units: elements of a `degree` and `size`, for angular frequencies up to
+    `cutoff`. Over the record, a wave of that frequency falls behind by `lag` radians in the
+    mean square. The rest are estimates: `seconds` is for one forward solve on all ranks together.
     """
 
-    top: float
+    cutoff: float
     lag: float
     degree: int
     size: float
@@ -69,58 +69,56 @@ class MeshPlan:
 
     def errors(self, frequencies: np.ndarray) -> np.ndarray:
         """The relative error of the traces at each frequency."""
-        return np.asarray(
-            np.minimum(self.lag * (frequencies / self.top) ** (2 * self.degree + 1), 1)
-        )
+        return np.minimum(self.lag * (frequencies / self.cutoff) ** (2 * self.degree + 1), 1)
 
 
 def plan(
-    cavity: Cavity, traces: Traces, frequencies: np.ndarray, power: np.ndarray, error: float
+    model: Model, traces: Traces, frequencies: np.ndarray, power: np.ndarray, error: float
 ) -> MeshPlan:
     """The cheapest way to follow a signal of that `power` with a relative `error` of the traces.
 
     The band ends at the last of the `frequencies`.
     """
-    options = degrees(cavity.dimension)[0 if cavity.has_own_mesh else -1 :]
-    plans = [_at_degree(cavity, traces, degree, frequencies, power, error) for degree in options]
+    options = degrees(model.dimension)[0 if model.has_own_mesh else -1 :]
+    plans = [_at_degree(model, traces, degree, frequencies, power, error) for degree in options]
     return min(plans, key=lambda plan: plan.seconds)
 
 
 def _at_degree(
-    cavity: Cavity,
+    model: Model,
     traces: Traces,
     degree: int,
     frequencies: np.ndarray,
     power: np.ndarray,
     error: float,
 ) -> MeshPlan:
-    element, top = _ELEMENTS[cavity.dimension, degree], float(frequencies[-1])
+    element, cutoff = _ELEMENTS[model.dimension, degree], float(frequencies[-1])
     # The phase's error grows along the way, which in a cavity is as long as the record.
-    way = min(traces.duration, 2) if cavity.wall.is_open else traces.duration
-    k, shares = frequencies * cavity.greatest_slowness, (power + 1e-300) / (power + 1e-300).sum()
+    way = min(traces.duration, 2) if model.wall.is_open else traces.duration
+    k, shares = frequencies * model.greatest_slowness, (power + 1e-300) / (power + 1e-300).sum()
     lags = element.dispersion * way / math.sqrt(3) * k ** (2 * degree + 1)  # for cells of size 1
     mean = math.sqrt(shares @ lags**2)
     size = min(
         1 / rung((mean / error) ** (0.5 / degree)),
         element.coarsest / k[-1],
-        _LARGEST_CELL[cavity.dimension],
+        _LARGEST_CELL[model.dimension],
     )
     if np.any(traces.sensors.flux):
         size *= _FOR_FLUX
-    if cavity.has_own_mesh and not cavity.wall.is_open:
-        size = cavity.own_size / math.ceil(cavity.own_size / size - 0.05)
+    if model.has_own_mesh and not model.wall.is_open:
+        size = model.own_size / math.ceil(model.own_size / size - 0.05)
 
     lag = float(lags[-1] * size ** (2 * degree))
-    extent, ranks = Extent(cavity, traces.sensors.points, size), cavity.comm.size
-    nodes, step = element.nodes * extent.cells, element.courant * size * cavity.least_slowness
-    steps = (traces.duration + OVERRUN * 2 * math.pi / top) / step
+    extent, ranks = Extent(model, traces.points, size), model.comm.size
+    nodes, step = element.nodes * extent.cells, element.courant * size * model.least_slowness
+    steps = (traces.duration + OVERRUN * 2 * math.pi / cutoff) / step
     frames, sensors, samples = traces.values.shape
-    terms = term_count(top, traces.duration)
+    terms = term_count(cutoff, traces.duration)
     each = _PROCESS + 16 * terms * (steps + samples) + 24 * frames * sensors * samples
     each += 100 * extent.cells  # the whole mesh
-    shared = _NODE_BYTES[cavity.dimension] * nodes + 8 * steps * sensors
+    shared = _NODE_BYTES[model.dimension] * nodes + 8 * steps * sensors
     seconds = nodes * steps / element.updates / ranks
-    return MeshPlan(top, lag, degree, size, extent, nodes, step, seconds, ranks * each + shared)
+    return MeshPlan(cutoff, lag, degree, size, extent, nodes, step, seconds, ranks * each + shared)
 
 
 def in_words(seconds: float) -> str:

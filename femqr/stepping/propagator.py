@@ -7,12 +7,12 @@ import numpy as np
 from mpi4py import MPI
 
 from femqr.geometry.locate import Located, locate
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.signals.fourier import FourierRule, phasors
+from femqr.signals.homogeneous import HomogeneousMedium
 from femqr.signals.linear import LinearMap
 from femqr.signals.spectrum import fade_out
 from femqr.signals.traces import Traces
-from femqr.signals.water import Water
 from femqr.stepping.cells import Cells
 from femqr.stepping.elements import lumped_element
 from femqr.stepping.equation import Equation
@@ -31,55 +31,49 @@ class Propagator(LinearMap):
     so the length of the step causes no error, and the longest stable one can be taken.
     """
 
-    def __init__(self, cavity: Cavity, traces: Traces, plan: MeshPlan, region: Region) -> None:
-        self._comm, self.sensors = cavity.comm, len(traces.sensors)
-        self.nodes = Nodes(cavity.comm, region.mesh, lumped_element(cavity.dimension, plan.degree))
-        water = Water.of(cavity.medium, cavity.scaling, traces.spherical)
-        self.leapfrog = Leapfrog(Equation(cavity, Cells(region, self.nodes)), water, plan.top)
+    def __init__(self, model: Model, traces: Traces, plan: MeshPlan, region: Region) -> None:
+        self._comm, self.sensors = model.comm, len(traces.sensors)
+        self.nodes = Nodes(model.comm, region.mesh, lumped_element(model.dimension, plan.degree))
+        homogeneous = HomogeneousMedium.of(model.medium, model.scaling, traces.spherical)
+        self.leapfrog = Leapfrog(
+            Equation(model, Cells(region, self.nodes)), homogeneous, plan.cutoff
+        )
 
-        far, (early, late) = traces.sensors.points[~region.direct], traces.sensors.response.delays
-        duration, spread = traces.duration - early, 0.0
+        far, (early, late) = traces.points[~region.direct], traces.response.delays
+        duration, lag = traces.duration - early, 0.0
         if len(far):
             nearest = np.linalg.norm(far - np.clip(far, *region.inner), axis=1).min()
-            spread = (
-                np.linalg.norm(abs(far) + abs(region.inner).max(axis=0), axis=1).max() - nearest
-            )
-            duration = max(
-                duration - nearest * cavity.least_slowness * (not region.direct.any()), 0
-            )
-            spread = (spread + nearest * region.direct.any()) * cavity.greatest_slowness
-        overrun = OVERRUN * 2 * math.pi / plan.top
+            lag = np.linalg.norm(abs(far) + abs(region.inner).max(axis=0), axis=1).max() - nearest
+            duration = max(duration - nearest * model.least_slowness * (not region.direct.any()), 0)
+            lag = (lag + nearest * region.direct.any()) * model.greatest_slowness
+        overrun = OVERRUN * 2 * math.pi / plan.cutoff
         self.steps = math.ceil((duration + overrun) / self.leapfrog.step)
-        rule = FourierRule(plan.top, traces.duration - early + late + spread)
-        self.channels = rule.channels(traces.sensors.response, traces.times).reshape(
-            -1, len(traces.times)
-        )
+        rule = FourierRule(plan.cutoff, traces.duration - early + late + lag)
+        self.channels = rule.channels(traces.response, traces.times).reshape(-1, len(traces.times))
         self._analysis, self._mirror = self._analyses(rule, traces, overrun)
-        self._place(cavity, traces, plan, region, rule)
+        self._place(model, traces, plan, region, rule)
 
     def forward(
         self, source: np.ndarray, on_step: Callable[[int], None] | None = None
     ) -> np.ndarray:
         readings = self.leapfrog.forward(source, self._sampler, self.steps, on_step)
-        terms, mirrored = (
-            readings.T @ self._analysis,
-            readings[: len(self._mirror), : len(self._near)],
-        )
-        heard = np.zeros((self.sensors, terms.shape[1]), np.float32)
-        heard[self._near] = terms[: len(self._near)] + mirrored.T @ self._mirror
+        terms = readings.T @ self._analysis
+        mirrored = readings[: len(self._mirror), : len(self._near)]
+        received = np.zeros((self.sensors, terms.shape[1]), np.float32)
+        received[self._near] = terms[: len(self._near)] + mirrored.T @ self._mirror
         if self._exterior:
             surface = terms[len(self._near) :].view(np.complex64)
-            heard[self._far] = self._exterior.forward(surface).view(np.float32)
-        self._comm.Allreduce(MPI.IN_PLACE, heard)
-        return heard
+            received[self._far] = self._exterior.forward(surface).view(np.float32)
+        self._comm.Allreduce(MPI.IN_PLACE, received)
+        return received
 
-    def adjoint(self, heard: np.ndarray) -> np.ndarray:
-        terms = heard[self._near]
+    def adjoint(self, received: np.ndarray) -> np.ndarray:
+        terms = received[self._near]
         if self._exterior:
-            surface = self._exterior.adjoint(heard[self._far].view(np.complex64))
+            surface = self._exterior.adjoint(received[self._far].view(np.complex64))
             terms = np.r_[terms, surface.view(np.float32)]
         readings = self._analysis @ terms.T
-        readings[: len(self._mirror), : len(self._near)] += self._mirror @ heard[self._near].T
+        readings[: len(self._mirror), : len(self._near)] += self._mirror @ received[self._near].T
         return self.leapfrog.adjoint(readings, self._sampler)
 
     def _analyses(self, rule: FourierRule, traces: Traces, overrun: float) -> list[np.ndarray]:
@@ -92,7 +86,7 @@ class Propagator(LinearMap):
         times, sines = step * np.arange(self.steps), rule.frequencies * step / 2
         spectra = phasors(times, 2 * np.arcsin(sines) / step)
         spectra[0] /= 2
-        start = times[times < overrun * traces.sensors.response.is_ideal]
+        start = times[times < overrun * traces.response.is_ideal]
         parts = [spectra * fade_out(times, overrun / 2)[:, None].astype(np.float32), spectra[:0]]
         if len(start):
             parts[1] = spectra[: len(start)].conj() * fade_out(start, overrun / 2)[:, None]
@@ -102,32 +96,32 @@ class Propagator(LinearMap):
         ]
 
     def _place(
-        self, cavity: Cavity, traces: Traces, plan: MeshPlan, region: Region, rule: FourierRule
+        self, model: Model, traces: Traces, plan: MeshPlan, region: Region, rule: FourierRule
     ) -> None:
         """The rows to read at each step: this rank's sensors, then its points of the surface."""
         from scipy.sparse import vstack
 
         direct = np.flatnonzero(region.direct)
-        points = traces.sensors.points[direct]
+        points = traces.points[direct]
         where, normals = Located(np.zeros(0, int), points), points
         if len(direct):
-            where = placed = cavity.place_sensors(region.mesh, cavity.scaling.unscale(points))
+            where = placed = model.place_sensors(region.mesh, model.scaling.unscale(points))
             normals = placed.normals * traces.sensors.flux[direct, None]
-        mine, self._sampler = self.nodes.sampler(where, normals)
-        self._near, self._far = direct[mine], np.flatnonzero(~region.direct)
+        local, self._sampler = self.nodes.sampler(where, normals)
+        self._near, self._far = direct[local], np.flatnonzero(~region.direct)
         self._exterior = None
         if len(self._far):
-            between = (region.inner + cavity.survey.bounds) / 2
-            points, normals = box_surface(between, plan.top * cavity.greatest_slowness)
+            between = (region.inner + model.coarse_mesh.bounds) / 2
+            points, normals = box_surface(between, plan.cutoff * model.greatest_slowness)
             where = locate(region.mesh, points.repeat(2, axis=0))[1]
-            mine, rows = self.nodes.sampler(
-                where, np.stack([normals, 0 * normals], axis=1).reshape(-1, cavity.dimension)
+            local, rows = self.nodes.sampler(
+                where, np.stack([normals, 0 * normals], axis=1).reshape(-1, model.dimension)
             )
-            self._sampler, mine = vstack([self._sampler, rows]), mine[::2] // 2
+            self._sampler, local = vstack([self._sampler, rows]), local[::2] // 2
             self._exterior = Exterior(
-                cavity,
-                points[mine],
-                normals[mine],
-                traces.sensors.points[self._far],
+                model,
+                points[local],
+                normals[local],
+                traces.points[self._far],
                 rule.frequencies,
             )

@@ -8,8 +8,8 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.geometry.mesh import SimplexMesh, geometry_element
-from femqr.meshing.cavity import Cavity
 from femqr.meshing.lattice import lattice_mesh
+from femqr.meshing.model import Model
 from femqr.meshing.shapes import mesh_shape
 from femqr.meshing.walls import facet_middles
 from femqr.problem.domain import Box
@@ -43,13 +43,13 @@ class Region:
 class Extent:
     """How far the region reaches, for a cell size; known before anything is meshed."""
 
-    def __init__(self, cavity: Cavity, sensors: np.ndarray, size: float) -> None:
-        self._cavity, self._size, bounds = cavity, size, cavity.survey.bounds
-        self._is_all_open = cavity.wall.is_open
+    def __init__(self, model: Model, sensors: np.ndarray, size: float) -> None:
+        self._cavity, self._size, bounds = model, size, model.coarse_mesh.bounds
+        self._is_all_open = model.wall.is_open
         self._open = self._open_sides()
         self.inner = bounds + self._is_all_open * size * np.array([[-1], [1]])
         self.direct = np.ones(len(sensors), bool)
-        if self._is_all_open and _is_uniform_outside(cavity):
+        if self._is_all_open and _is_uniform_outside(model):
             self.direct[:] = False
         while True:
             near = sensors[self.direct]
@@ -66,31 +66,31 @@ class Extent:
     @property
     def cells(self) -> float:
         """About how many the region has. Those of the layers count for their greater cost."""
-        cavity, layers = self._cavity, len(_DECAYS[self._cavity.dimension])
+        model, layers = self._cavity, len(_DECAYS[self._cavity.dimension])
         widths = np.ptp(self.inner, axis=0)
         whole = (widths + self._open.sum(axis=0) * layers * _LAYER_CELL * self._size).prod()
-        density = cavity.regular_cell_count(self._size) / cavity.volume
-        added = cavity.dimension * (whole - widths.prod()) + widths.prod()
+        density = model.regular_cell_count(self._size) / model.volume
+        added = model.dimension * (whole - widths.prod()) + widths.prod()
         if self._is_all_open:
             return float(density * added)
         return float(
-            cavity.cell_count(self._size)
-            + density * (added - np.ptp(cavity.survey.bounds, axis=0).prod())
+            model.cell_count(self._size)
+            + density * (added - np.ptp(model.coarse_mesh.bounds, axis=0).prod())
         )
 
     def region(self) -> Region:
         """Collective."""
-        cavity, thickness = self._cavity, _LAYER_CELL * self._size
+        model, thickness = self._cavity, _LAYER_CELL * self._size
         is_boxed = self._is_all_open and not self._follows_own_mesh()
-        corners = self.inner if is_boxed else cavity.survey.bounds
-        if cavity.dimension == 3 and (is_boxed or isinstance(cavity.domain, Box)):
+        corners = self.inner if is_boxed else model.coarse_mesh.bounds
+        if model.dimension == 3 and (is_boxed or isinstance(model.domain, Box)):
             mesh = lattice_mesh(corners, self._size)
         elif is_boxed:
             box = Box(corners[0], corners[1], wall="open")
-            mesh = on_root(cavity.comm, lambda: mesh_shape(box, self._size))
+            mesh = on_root(model.comm, lambda: mesh_shape(box, self._size))
         else:
-            mesh = cavity.mesh(self._size)
-        decays = np.array(_DECAYS[mesh.dimension]) / thickness / cavity.least_slowness
+            mesh = model.mesh(self._size)
+        decays = np.array(_DECAYS[mesh.dimension]) / thickness / model.least_slowness
         inner, start = self.inner.copy(), mesh.bounds
         for side, axis in np.argwhere(self._open):
             gap = abs(inner[side, axis] - start[side, axis])
@@ -108,16 +108,16 @@ class Extent:
 
     def _follows_own_mesh(self) -> bool:
         """A user's mesh that fills its box keeps its cells, and so the borders of its groups."""
-        box = np.ptp(self._cavity.survey.bounds, axis=0).prod()
+        box = np.ptp(self._cavity.coarse_mesh.bounds, axis=0).prod()
         return self._cavity.has_own_mesh and self._cavity.volume > (1 - 1e-6) * box
 
     def _open_sides(self) -> np.ndarray:
         """(Lower, upper) x axes: the sides of the domain's box through which waves leave."""
-        survey = self._cavity.survey
+        coarse_mesh = self._cavity.coarse_mesh
         if self._is_all_open:
-            return np.ones(survey.bounds.shape, bool)
-        middles = facet_middles(survey)[self._cavity.walls.of_facets(survey).open]
-        on_side = abs(middles[:, None] - survey.bounds) < _ON_PLANE
+            return np.ones(coarse_mesh.bounds.shape, bool)
+        middles = facet_middles(coarse_mesh)[self._cavity.walls.of_facets(coarse_mesh).open]
+        on_side = abs(middles[:, None] - coarse_mesh.bounds) < _ON_PLANE
         if not on_side.any(axis=(1, 2)).all():
             raise InputError(
                 "an open part of the wall must be flat and lie in a side of the mesh's bounding "
@@ -127,7 +127,7 @@ class Extent:
 
     def _wall(self, mesh: SimplexMesh) -> Wall:
         """Its facets. A side of the domain goes on along the layers."""
-        walls, bounds = self._cavity.walls, self._cavity.survey.bounds
+        walls, bounds = self._cavity.walls, self._cavity.coarse_mesh.bounds
         if not self._open.any() or self._is_all_open:
             return walls.of_facets(mesh)
         middles = facet_middles(mesh)
@@ -141,10 +141,10 @@ class Extent:
         return Wall(walls.nearest(moved)[0].reflection * ~at_end)
 
 
-def _is_uniform_outside(cavity: Cavity) -> bool:
-    middles = facet_middles(cavity.survey)
-    edge = cavity.coefficients_beyond(np.r_[middles, 2 * middles], np.zeros(1, int))
-    varying = (edge.inertia, edge.density, edge.damping)
+def _is_uniform_outside(model: Model) -> bool:
+    middles = facet_middles(model.coarse_mesh)
+    edge = model.coefficients_beyond(np.r_[middles, 2 * middles], np.zeros(1, int))
+    varying = (edge.squared_slowness, edge.density, edge.damping)
     is_even = all(np.ptp(values) <= 1e-3 * abs(values).max() for values in varying)
     return is_even and not edge.drift.any() and not edge.potential.any() and edge.damping.min() >= 0
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femqr.signals.water import Water
+from femqr.signals.homogeneous import HomogeneousMedium
 
 _RATES = (0.02, 0.1, 0.45, 2.0, 12.0)  # of the processes, in units of the band's top
 _LOWEST = 0.02  # of the band's top: the fit starts there
@@ -13,31 +13,32 @@ _FITTED = 200  # frequencies
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """Absorption adds  slowness (inertia u'' + damping u' + sum strength m)  to the equation.
+    """Absorption adds  slowness (mass u'' + damping u' + sum strength m)  to the equation.
 
     Each process has a memory m, with  m' + rate m = u''.
     """
 
-    inertia: float
+    mass: float
     damping: float
     strengths: np.ndarray
     rates: np.ndarray
 
 
-def fit_relaxation(water: Water, top: float, step: float) -> Relaxation:
-    """The processes that give the water's absorption and dispersion up to the frequency `top`.
+def fit_relaxation(homogeneous: HomogeneousMedium, cutoff: float, step: float) -> Relaxation:
+    """The processes that give the water's absorption and dispersion up to the frequency `cutoff`.
 
     They are fitted as time steps of length `step` render them. None of them can add energy.
     """
-    if water.absorption is None:
+    if homogeneous.absorption is None:
         return Relaxation(0.0, 0.0, np.zeros(0), np.zeros(0))
     from scipy.optimize import nnls
 
-    w, rates = np.geomspace(_LOWEST * top, top, _FITTED), top * np.array(_RATES)
-    wanted = w**2 - Water(False, absorption=water.absorption).wave_numbers(w) ** 2
+    w = np.geomspace(_LOWEST * cutoff, cutoff, _FITTED)
+    rates = cutoff * np.array(_RATES)
+    wanted = w**2 - HomogeneousMedium(False, absorption=homogeneous.absorption).wave_numbers(w) ** 2
     s, mean = 1j * w[:, None], np.sqrt(1 - (w[:, None] * step / 2) ** 2)
     terms = np.hstack([s**2, -(s**2), mean * s, mean * s**2 / (s + mean * rates)])
-    weights = 1 / np.sqrt(w * abs(wanted.imag) * abs(wanted.imag).max() / top)
+    weights = 1 / np.sqrt(w * abs(wanted.imag) * abs(wanted.imag).max() / cutoff)
     matrix, goal = terms * weights[:, None], wanted * weights
     sizes = np.linalg.norm(matrix, axis=0)
     parts = (

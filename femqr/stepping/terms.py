@@ -70,16 +70,14 @@ class LowerOrder(Term):
         from scipy.sparse import coo_array
 
         first, second = cells.layer_factors
-        diagonal = second * medium.inertia + first * medium.damping - medium.potential
+        diagonal = second * medium.squared_slowness + first * medium.damping - medium.potential
         diagonal *= cells.volumes / medium.density
         numbers, shape = cells.nodes.of_cells, (cells.nodes.count,) * 2
         self._matrix = coo_array((diagonal.ravel(), (numbers.ravel(),) * 2), shape).tocsr()
         drifting, (points, weights) = np.flatnonzero(medium.drift.any(axis=(1, 2))), cells.rule
         for run, some in in_batches(cells.nodes.part, drifting, len(points)):
-            there, jacobians = (
-                sample(some.map(points), some.groups[:, None]),
-                some.jacobians(points),
-            )
+            there = sample(some.map(points), some.groups[:, None])
+            jacobians = some.jacobians(points)
             shares = abs(np.linalg.det(jacobians)) * weights / there.density
             flow = np.linalg.solve(jacobians, (there.drift * shares[..., None])[..., None])[..., 0]
             entries = cells.shapes[0].T @ np.einsum("cqj,jqb->cqb", flow, cells.shapes[1:])
@@ -101,7 +99,9 @@ class MatchedLayer(Term):
     def __init__(self, cells: Cells, medium: Coefficients, sample: Sampler) -> None:
         self._cells, self._density = cells, medium.density.mean(axis=1)
         self._mass = (
-            abs(np.linalg.det(cells.jacobians)) / self._density * medium.inertia.mean(axis=1)
+            abs(np.linalg.det(cells.jacobians))
+            / self._density
+            * medium.squared_slowness.mean(axis=1)
         )
 
     def force(self, u: np.ndarray, force: np.ndarray, step: float) -> Force:

@@ -23,34 +23,36 @@ def agreement(engine: Engine, traces: Traces, estimate: Estimate) -> float | Non
     frame, image = traces.strongest(), estimate.image
     if len(frame.sensors) < 2:
         return None
-    top, is_odd, halves = estimate.choices.trusted, along_array(frame.sensors.points) % 2 == 1, []
+    cutoff = estimate.choices.trusted
+    is_odd = along_array(frame.points) % 2 == 1
+    halves = []
     # Two points to the shortest wavelength lose nothing.
     some = tuple(
-        slice(None, None, max(int(math.pi / top / (x[1] - x[0]) / 2), 1)) for x in image.axes
+        slice(None, None, max(int(math.pi / cutoff / (x[1] - x[0]) / 2), 1)) for x in image.axes
     )
     axes = [x[kept] for x, kept in zip(image.axes, some, strict=True)]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
     for kept in (is_odd, ~is_odd):
         try:
-            half = type(engine)(engine.cavity, frame.of_sensors(kept), engine.method)
+            half = type(engine)(engine.model, frame.of_sensors(kept), engine.method)
             half.prepare(Stopwatch())
             found = half.solve(half.traces, Stopwatch(), lambda _: None).image
         except InputError:
             return None
         values = replace(found, values=np.nan_to_num(found.values)).interpolated(points)
         halves.append(values.reshape(image.inside[some].shape) * image.inside[some])
-    return ring_correlation(halves[0], halves[1], [x[1] - x[0] for x in axes], top)
+    return ring_correlation(halves[0], halves[1], [x[1] - x[0] for x in axes], cutoff)
 
 
 def ring_correlation(
-    first: np.ndarray, second: np.ndarray, steps: list[float], top: float
+    first: np.ndarray, second: np.ndarray, steps: list[float], cutoff: float
 ) -> float:
-    """The mean over rings of wave numbers up to `top`, for two images with those grid `steps`."""
+    """The mean over rings of wave numbers up to `cutoff`, for images with those grid `steps`."""
     window = reduce(np.multiply, np.ix_(*(np.hanning(n) ** 0.5 for n in first.shape)))
     a, b = (np.fft.fftn((v - v.mean()) * window).ravel() for v in (first, second))
     numbers = [2 * math.pi * np.fft.fftfreq(n, h) for n, h in zip(first.shape, steps, strict=True)]
-    count = int(np.clip(top / max(k[1] for k in numbers), 1, _RINGS))
-    rings = (np.sqrt(sum(k**2 for k in np.ix_(*numbers))).ravel() * count / top).astype(int)
+    count = int(np.clip(cutoff / max(k[1] for k in numbers), 1, _RINGS))
+    rings = (np.sqrt(sum(k**2 for k in np.ix_(*numbers))).ravel() * count / cutoff).astype(int)
     shared, ours, theirs = (
         np.bincount(rings, part)[:count] for part in ((a * b.conj()).real, abs(a) ** 2, abs(b) ** 2)
     )

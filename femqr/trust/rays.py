@@ -1,4 +1,4 @@
-"""Straight rays in a domain, which reflect at its wall and are heard by the sensors they pass."""
+"""Straight rays in a domain, which reflect at its wall and are recorded by sensors they pass."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from femqr.geometry.mesh import SimplexMesh
 from femqr.geometry.wall import squared_distances
 
 _MERGED = {1: 1e-6, 2: 0.04, 3: 0.125}  # in half-widths: sensors or facets this near count as one
-_NEIGHBOUR = {2: (2, 0.55), 3: (4, 0.72)}  # which one tells an array's spacing; the share heard
+_NEIGHBOUR = {2: (2, 0.55), 3: (4, 0.72)}  # which one tells an array's spacing; the share recorded
 _WIDEST = 0.25  # of its distance from the centre: the most that one sensor stands for
 _ALIKE = 6  # facets merge only if their normals agree to about 1 / this
 _MOST_ECHOES = 12
@@ -33,12 +33,12 @@ class Balls:
 class Rays:
     """For a scaled mesh, which of its wall's facets are `reflecting`, and scaled sensors.
 
-    A sensor hears a ray that passes within about half the array's spacing, so that an array
+    A sensor records a ray that passes within about half the array's spacing, so that an array
     counts as a continuous surface. The wall is a set of flat discs, one about each facet.
     """
 
     def __init__(self, mesh: SimplexMesh, reflecting: np.ndarray, sensors: np.ndarray) -> None:
-        self._sensors = _hearing(sensors)
+        self._sensors = _travel(sensors)
         self._has_echoes = bool(reflecting.any())
         if self._has_echoes:
             self._wall, self._normals, self._reflecting = _discs(mesh, reflecting)
@@ -46,7 +46,7 @@ class Rays:
     def times_heard(
         self, starts: np.ndarray, directions: np.ndarray, record: tuple[float, float], most: int
     ) -> np.ndarray:
-        """How often each ray is heard within the record's span of time, up to `most` times."""
+        """How often each ray is recorded within the record's span of time, up to `most` times."""
         starts, directions = starts.astype(np.float32), directions.astype(np.float32)
         parts = [slice(i, i + _RAYS_AT_ONCE) for i in range(0, len(starts), _RAYS_AT_ONCE)]
         counts = [self._follow(starts[part], directions[part], record, most) for part in parts]
@@ -60,12 +60,12 @@ class Rays:
         for echo in range(1 + _MOST_ECHOES):
             lengths, normals, returns = self._to_wall(starts, directions)
             along, beyond = self._sensors.passing(starts, directions)
-            # A sensor at which the ray has just been reflected has heard it already.
-            heard = (beyond < along**2) & ((beyond > 0) if echo else True)
-            heard &= along > np.maximum(record[0] - gone, 0)[:, None]
+            # A sensor at which the ray has just been reflected has recorded it already.
+            received = (beyond < along**2) & ((beyond > 0) if echo else True)
+            received &= along > np.maximum(record[0] - gone, 0)[:, None]
             ends = np.where(returns, lengths + self._sensors.radii.max(), np.inf)
-            heard &= along < np.minimum(ends, record[1] - gone)[:, None]
-            counts[alive] += heard.any(axis=1)
+            received &= along < np.minimum(ends, record[1] - gone)[:, None]
+            counts[alive] += received.any(axis=1)
             on = returns & (counts[alive] < most) & (gone + lengths < record[1])
             if not on.any():
                 break
@@ -93,7 +93,7 @@ class Rays:
         return np.where(returns, lengths.min(axis=1), 0), self._normals[first], returns
 
 
-def _hearing(sensors: np.ndarray) -> Balls:
+def _travel(sensors: np.ndarray) -> Balls:
     dimension = sensors.shape[1]
     distance = max(float(np.median(np.linalg.norm(sensors, axis=1))), 1)
     centres = _means(sensors, _groups(sensors / (distance * _MERGED[dimension])))
@@ -130,4 +130,4 @@ def _groups(keys: np.ndarray) -> np.ndarray:
 
 def _means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
     sums = np.column_stack([np.bincount(groups, column) for column in values.T])
-    return np.asarray(sums / np.bincount(groups)[:, None])
+    return sums / np.bincount(groups)[:, None]

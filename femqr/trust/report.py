@@ -34,10 +34,10 @@ _UNUSED_SETTINGS = {
 
 def announcement(engine: Engine) -> str:
     """The line that is printed before the work starts."""
-    choices, scaling = engine.choices, engine.cavity.scaling
+    choices, scaling = engine.choices, engine.model.scaling
     return (
         f"{engine.name}, {choices.summary}: resolution {_resolution(choices, scaling):.3g}, "
-        f"frequencies up to {scaling.frequency(choices.top):.3g}, about "
+        f"frequencies up to {scaling.frequency(choices.cutoff):.3g}, about "
         f"{choices.bytes / 1e9:.2g} GB"
     )
 
@@ -49,7 +49,7 @@ def report(
 
     Of the frames' figures, the largest stand at the top level.
     """
-    choices, cavity = estimate.choices, engine.cavity
+    choices, model = estimate.choices, engine.model
     frames = [
         {"noise_level": first.noise, "data_misfit": fit.misfit, "equation_misfit": float(misfit)}
         for first, fit, misfit in zip(
@@ -67,12 +67,12 @@ def report(
         "modes": settings["modes"],
         "unknowns": estimate.unknowns,
         "cells": choices.cells,
-        "ranks": cavity.comm.size,
+        "ranks": model.comm.size,
         **asdict(estimate.convergence),
-        "resolution": _resolution(choices, cavity.scaling),
-        "max_frequency": cavity.scaling.frequency(choices.top),
+        "resolution": _resolution(choices, model.scaling),
+        "max_frequency": model.scaling.frequency(choices.cutoff),
         "estimated_memory_gb": choices.bytes / 1e9,
-        "peak_memory_gb": peak_bytes(cavity.comm) / 1e9,
+        "peak_memory_gb": peak_bytes(model.comm) / 1e9,
         **{key: max(frame[key] for frame in frames) for key in frames[0]},
         "frames": frames,
         "settings": settings,
@@ -94,18 +94,18 @@ def _relative_errors(image: Image, truth: np.ndarray) -> list[float]:
 
 
 def _settings(engine: Engine, prior: str) -> dict[str, Any]:
-    cavity = engine.cavity
+    model = engine.model
     return {
         **_described(engine.method),
         **_described(_UNUSED_SETTINGS),
         **engine.choices.settings,
         "engine": engine.name,
         "prior": prior,
-        "duration": engine.choices.duration * cavity.scaling.time,
-        "length_unit": cavity.scaling.length,
-        "time_unit": cavity.scaling.time,
-        "domain": {"shape": type(cavity.domain).__name__, **_described(cavity.domain)},
-        "medium": _described(cavity.medium),
+        "duration": engine.choices.duration * model.scaling.time,
+        "length_unit": model.scaling.length,
+        "time_unit": model.scaling.time,
+        "domain": {"shape": type(model.domain).__name__, **_described(model.domain)},
+        "medium": _described(model.medium),
         "petsc_options": petsc_options(),
     }
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from femqr.diagnostics import Diagnostic, warning
-from femqr.noise.estimate import BAD
+from femqr.heuristics import NUISANCES
 from femqr.noise.notes import listed
 from femqr.problem.scaling import Scaling
 from femqr.signals.spectrum import fade_out, power_spectrum, smoothed, tapered, white_noise
@@ -75,7 +75,7 @@ def saturation(traces: Traces, frame: int) -> Diagnostic | None:
 
 def bad_channels(frame: Traces) -> Diagnostic | None:
     """For an engine that gives all channels the same weight."""
-    bad = np.flatnonzero(frame.channel_weights() < BAD)
+    bad = np.flatnonzero(frame.channel_weights() < NUISANCES.bad_weight)
     if not len(bad):
         return None
     return warning(
@@ -90,7 +90,7 @@ def repeated_angle(traces: Traces, frame: int) -> Diagnostic | None:
 
     Other layouts may have a corner there, about which any wave is nearly symmetric.
     """
-    points, values = traces.sensors.points, traces.values[frame]
+    points, values = traces.points, traces.values[frame]
     if len(points) < 8:
         return None
     seam, step = (np.linalg.norm(points[0] - points[other]) for other in (-1, 1))
@@ -127,15 +127,15 @@ def missing_low_frequencies(traces: Traces, frame: int, scaling: Scaling) -> Dia
     frequencies, power = power_spectrum(traces.times, traces.values[frame, ::stride], window)
     # What a source with a flat spectrum gives: a point, in the sensors' space.
     exponent = (
-        2 if traces.spherical else traces.sensors.points.shape[1] - 1
+        2 if traces.spherical else traces.points.shape[1] - 1
     ) + 2 * traces.sensors.record_flux
     flat = (frequencies + frequencies[1] / 2) ** exponent
     octaves = np.searchsorted(_OCTAVE_ENDS, frequencies)
     signal = np.bincount(octaves, power - white_noise(power))
     levels = signal / np.maximum(np.bincount(octaves, flat), 1e-300)
-    doubts = white_noise(power) * np.sqrt(2 * stride * np.bincount(octaves) / len(traces.sensors))
-    levels[signal < _SURE * doubts] = 0
-    lowest = (signal[0] + 2 * doubts[0]) / flat[octaves == 0].sum()
+    errors = white_noise(power) * np.sqrt(2 * stride * np.bincount(octaves) / len(traces.sensors))
+    levels[signal < _SURE * errors] = 0
+    lowest = (signal[0] + 2 * errors[0]) / flat[octaves == 0].sum()
     peak = int(levels.argmax())
     if peak < _LOWEST_PEAK or lowest >= _MISSING * levels[peak]:
         return None
@@ -150,7 +150,7 @@ def missing_low_frequencies(traces: Traces, frame: int, scaling: Scaling) -> Dia
 
 def has_response(traces: Traces) -> bool:
     """Whether the user has said which frequencies the sensors pass."""
-    return bool(traces.sensors.response.center) or traces.sensors.response.taps is not None
+    return bool(traces.response.center) or traces.response.taps is not None
 
 
 def _known(traces: Traces) -> slice | np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from femqr.calibration.causes import candidates, decay_in_words
 from femqr.diagnostics import Diagnostic, note, warning
+from femqr.heuristics import ALARMS
 from femqr.inverse.engine import Engine, Estimate
 from femqr.inverse.operator_engine import OperatorEngine
 from femqr.noise.fit import Fit
@@ -15,19 +16,6 @@ from femqr.signals.traces import Traces
 from femqr.trust import symptoms
 from femqr.trust.visibility import Visibility
 from femqr.trust.warnings import dark_rims, inverted_polarity
-
-_NOISE_MARGIN = 1.2  # for the error of the noise's estimate
-# Misfits beyond the noise: one that starts a search for its cause, and one that warns without it.
-_MISFITS = np.array([0.008, 0.025])
-_PHASE_ERRORS = np.array([0.02, 0.05])  # what a calibrated phase adds to them
-_LEAK = 0.2  # the misfit within the band for each unit of signal beyond it
-_SPOILED = (2.0, 0.15)  # a prior's misfit over the linear one, and by itself, that is too much
-_MOSTLY_NOISE = 0.96  # of the traces' norm: the waves then have under a twelfth of their energy
-_NEXT_TO_NOTHING = 0.9  # of their norm: a fit that leaves so much has explained under a fifth
-_ELSEWHEN = 0.2  # of their norm, that samples outside the fit may hold without a word
-_NEARLY_SETTLED = 0.01  # the share by which a prior's image may still change, with a mere note
-_DEPARTURES = (0.06, 0.25)  # nepers and radians; each makes an image's error about 0.015
-_OFFSETS = (0.015, 0.2)  # of the waves' root mean square: the least that matters, and a large one
 
 
 @dataclass(frozen=True)
@@ -52,7 +40,7 @@ def verdict(engine: Engine, linear: Estimate, final: Estimate, seen: Visibility)
         text = "The traces are all zero, and so is the image. Check the data file and its variable."
         found.append(warning("no-signal", text))
     live = [frame for frame, fit in enumerate(fits) if not fit.is_blank]
-    if live and all(min(fits[i].misfit, fits[i].noise) > _MOSTLY_NOISE for i in live):
+    if live and all(min(fits[i].misfit, fits[i].noise) > ALARMS.mostly_noise for i in live):
         text = (
             "The traces are nearly all noise, so the image shows little or nothing. Check that the "
             "laser fired and that the file's variable is the right one, or average more shots."
@@ -61,16 +49,19 @@ def verdict(engine: Engine, linear: Estimate, final: Estimate, seen: Visibility)
     if not live:
         return Verdict(found)
 
-    has_phase = traces.sensors.response.phase is not None
-    suspect, poor = _MISFITS + engine.choices.model_error + has_phase * _PHASE_ERRORS
+    has_phase = traces.response.phase is not None
+    suspect, poor = (
+        np.add(ALARMS.misfits, has_phase * np.array(ALARMS.phase_errors))
+        + engine.choices.model_error
+    )
     frame = max(live, key=lambda frame: _excess(fits[frame], suspect))
     fit, which = fits[frame], f" of frame {frame}" * (len(fits) > 1)
     is_suspect, is_poor = _excess(fit, suspect) > 0, _excess(fit, poor) > 0
     # Unknown samples that are fitted as zeros bend the wave too.
     departure = list(_departure(linear, frame)) if engine.traces.weights.all() else []
     # Within rigid walls an offset is a wave too, so there it harms the image but not the fit.
-    least = max(fit.misfit_in_band / 2, _OFFSETS[0]) if is_suspect else _OFFSETS[1]
-    least = _OFFSETS[0] if engine.cavity.wall.rigid.all() else least
+    least = max(fit.misfit_in_band / 2, ALARMS.offsets[0]) if is_suspect else ALARMS.offsets[1]
+    least = ALARMS.offsets[0] if engine.model.wall.rigid.all() else least
     in_use = _in_use(engine, linear.traces)
     traces = traces.until(in_use.times[in_use.weights > 0][-1])
     signs = (
@@ -88,7 +79,7 @@ def verdict(engine: Engine, linear: Estimate, final: Estimate, seen: Visibility)
             f"{fit.misfit_in_band:.1%} of the traces within the band, against "
             f"{fit.noise_in_band:.1%}."
         )
-        unexplained = [] if causes else [candidates(engine.cavity, seen.can_check)]
+        unexplained = [] if causes else [candidates(engine.model, seen.can_check)]
         return Verdict([*found, warning("poor-fit", text)], frame, unexplained)
     if causes:
         return Verdict(found)
@@ -104,13 +95,13 @@ def _in_use(engine: Engine, traces: Traces) -> Traces:
 def _departure(linear: Estimate, frame: int) -> Iterator[Diagnostic]:
     """A wave that fits the traces, but only by leaving the stated model."""
     nepers, radians = linear.departures[frame] if linear.departures.any() else (0, 0)
-    if abs(radians) > max(_DEPARTURES[1], abs(nepers)):
+    if abs(radians) > max(ALARMS.departures[1], abs(nepers)):
         yield warning(
             "sound-speed",
             "The wave fits the traces only by running at another pace than the model's. Check the "
             "sound_speed, and the domain's size and shape.",
         )
-    elif abs(nepers) > _DEPARTURES[0]:
+    elif abs(nepers) > ALARMS.departures[0]:
         code, _, text = decay_in_words(nepers > 0, is_closed=True)
         yield warning(code, f"The wave fits the traces only by leaving the model: {text}")
 
@@ -124,7 +115,7 @@ def _unconverged(linear: Estimate, final: Estimate) -> Iterator[Diagnostic]:
             "or tolerance.",
         )
     elif not (ending := final.convergence).converged:
-        yield (note if ending.residual < _NEARLY_SETTLED else warning)(
+        yield (note if ending.residual < ALARMS.nearly_settled else warning)(
             "not-converged",
             f"The prior did not converge: after {ending.iterations} iterations the image had not "
             f"settled, and still changed by {ending.residual:.2%} in ten of them. Raise "
@@ -133,14 +124,16 @@ def _unconverged(linear: Estimate, final: Estimate) -> Iterator[Diagnostic]:
 
 
 def _excess(fit: Fit, model_error: float) -> float:
-    allowed = math.hypot(_NOISE_MARGIN * fit.noise_in_band, model_error + _LEAK * fit.beyond)
+    allowed = math.hypot(
+        ALARMS.noise_margin * fit.noise_in_band, model_error + ALARMS.leak * fit.beyond
+    )
     return fit.misfit_in_band - allowed
 
 
 def _unfitted(
     engine: Engine, linear: Estimate, live: list[int], is_poor: bool
 ) -> Iterator[Diagnostic]:
-    """Sound at times when the domain is not heard, and a fit that explains next to nothing."""
+    """Sound at times when no wave from the domain can, and a fit that explains next to nothing."""
     # The paper's normal derivatives lie mostly beyond the band, however well it is fitted.
     left = [
         fit.misfit_in_band if linear.traces.sensors.record_flux else fit.misfit
@@ -148,7 +141,7 @@ def _unfitted(
     ]
     frame = max(live, key=left.__getitem__)
     fit, which = linear.fits[frame], f" of frame {frame}" * (len(left) > 1)
-    if fit.elsewhen > _ELSEWHEN:
+    if fit.elsewhen > ALARMS.elsewhen:
         traces = linear.cleaned
         power = ((traces.values[frame] - linear.fitted[frame]) ** 2).sum(axis=0) * traces.weights
         assert isinstance(engine, OperatorEngine)  # any other fits all the samples
@@ -156,13 +149,13 @@ def _unfitted(
         yield note(
             "outside-sound",
             f"{fit.elsewhen**2:.0%} of the traces' energy comes when no wave from the domain can, "
-            f"loudest at the time {traces.times[power.argmax()] * engine.cavity.scaling.time:.3g}. "
+            f"loudest at the time {traces.times[power.argmax()] * engine.model.scaling.time:.3g}. "
             "It was left out, as an echo or a laser's spike should be.",
         )
-    if left[frame] > _NEXT_TO_NOTHING and not is_poor:
+    if left[frame] > ALARMS.next_to_nothing and not is_poor:
         cause = "The rest is noise, or lies beyond the band."
         if fit.elsewhen > fit.noise:
-            cause = "Most comes when the domain is not heard: check that it holds the object."
+            cause = "Most comes too early or too late for the domain: check its place."
         share = max(1 - left[frame] ** 2, 0)
         yield warning(
             "poor-fit", f"The fit{which} explains only {share:.0%} of the traces' energy. {cause}"
@@ -177,12 +170,12 @@ def _image_faults(
     before, after = linear.fits[frame].misfit_in_band, final.fits[frame].misfit_in_band
     fault = (
         inverted_polarity(linear.image, frame, is_clipped)
-        or symptoms.missing_low_frequencies(linear.cleaned, frame, engine.cavity.scaling)
+        or symptoms.missing_low_frequencies(linear.cleaned, frame, engine.model.scaling)
         or (None if seen.is_partial else dark_rims(linear, frame))
     )
     if fault:
         yield fault
-    elif is_clipped and after > max(_SPOILED[0] * before, _SPOILED[1]):
+    elif is_clipped and after > max(ALARMS.spoiled[0] * before, ALARMS.spoiled[1]):
         yield warning(
             "negative-values",
             f"The traces call for negative values, which nonnegative removed: the misfit within "

@@ -11,7 +11,7 @@ import numpy as np
 
 from femqr.geometry.wall import squared_distances
 from femqr.inverse.image import Image
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.problem.fields import interpolate
 from femqr.runtime.parallel import by_rows
 from femqr.signals.traces import Traces
@@ -21,7 +21,7 @@ _POINTS_AN_AXIS = {1: 33, 2: 15, 3: 7}
 _ORIENTATIONS = {1: 1, 2: 32, 3: 48}
 _INWARDS = 0.97  # the grid's points are probed a little nearer to the centre, and so off the wall
 _SAMPLES_AN_AXIS = {1: 512, 2: 128, 3: 32}  # of an image, for its statistics
-_NO_CHECK = 0.03  # the share of the edges seen that are heard twice
+_NO_CHECK = 0.03  # the share of the edges seen that are recorded twice
 _PARTIAL = 0.96  # the mean below which a view lacks more than a few corners
 
 
@@ -29,7 +29,7 @@ _PARTIAL = 0.96  # the mean below which a view lacks more than a few corners
 class Visibility:
     """The share of the edge orientations that are `seen`, on a coarse grid over scaled `bounds`.
 
-    `mean` is that over the domain. `checked` is the share of those seen that are heard twice.
+    `mean` is that over the domain. `checked` is the share of those seen that are recorded twice.
     """
 
     bounds: np.ndarray
@@ -47,7 +47,7 @@ class Visibility:
 
     @property
     def can_check(self) -> bool:
-        """Whether enough waves are heard twice for the fit to tell a speed or a delay at all."""
+        """Whether enough waves are recorded twice for the fit to tell a speed or a delay at all."""
         return self.checked >= _NO_CHECK
 
     def at(self, points: np.ndarray) -> np.ndarray:
@@ -79,36 +79,34 @@ class Visibility:
         return values.clip(0, 1)
 
 
-def visibility(cavity: Cavity, traces: Traces, duration: float) -> Visibility:
+def visibility(model: Model, traces: Traces, duration: float) -> Visibility:
     """Collective: by straight rays at the mean speed, for the record's first `duration`."""
-    mesh, dimension = cavity.survey, cavity.dimension
+    mesh, dimension = model.coarse_mesh, model.dimension
     count = _POINTS_AN_AXIS[dimension]
     axes = [_INWARDS * np.linspace(ends[0], ends[1], count) for ends in mesh.bounds.T]
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, dimension)
-    probes = grid[cavity.on_grid(axes)[0].ravel()]
+    probes = grid[model.on_grid(axes)[0].ravel()]
     if len(probes) < count:  # a thin domain
         probes = mesh.nodes[mesh.vertices[:: math.ceil(len(mesh.cells) / len(grid))]].mean(axis=1)
-    rays = Rays(mesh, ~cavity.walls.of_facets(mesh).open, traces.sensors.points)
-    record, normals = (
-        (float(traces.times[np.argmax(traces.weights > 0)]), duration),
-        _normals(dimension),
-    )
+    rays = Rays(mesh, ~model.walls.of_facets(mesh).open, traces.points)
+    record = (float(traces.times[np.argmax(traces.weights > 0)]), duration)
+    normals = _normals(dimension)
 
-    def heard(most: int) -> np.ndarray:
+    def received(most: int) -> np.ndarray:
         """Probes x orientations: how often, up to `most` times."""
 
-        def of_some(mine: slice) -> np.ndarray:
-            starts = probes[mine].repeat(len(normals), axis=0)
-            ahead = np.tile(normals, (len(probes[mine]), 1))
+        def of_some(local: slice) -> np.ndarray:
+            starts = probes[local].repeat(len(normals), axis=0)
+            ahead = np.tile(normals, (len(probes[local]), 1))
             counts = rays.times_heard(starts, ahead, record, most)
             more = counts < most
             counts[more] += rays.times_heard(starts[more], -ahead[more], record, most)
             return counts.reshape(-1, len(normals))
 
-        return by_rows(cavity.comm, len(probes), of_some)
+        return by_rows(model.comm, len(probes), of_some)
 
-    seen = (heard(1) > 0).mean(axis=1)
-    checked = 1.0 if seen.min() == 1 else (heard(2) > 1).mean() / max(seen.mean(), 1e-9)
+    seen = (received(1) > 0).mean(axis=1)
+    checked = 1.0 if seen.min() == 1 else (received(2) > 1).mean() / max(seen.mean(), 1e-9)
     nearest = squared_distances(grid, probes).argmin(axis=1)
     return Visibility(
         mesh.bounds, seen[nearest].reshape([count] * dimension), float(seen.mean()), float(checked)

@@ -1,4 +1,4 @@
-"""Doubts about the set-up and the image that hold for every engine, in the user's units."""
+"""Warnings about the set-up and the image that hold for every engine, in the user's units."""
 
 from collections.abc import Iterator
 
@@ -7,27 +7,21 @@ import numpy as np
 from femqr.diagnostics import Diagnostic, note, warning
 from femqr.geometry.locate import locate
 from femqr.geometry.wall import nearest_on_wall
+from femqr.heuristics import ALARMS
 from femqr.inverse.engine import Engine, Estimate
 from femqr.inverse.image import Image
 from femqr.meshing.walls import OFF_THE_WALL
 from femqr.trust.symptoms import has_response
 from femqr.trust.visibility import Visibility, thinned
 
-_SHORT = 1.15  # times the longest way to a sensor: the end of the record is faded out
 _ON_THE_WALL = 1e-3  # in half-widths; a smaller gap is rounding
-_HARMFUL_MOVE = 0.3  # radians at the top of the band
-_HIDDEN = 0.92  # the visibility, where the image is bright, below which hidden edges matter
-_HALF_BLIND = 0.75  # the mean visibility below which they matter wherever the image is bright
-_WEAK = 0.3  # the share of the edges seen that are heard twice
-_DARK = 0.08  # the share of an image's energy in negative values, which makes its error over 28%
 _BLOCKS, _SIGNED = 8, 0.2  # along an axis; the part of that share which they keep of a dark object
-_INVERTED = (3.0, 1.3)  # an image's trough over its peak: by itself, and if it is to be clipped
 
 
 def setup_diagnostics(engine: Engine) -> Iterator[Diagnostic]:
     """Those that are known before the solve, the engine's own among them."""
-    choices, time = engine.choices, engine.cavity.scaling.time
-    if choices.duration < _SHORT * choices.reach:
+    choices, time = engine.choices, engine.model.scaling.time
+    if choices.duration < ALARMS.short_record * choices.reach:
         duration, reach = choices.duration * time, choices.reach * time
         yield warning(
             "short-record",
@@ -41,21 +35,21 @@ def setup_diagnostics(engine: Engine) -> Iterator[Diagnostic]:
 
 def moved_sensors(engine: Engine) -> list[Diagnostic]:
     """A note on sensors that were put on a wall which they miss, or a warning if that is far."""
-    cavity, choices, points = engine.cavity, engine.choices, engine.traces.sensors.points
-    if cavity.wall.is_open and not choices.needs_sensors_on_wall:
+    model, choices, points = engine.model, engine.choices, engine.traces.points
+    if model.wall.is_open and not choices.needs_sensors_on_wall:
         return []
     gaps = np.linalg.norm(nearest_on_wall(choices.mesh, points).points - points, axis=1)
     off = np.flatnonzero((gaps > _ON_THE_WALL) & (gaps <= OFF_THE_WALL))
     if len(off):
-        is_held = ~cavity.walls.nearest(points[off])[0].open | choices.needs_sensors_on_wall
+        is_held = ~model.walls.nearest(points[off])[0].open | choices.needs_sensors_on_wall
         is_flux = engine.traces.sensors.flux[off]
         off = off[is_held & (is_flux | ~locate(choices.mesh, points[off])[0])]
     if not len(off):
         return []
     far = gaps[off].max()
-    length = far * cavity.scaling.length
+    length = far * model.scaling.length
     text = f"{len(off)} sensor(s) were moved onto the wall, by up to {length:.2g}"
-    if far * choices.trusted < _HARMFUL_MOVE:
+    if far * choices.trusted < ALARMS.harmful_move:
         return [note("sensors-moved", f"{text}.")]
     cure = "Correct the domain's size and centre, or their positions."
     return [warning("sensors-moved", f"{text}, which blurs the image. {cure}")]
@@ -64,11 +58,11 @@ def moved_sensors(engine: Engine) -> list[Diagnostic]:
 def partial_view(
     seen: Visibility, image: Image, is_calibrated: bool, has_prior: bool
 ) -> Diagnostic | None:
-    """If it hides edges, or leaves too few that are heard twice to check the speed."""
+    """If it hides edges, or leaves too few that are recorded twice to check the speed."""
     if seen.is_complete:
         return None
     bright, parts = seen.where_bright(image), []
-    if bright < _HIDDEN or seen.mean < _HALF_BLIND:
+    if bright < ALARMS.hidden or seen.mean < ALARMS.half_blind:
         fate = (
             "only the prior fills them in (see visibility). To be sure of them, add sensors on "
             "other sides."
@@ -80,9 +74,11 @@ def partial_view(
             f"It hides edges: {1 - seen.mean:.0%} of their orientations send no wave to a sensor "
             f"within the record, and {fate}"
         )
-    if seen.is_partial and (not seen.can_check if is_calibrated else seen.checked < _WEAK):
+    if seen.is_partial and (
+        not seen.can_check if is_calibrated else seen.checked < ALARMS.weak_check
+    ):
         parts.append(
-            "It makes the fit a weak check: few waves are heard twice, so a wrong sound_speed "
+            "It makes the fit a weak check: few waves are recorded twice, so a wrong sound_speed "
             "would distort the image and still fit. "
             + (
                 'Measure it, or set calibrate = ["sound_speed"] in [method].'
@@ -97,7 +93,7 @@ def inverted_polarity(linear: Image, frame: int, is_clipped: bool) -> Diagnostic
     """Absorbers are bright, so a dark image comes from an amplifier that inverts."""
     values = linear.values[frame]
     low, high = (float(f(values, where=linear.inside, initial=0)) for f in (np.min, np.max))
-    if -low <= _INVERTED[is_clipped] * high:
+    if -low <= ALARMS.inverted[is_clipped] * high:
         return None
     removed = ", and nonnegative removed that" if is_clipped else ""
     return warning(
@@ -118,7 +114,7 @@ def dark_rims(linear: Estimate, frame: int) -> Diagnostic | None:
         starts = np.unique(np.arange(_BLOCKS) * count // _BLOCKS)
         blocks = np.add.reduceat(blocks, starts, axis)
     dark, blurred = ((v.clip(max=0) ** 2).sum() / ((v**2).sum() or 1) for v in (values, blocks))
-    if dark < _DARK + linear.fits[frame].noise_in_band ** 2 or blurred > _SIGNED * dark:
+    if dark < ALARMS.dark + linear.fits[frame].noise_in_band ** 2 or blurred > _SIGNED * dark:
         return None
     return warning(
         "response",

@@ -10,7 +10,7 @@ from standing_waves import square
 
 import femqr
 from femqr.api.engines import choose_engine
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 
 DATA = SPOTS.data(ring(1, 8), np.linspace(0, 3, 20))
 RIGID = replace(SQUARE, wall="neumann")
@@ -18,7 +18,7 @@ RIGID = replace(SQUARE, wall="neumann")
 
 def chosen(domain=SQUARE, medium=WATER, data=DATA, **method):
     case = femqr.Case(domain, medium, data, femqr.Method(**method))
-    return choose_engine(case, Cavity(MPI.COMM_SELF, domain, medium)).name
+    return choose_engine(case, Model(MPI.COMM_SELF, domain, medium)).name
 
 
 @pytest.mark.parametrize("speed", [1.5, "3 / 2", np.full((2, 2), 1.5)])

@@ -7,7 +7,7 @@ from open_water import BALLS, SPOTS, SQUARE, ring, sphere
 
 import femqr
 from femqr.free_space.engine import FreeSpace
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.signals.band import BandOptions
 from femqr.signals.linear import Chain, Gather
 from femqr.signals.traces import Traces
@@ -54,9 +54,9 @@ def test_the_adjoint_of_every_link_is_its_transpose(case):
     kind, domain, points = CASES[case]
     keys = {"response": {"taps": [1, 3, -1], "origin": 0}, "sample_weights": 1.0 * (TIMES > 0.4)}
     data = (SPOTS if points.shape[1] == 2 else BALLS).data(points, TIMES, **keys)
-    cavity = Cavity(WORLD, domain, LOSSY)
-    traces = Traces.of(data, cavity.scaling, cavity.walls.record_flux)
-    operator = kind(cavity, traces, femqr.Method(), BandOptions(13, is_rough=True)).operator
+    model = Model(WORLD, domain, LOSSY)
+    traces = Traces.of(data, model.scaling, model.walls.record_flux)
+    operator = kind(model, traces, femqr.Method(), BandOptions(13, is_rough=True)).operator
     image = np.random.default_rng(0).normal(size=operator.pixels.shape).astype("f4")
     dot_test(operator, image, is_whole=True)
     dot_test(operator.traces, operator.waves(image), is_whole=False)

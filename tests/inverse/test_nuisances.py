@@ -8,6 +8,7 @@ from mpi4py import MPI
 from open_water import SPOTS, SQUARE, WATER, Blobs, codes, error, noisy, ring
 
 import femqr
+from femqr.heuristics import FITTING
 
 TIMES, SENSORS = np.linspace(0, 4, 201), ring(2.2, 96)
 CLEAN = SPOTS.data(SENSORS, TIMES)
@@ -156,7 +157,7 @@ def test_a_reconstructor_keeps_nothing_of_a_solve():
 def test_iterations_that_only_fit_the_errors_of_the_model_are_undone(monkeypatch):
     """Even if the noise model fails to take those errors in."""
     monkeypatch.setattr("femqr.inverse.frame_fit._next_guess", lambda *_: None)
-    monkeypatch.setattr("femqr.inverse.least_squares.LOOSEST", 0)
+    monkeypatch.setattr("femqr.inverse.least_squares.FITTING", replace(FITTING, rough_stagnation=0))
     points = np.c_[np.linspace(-1.5, 1.5, 32), np.full(32, 1.1)]
     moved = points + 0.04 * np.random.default_rng(1).normal(size=points.shape)
     data = replace(noisy(SPOTS.data(moved, TIMES), 0.005), points=points)

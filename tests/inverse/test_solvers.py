@@ -13,6 +13,7 @@ import femqr
 from femqr.inverse.least_squares import Stopping, least_squares
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
+from femqr.inverse.prior import LinearFit
 from femqr.inverse.statistics import Statistics
 from femqr.noise.model import Noise, PickUp
 from femqr.priors.from_traces import ProximalPrior
@@ -92,7 +93,7 @@ def test_least_squares_finds_the_minimum(seed):
     found = least_squares(*arguments, Stopping(200, tolerance=1e-5))
     assert found.convergence.converged
     np.testing.assert_allclose(found.image.ravel(), np.linalg.lstsq(matrix, target)[0], atol=1e-4)
-    np.testing.assert_allclose(found.heard, arguments[0].waves(found.image), atol=1e-4)
+    np.testing.assert_allclose(found.predicted, arguments[0].waves(found.image), atol=1e-4)
 
 
 def test_least_squares_that_runs_out_has_not_converged():
@@ -106,7 +107,7 @@ def test_the_nonnegative_fit_is_the_constrained_minimum(seed):
     linear = least_squares(operator, noise, statistics, data, Stopping(200, 1e-5))
     method = femqr.Method(nonnegative=True, tolerance=1e-5)
     found = ProximalPrior(method).fit_traces(
-        operator, noise, statistics, linear, data, lambda _: None
+        LinearFit(operator, noise, statistics, data, linear), lambda _: None
     )
     exact = nnls(matrix, target)[0]
     # The fit restores the contrast at the end.
@@ -123,6 +124,6 @@ def test_a_prior_obeys_max_iterations(most):
     data = abs(data) + operator.waves(np.full(operator.pixels.shape, 1e3))
     linear = least_squares(operator, noise, statistics, data, Stopping(1))
     method = femqr.Method(nonnegative=True, tolerance=1e-12, max_iterations=most)
-    arguments = operator, noise, statistics, linear, data, lambda _: None
+    arguments = LinearFit(operator, noise, statistics, data, linear), lambda _: None
     ending = ProximalPrior(method).fit_traces(*arguments).convergence
     assert (ending.converged, ending.iterations) == (False, most)

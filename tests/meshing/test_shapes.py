@@ -31,13 +31,13 @@ TILTED_SQUARE = "1 / max(abs(cos(theta - 0.3)), abs(sin(theta - 0.3)))"
     ],
 )
 def test_volume_and_edge_length(shape, size, volume, order):
-    mesh, survey = mesh_shape(shape, size), mesh_shape(shape, None)
+    mesh, coarse_mesh = mesh_shape(shape, size), mesh_shape(shape, None)
     check_soundness(mesh)
     assert mesh.order == order
     assert mesh.volumes.sum() == pytest.approx(volume, rel=2e-4)
     assert 0.8 * size < mesh.sizes.mean() < 1.25 * size
-    assert survey.volumes.sum() == pytest.approx(volume, rel=2e-3)
-    assert len(survey.cells) < 350
+    assert coarse_mesh.volumes.sum() == pytest.approx(volume, rel=2e-3)
+    assert len(coarse_mesh.cells) < 350
 
 
 def test_shapes_are_where_they_were_put():

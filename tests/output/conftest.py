@@ -8,7 +8,7 @@ from femqr.geometry.locate import locate
 from femqr.geometry.piecewise import Piecewise, lagrange_element
 from femqr.geometry.wall import wall_quadrature
 from femqr.inverse.image import Image
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.output.solution import Solution
 from femqr.problem.medium import Medium
 from femqr.signals.sensors import Sensors
@@ -21,8 +21,8 @@ def make_solution(
 ):
     """Functions interpolated as frames. `sharpen` maps their values to those of a prior."""
     medium = medium or Medium(1.0)
-    cavity = Cavity(MPI.COMM_SELF, domain, medium)
-    mesh, scaling = cavity.mesh(size), cavity.scaling
+    model = Model(MPI.COMM_SELF, domain, medium)
+    mesh, scaling = model.mesh(size), model.scaling
     nodes = scaling.unscale(mesh.map(lagrange_element(mesh.dimension, degree).points))
     linear = Piecewise(mesh, degree, np.array([f(*np.moveaxis(nodes, -1, 0)) for f in frames]))
     axes = tuple(np.linspace(*ends, pixels) for ends in scaling.bounds.T)
@@ -40,7 +40,7 @@ def make_solution(
     image = Image(scaled, np.where(inside, values, np.nan), inside, linear)
     pixel = min(axis[1] - axis[0] for axis in scaled)
     return Solution(
-        cavity=cavity,
+        model=model,
         mesh=mesh,
         image=Image(scaled, sharpen(values), inside, pixel=pixel) if sharpen else image,
         linear=image if sharpen else None,

@@ -119,7 +119,7 @@ def test_a_wave_series(solution_of, common_folder):
                     solution.image.elements,
                     coefficients=solution.image.elements.coefficients / time,
                 )
-                series.add(time, wave, solution.cavity.scaling)
+                series.add(time, wave, solution.model.scaling)
 
     write(1, 2, 3)
     write(1e-6, 2.5e-6)

@@ -66,7 +66,7 @@ def test_an_arc_of_a_hollow_wall_is_ordered_from_end_to_end(solution_of):
     solution = solution_of(Polar("1 + 0.5 * cos(3 * theta)", wall="neumann"), bump, size=0.3)
     angles = np.random.default_rng(0).permutation(np.linspace(2, 7, 80))
     points = (1 + 0.5 * np.cos(3 * angles))[:, None] * np.c_[np.cos(angles), np.sin(angles)]
-    order = order_along_wall(solution.mesh, solution.cavity.scaling.scale(points))
+    order = order_along_wall(solution.mesh, solution.model.scaling.scale(points))
     np.testing.assert_array_equal(order, np.argsort(angles))
 
 

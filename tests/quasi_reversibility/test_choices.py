@@ -8,7 +8,7 @@ from mpi4py import MPI
 from standing_waves import StandingWaves, square
 
 import femqr
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.quasi_reversibility import advice
 from femqr.quasi_reversibility.setup import set_up
 from femqr.signals.band import strong_band
@@ -19,9 +19,9 @@ pytestmark = pytest.mark.mpi
 
 def setup_for(waves, data=None, **method):
     data = waves.data() if data is None else data
-    cavity = Cavity(MPI.COMM_WORLD, waves.domain, waves.medium)
+    model = Model(MPI.COMM_WORLD, waves.domain, waves.medium)
     return set_up(
-        cavity, Traces.of(data, cavity.scaling, cavity.walls.record_flux), femqr.Method(**method)
+        model, Traces.of(data, model.scaling, model.walls.record_flux), femqr.Method(**method)
     )
 
 

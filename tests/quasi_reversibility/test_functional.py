@@ -13,7 +13,7 @@ from femqr.fem.forms import Forms
 from femqr.fem.observation import Observation
 from femqr.fem.space import Space
 from femqr.geometry.piecewise import lagrange_element
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.problem.wall import Wall
 from femqr.quasi_reversibility.basis import TimeBasis
 from femqr.quasi_reversibility.coverage import coverage
@@ -29,12 +29,12 @@ WALLS = ["dirichlet", "neumann", "open"]
 
 
 def functional_on(comm, wall, weights, medium=MEDIUM):
-    cavity = Cavity(comm, femqr.Ellipse([1, 0.8], wall=wall), medium)
-    mesh, angles = cavity.mesh(0.6), np.linspace(0.1, 5, 11)
+    model = Model(comm, femqr.Ellipse([1, 0.8], wall=wall), medium)
+    mesh, angles = model.mesh(0.6), np.linspace(0.1, 5, 11)
     space = Space(comm, mesh, 2, Wall.named([wall]))
-    where = cavity.place_sensors(mesh, np.c_[np.cos(angles), 0.8 * np.sin(angles)])
+    where = model.place_sensors(mesh, np.c_[np.cos(angles), 0.8 * np.sin(angles)])
     sensors = Observation(space, where, coverage(mesh, where.points).areas, wall == "dirichlet")
-    forms = Forms(space, DiscreteMedium(space, cavity.coefficients))
+    forms = Forms(space, DiscreteMedium(space, model.coefficients))
     basis, times = TimeBasis("klibanov", MODES, DURATION), np.linspace(0, DURATION, 301)
     return Functional(forms, basis, sensors, times, weights)
 
@@ -62,14 +62,17 @@ def monolithic(functional):
         for value in (
             weights.residual,
             weights.rest,
-            weights.outflow * (space.wall == "open"),
+            weights.outflow * (space.wall.is_open),
             weights.regularization,
-            space.wall == "neumann",
+            space.wall.rigid.all(),
             basis.derivative,
             basis.values([0])[0] @ basis.derivative,
         )
     )
-    a, s = medium.inertia, (medium.inertia if weights.balanced else medium.one).copy()
+    a, s = (
+        medium.squared_slowness,
+        (medium.squared_slowness if weights.balanced else medium.one).copy(),
+    )
     sigma = forms.penalty() / s
 
     def residual(u):
@@ -115,7 +118,7 @@ def misfit(functional):
     space, sensors, weights = functional.forms.space, functional.sensors, functional.weights
     functions, where = space.gather(np.eye(space.size)), sensors.where
     observed = functions.at(where)
-    if space.wall == "dirichlet":
+    if space.wall.soft.all():
         jacobians = space.mesh.map_each(where.cells, where.reference)[1]
         step = 1e-5 * np.linalg.solve(jacobians, where.normals[..., None])[..., 0]
         ahead, behind = (type(where)(where.cells, where.reference + s, 0, 0) for s in (step, -step))
@@ -124,7 +127,7 @@ def misfit(functional):
     g = np.sin(np.pi / 2 * np.minimum((DURATION - t) / (weights.fade or 1e-9), 1))
     psi = functional.basis.values(t)
     overlap = (psi.T * g) @ psi * (t[1] - t[0])
-    emphasised = weights.balanced and space.wall != "dirichlet"
+    emphasised = weights.balanced and not space.wall.soft.all()
     omega = np.diag(1 + emphasised * (2 * np.arange(MODES) / DURATION) ** 2)
     return np.kron((observed * sensors.areas) @ observed.T, overlap @ omega @ overlap)
 
@@ -159,11 +162,11 @@ def test_hessian_and_preconditioner_are_symmetric_and_positive_definite(wall):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("wall", ["dirichlet", "neumann"])
-def test_spreading_is_the_adjoint_of_observing(wall):
+def test_observing_has_its_adjoint(wall):
     comm = MPI.COMM_WORLD
     functional = functional_on(comm, wall, ROBUST)
     sensors = functional.sensors
     block = np.random.default_rng(comm.rank).normal(size=(functional.forms.space.local_size, 2))
     values = np.random.default_rng(9).normal(size=(len(sensors.areas), 2))
     by_sensor = np.sum(sensors.observe(block) * values * sensors.areas[:, None])
-    assert comm.allreduce(np.sum(sensors.spread(values) * block)) == pytest.approx(by_sensor)
+    assert comm.allreduce(np.sum(sensors.adjoint(values) * block)) == pytest.approx(by_sensor)

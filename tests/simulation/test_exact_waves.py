@@ -9,7 +9,7 @@ from scipy import special
 
 import femqr
 from femqr.geometry.mesh import quadrature
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.problem.domain import Box, Disk
 from femqr.problem.medium import Medium
 from femqr.problem.settings import Simulation
@@ -22,13 +22,13 @@ def run(domain, medium, source, on_wave=None, **settings):
     simulation = Simulation(**{"duration": 2, "samples": 41, "sensors": 12} | settings)
     if on_wave is None:
         return femqr.simulate(domain, medium, source, simulation)
-    cavity, times = (
-        Cavity(MPI.COMM_WORLD, domain, medium),
+    model, times = (
+        Model(MPI.COMM_WORLD, domain, medium),
         np.linspace(0, simulation.duration, simulation.samples),
     )
-    points = cavity.scaling.bounds
+    points = model.scaling.bounds
     return femqr.Measurements(
-        times, points, simulate(cavity, source, simulation, points, on_wave, id, id)
+        times, points, simulate(model, source, simulation, points, on_wave, id, id)
     )
 
 

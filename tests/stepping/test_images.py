@@ -50,6 +50,12 @@ def test_a_ring_inside_a_tank_with_a_free_surface():
     assert error(results[0].source, results[1].source) < 2e-3
 
 
+def test_a_rigid_cube():
+    waves = StandingWaves("neumann", {(1, 0, 1): 1.0, (2, 1, 0): -0.6})
+    data = noisy(waves.data(duration=3, samples=31, each_side=5), 0.02)
+    assert waves.reconstruct(data, engine="stepping").report["relative_error"] < 0.05
+
+
 def test_a_prior_in_a_cavity_with_few_sensors():
     data, method = in_tank(ring(0.85, 4)), femqr.Method(prior="tv", nonnegative=True)
     result = femqr.reconstruct(TANK, WATER, data, method, truth=blobs)
@@ -82,7 +88,7 @@ def test_a_band_beyond_quasi_reversibility_goes_to_stepping_and_is_cut_to_fit(mo
     data = waves.data(samples=501, each_side=100)
     engine = femqr.Reconstructor(waves.domain, waves.medium, data)._engine
     assert (engine.name, engine.choices.diagnostics) == ("stepping", [])
-    assert engine.choices.top > np.pi / 2 * 90 * 2**0.5
+    assert engine.choices.cutoff > np.pi / 2 * 90 * 2**0.5
     method = femqr.Method(max_memory_gb=0.9 * engine.choices.bytes / 1e9)
     choices = femqr.Reconstructor(waves.domain, waves.medium, data, method)._engine.choices
     assert "does not fit in memory" in choices.diagnostics[0].message

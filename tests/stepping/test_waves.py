@@ -9,10 +9,15 @@ from open_water import BALLS, SPOTS, SQUARE, error, ring, sphere
 from scipy import optimize, special
 
 import femqr
-from femqr.meshing.cavity import Cavity
+from femqr.geometry.locate import locate
+from femqr.meshing.model import Model
+from femqr.signals.homogeneous import HomogeneousMedium
 from femqr.signals.traces import Traces
-from femqr.signals.water import Water
 from femqr.stepping import elements
+from femqr.stepping.cells import Cells
+from femqr.stepping.equation import Equation
+from femqr.stepping.leapfrog import Leapfrog
+from femqr.stepping.nodes import Nodes
 from femqr.stepping.plan import plan
 from femqr.stepping.propagator import Propagator
 from femqr.stepping.region import Extent
@@ -27,14 +32,12 @@ def simulated(domain, medium, source, points, duration=3, samples=121, **keys):
     return femqr.simulate(domain, medium, source, scan)
 
 
-def propagator(domain, medium, points, degree, size, top=8, duration=3):
-    cavity, times = Cavity(MPI.COMM_WORLD, domain, medium), np.linspace(0, duration, 61)
+def propagator(domain, medium, points, degree, size, cutoff=8, duration=3):
+    model, times = Model(MPI.COMM_WORLD, domain, medium), np.linspace(0, duration, 61)
     blank = femqr.Measurements(times, points, np.zeros((len(points), len(times))))
-    traces = Traces.of(blank, cavity.scaling, cavity.walls.record_flux)
-    chosen = replace(plan(cavity, traces, np.array([1.0, top]), np.ones(2), 0.01), degree=degree)
-    return Propagator(
-        cavity, traces, chosen, Extent(cavity, traces.sensors.points, size).region()
-    ), times
+    traces = Traces.of(blank, model.scaling, model.walls.record_flux)
+    chosen = replace(plan(model, traces, np.array([1.0, cutoff]), np.ones(2), 0.01), degree=degree)
+    return Propagator(model, traces, chosen, Extent(model, traces.points, size).region()), times
 
 
 @pytest.mark.parametrize(("dimension", "degree"), [(2, 2), (2, 3), (2, 4), (3, 2), (3, 3)])
@@ -71,6 +74,20 @@ def test_the_error_falls_at_the_order_of_the_element(dimension, degree, sizes, m
         < np.log(errors[0] / errors[1]) / np.log(sizes[0] / sizes[1])
         < 2 * degree + 0.5
     )
+
+
+def test_another_medium_runs_on_the_same_cells_in_the_same_units():
+    model = Model(MPI.COMM_WORLD, replace(SQUARE, wall="neumann"), femqr.Medium(2))
+    region = Extent(model, np.zeros((1, 2)), 0.2).region()
+    cells = Cells(region, Nodes(model.comm, region.mesh, elements.lumped_element(2, 4)))
+    where = locate(region.mesh, np.array([[0.0, 0.1]]))[1]
+    sampler = cells.nodes.sampler(where, np.zeros((1, 2)))[1]
+    for speed in (2, 2.5):
+        equation = Equation(model.with_medium(femqr.Medium(speed)), cells)
+        leapfrog = Leapfrog(equation, HomogeneousMedium(False), 10)
+        found = leapfrog.forward(np.cos(np.pi * cells.nodes.points()[:, 0]), sampler, 300)
+        exact = np.cos(np.pi * speed / 2 * leapfrog.step * np.arange(300))
+        assert error(MPI.COMM_WORLD.allreduce(found.sum(axis=1)), exact) < 2e-3
 
 
 def test_a_mode_of_a_disk_keeps_its_energy():
@@ -113,10 +130,10 @@ def test_the_adjoint_is_the_transpose_with_every_term(dimension, wall):
     )
     assert (stepper._exterior is not None) == (wall == "open")
     source = np.cos(stepper.nodes.points() @ [3, 2, 1][:dimension]).astype("f4")
-    heard = stepper.forward(source)
-    given = (heard * np.random.default_rng(0).uniform(0, 2, heard.shape)).astype("f4")
+    received = stepper.forward(source)
+    given = (received * np.random.default_rng(0).uniform(0, 2, received.shape)).astype("f4")
     back = MPI.COMM_WORLD.allreduce(np.sum(source * stepper.adjoint(given), dtype=float))
-    assert back == pytest.approx(np.sum(heard * given, dtype=float), rel=1e-4)
+    assert back == pytest.approx(np.sum(received * given, dtype=float), rel=1e-4)
 
 
 def test_mixed_walls_with_damping_drift_and_potential():
@@ -213,12 +230,12 @@ def test_far_sensors_need_no_mesh(blobs, points, cap):
         box, NEARLY_WATER, blobs.source, points, duration=6, samples=361 if cap == 0.01 else 61
     )
     assert error(data.values, blobs.data(points, data.times).values) < cap
-    assert not Extent(Cavity(MPI.COMM_WORLD, box, NEARLY_WATER), points, 0.1).direct.any()
+    assert not Extent(Model(MPI.COMM_WORLD, box, NEARLY_WATER), points, 0.1).direct.any()
 
 
 @pytest.mark.parametrize("power", [0.8, 1, 1.5, 2])
 def test_relaxation_gives_the_absorption_and_dispersion_of_the_power_law(power):
-    water = Water(
+    water = HomogeneousMedium(
         False,
         absorption=femqr.Medium(
             1, absorption={"coefficient": 0.3, "power": power, "frequency": 40}
@@ -226,9 +243,7 @@ def test_relaxation_gives_the_absorption_and_dispersion_of_the_power_law(power):
     )
     fit, w = fit_relaxation(water, 100, 1e-6), np.geomspace(10, 100, 30)
     s = 1j * w[:, None]
-    squares = (
-        w**2 * (1 + fit.inertia) - 1j * w * fit.damping - s**2 / (s + fit.rates) @ fit.strengths
-    )
+    squares = w**2 * (1 + fit.mass) - 1j * w * fit.damping - s**2 / (s + fit.rates) @ fit.strengths
     loss, exact = 0.3 * (w / 40) ** power, water.wave_numbers(w)
     assert -np.sqrt(squares).imag == pytest.approx(loss, rel=0.05)
     assert (abs(np.sqrt(squares).real - exact.real) < 0.08 * loss + 0.003).all()

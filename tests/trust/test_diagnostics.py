@@ -167,6 +167,36 @@ def test_a_fault_is_named(fault):
         assert said == report[f"{level}s"]
 
 
+def with_a_spike():
+    data = square().data()
+    sizes = np.random.default_rng(0).normal(size=(96, 1))
+    return in_square(
+        replace(data, values=data.values + 3 * sizes * np.exp(-((data.times / 0.06) ** 2)))
+    )
+
+
+def high_passed():
+    return through(lambda w: 1 - 0.8 * np.exp(-((w / 9) ** 2)))
+
+
+def in_a_larger_square():
+    data = square().data()
+    return in_square(replace(data, points=1.04 * data.points), modes=24)
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: report_of(high_passed()), "dark rims"),
+        (in_a_larger_square, "moved onto the wall, by up to 0.04, which blurs"),
+        (with_a_spike, "a laser's spike"),
+        (lambda: report_of(negated_half(), calibrate=["phase"]), "sign is uncertain"),
+    ],
+)
+def test_warnings_that_share_a_code_with_others(make, words):
+    assert any(words in text for text in make()["warnings"])
+
+
 def test_every_code_is_tested_and_has_an_entry_in_the_manual():
     every = set(get_args(Code.__value__))
     assert {code for _, code, *_ in FAULTS.values()} | ELSEWHERE == every

@@ -8,7 +8,7 @@ from mpi4py import MPI
 from open_water import SPOTS, SQUARE, WATER, noisy, sphere
 
 import femqr
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.signals.traces import Traces
 from femqr.trust.visibility import visibility
 
@@ -16,10 +16,10 @@ TOP = np.c_[np.linspace(-1, 1, 81), np.ones(81)]
 
 
 def seen(domain, sensors, duration, *points):
-    cavity = Cavity(MPI.COMM_WORLD, domain, WATER)
+    model = Model(MPI.COMM_WORLD, domain, WATER)
     blank = femqr.Measurements(np.linspace(0, duration, 9), sensors, np.zeros((len(sensors), 9)))
-    traces = Traces.of(blank, cavity.scaling, cavity.walls.record_flux)
-    return visibility(cavity, traces, duration).at(np.array(points, float))
+    traces = Traces.of(blank, model.scaling, model.walls.record_flux)
+    return visibility(model, traces, duration).at(np.array(points, float))
 
 
 @pytest.mark.mpi

@@ -115,4 +115,4 @@ def _check_wall(mesh: SimplexMesh, corners: np.ndarray) -> None:
 
 
 def _inside(reference: np.ndarray, margin: float) -> np.ndarray:
-    return np.asarray((reference.min(axis=1) >= -margin) & (reference.sum(axis=1) <= 1 + margin))
+    return (reference.min(axis=1) >= -margin) & (reference.sum(axis=1) <= 1 + margin)

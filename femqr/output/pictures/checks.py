@@ -33,7 +33,7 @@ def visibility_figure(solution: Solution) -> Figure:
         panel.set(xlabel="xyz"[first], ylabel="xyz"[second])
     if len(axes) == 2:
         for loop in wall_loops(solution.mesh):
-            row[0].plot(*solution.cavity.scaling.unscale(loop).T, color="black", linewidth=0.6)
+            row[0].plot(*solution.model.scaling.unscale(loop).T, color="black", linewidth=0.6)
         row[0].plot(*solution.sensors.T, "o", color=SENSOR_COLOUR, markersize=2)
         row[0].use_sticky_edges = False
     figure.colorbar(image, ax=row, label=_LABEL)

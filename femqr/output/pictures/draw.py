@@ -9,7 +9,7 @@ PICTURES = ("source.png", "traces.png", "visibility.png", "focus.png")
 
 def draw_pictures(solution: Solution, notes: list[str], comm: MPI.Intracomm) -> dict[str, bytes]:
     """Collective: PNG files by name. One that cannot be drawn adds to `notes` and is left out."""
-    mine: dict[str, bytes | str] = {}
+    local: dict[str, bytes | str] = {}
     is_empty = {
         "visibility.png": solution.visibility.is_complete,
         "focus.png": not solution.report.get("calibration", {}).get("focus"),
@@ -19,9 +19,9 @@ def draw_pictures(solution: Solution, notes: list[str], comm: MPI.Intracomm) -> 
         try:
             from femqr.output.pictures.png import png
 
-            mine[name] = png(name, solution)
+            local[name] = png(name, solution)
         except Exception as error:
-            mine[name] = f"{name} could not be drawn ({error!r}); the results are complete."
-    drawn = {name: item for part in comm.allgather(mine) for name, item in part.items()}
+            local[name] = f"{name} could not be drawn ({error!r}); the results are complete."
+    drawn = {name: item for part in comm.allgather(local) for name, item in part.items()}
     notes.extend(item for item in drawn.values() if isinstance(item, str))
     return {name: item for name, item in drawn.items() if isinstance(item, bytes)}

@@ -51,7 +51,7 @@ def _whole(solution: Solution, frames: list[int]) -> Section:
     images = {name: image.frames(frames).masked for name, image in solution.images.items()}
     truth = None
     if solution.truth is not None:
-        serial = solution.cavity.alone()
+        serial = solution.model.alone()
         with suppress(InputError):  # a truth without a value somewhere must not cost the picture
             truth = serial.sample_on_grid("source", solution.truth, solution.image.axes)
     return Section(axes, {}, _titled(frames, images, truth))
@@ -77,7 +77,7 @@ def _plane(solution: Solution, frames: list[int], fixed: dict[str, float]) -> Se
 def _located(solution: Solution, axes: list[Any]) -> tuple[np.ndarray, np.ndarray, Located]:
     """A mask of the grid's points in the domain, those points scaled, and where they lie."""
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    points = solution.cavity.scaling.scale(grid.reshape(-1, len(axes)))
+    points = solution.model.scaling.scale(grid.reshape(-1, len(axes)))
     inside, where = locate(solution.mesh, points)
     return inside.reshape(grid.shape[:-1]), points[inside], where
 

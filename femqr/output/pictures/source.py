@@ -55,19 +55,19 @@ def _maps(solution: Solution, parts: list[Section]) -> Figure:
     """A panel for each image, in rows of up to four; then the envelope and the sensors' layout."""
     (section,), colours = parts, _colours(solution, parts)
     source, sensors = next(iter(section.images)), solution.sensors
-    if (normal := line_normal(sensors)) is not None and solution.cavity.wall.is_open:
+    if (normal := line_normal(sensors)) is not None and solution.model.wall.is_open:
         images = section.images | {"envelope": envelope(section, source, normal)}
         section, colours["envelope"] = replace(section, images=images), _DECIBELS
     titles = [
         *section.images,
         *["sensors"]
-        * bool((abs(solution.traces.sensors.points) > solution.mesh.bounds[1] + _IN_VIEW).any()),
+        * bool((abs(solution.traces.points) > solution.mesh.bounds[1] + _IN_VIEW).any()),
     ]
     is_wide = _is_scan(solution) and np.ptp(section.axes["y"]) < _WIDE * np.ptp(section.axes["x"])
     rows = math.ceil(len(titles) / (2 if is_wide else 4))
     figure, grid = _panels(solution, rows, math.ceil(len(titles) / rows), parts)
     panels = dict(zip(titles, grid.flat, strict=False))
-    loops = [solution.cavity.scaling.unscale(loop) for loop in wall_loops(solution.mesh)]
+    loops = [solution.model.scaling.unscale(loop) for loop in wall_loops(solution.mesh)]
     for title, axes in panels.items():
         axes.set_title(_title(solution, title))
         for loop in loops:
@@ -103,7 +103,7 @@ def _slices(solution: Solution, parts: list[Section]) -> Figure:
         for axes, section in zip(row, parts, strict=True):
             _show(axes, section, title, colours[title])
             ((name, x),) = section.fixed.items()
-            x = 0.0 if abs(x) < 1e-9 * solution.cavity.scaling.length else x
+            x = 0.0 if abs(x) < 1e-9 * solution.model.scaling.length else x
             axes.set_title(f"{_title(solution, title)}, {name} = {x:.3g}")
         figure.colorbar(colours[title], ax=row, label=_LABELS.get(title, "source"), pad=0.02)
     return figure

@@ -15,7 +15,7 @@ _SCALE_PERCENTILE = 99.9  # a spike must not bleach the rest
 
 def traces_figure(solution: Solution) -> Figure:
     """Three panels on one scale, for the frame with the largest residual."""
-    frames, points = range(len(solution.fitted)), solution.traces.sensors.points
+    frames, points = range(len(solution.fitted)), solution.traces.points
     frame = max(
         frames, key=lambda frame: np.linalg.norm(np.subtract(*solution.recorded(frame)[1:]))
     )

@@ -24,7 +24,7 @@ class Lattice:
 
     def continued(self, image: np.ndarray) -> np.ndarray:
         """Each point outside takes the value of a nearest point inside."""
-        return np.asarray(image.ravel()[self._nearest])
+        return image.ravel()[self._nearest]
 
     def mean(self, image: np.ndarray, width: float) -> np.ndarray:
         """Averages over the domain in Gaussian windows of deviation `width`, continued outside."""
@@ -43,7 +43,7 @@ class Lattice:
             np.diff(image, axis=axis, append=image.take([-1], axis)) / step
             for axis, step in enumerate(self.spacing)
         )
-        return np.asarray(np.sqrt(sum(rise**2 for rise in rises)))
+        return np.sqrt(sum(rise**2 for rise in rises))
 
     def laplacian(self, image: np.ndarray) -> np.ndarray:
         """From the second differences that stay in the domain, so the wall adds no kink."""

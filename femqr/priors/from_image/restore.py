@@ -26,19 +26,19 @@ def restore(
     slowness: np.ndarray,
     nonnegative: bool,
 ) -> np.ndarray:
-    """Collective: `images` (frames x grid, NaN outside) sharpened, and continued outside.
+    """Collective: `images` (frames x grid, NaN outside) regularised, and continued outside.
 
     All is in scaled units: the images hold wave numbers up to `band` * `slowness`. `noise` is each
     frame's share of noise in that band. The ranks share the frames.
     """
-    mine = share(len(images), comm.size, comm.rank)
-    found = np.zeros(images[mine].shape)
+    local = share(len(images), comm.size, comm.rank)
+    found = np.zeros(images[local].shape)
     with shared_errors(comm):
         inside = np.isfinite(images[0])
         if len(found) and inside.any():
             grids = _Grids(Lattice(inside, band * np.asarray(spacing)), slowness)
-            for result, image, level in zip(found, images[mine], noise[mine], strict=True):
-                result[:] = grids.sharpened(image, _WEIGHT[0] + _WEIGHT[1] * level, nonnegative)
+            for result, image, level in zip(found, images[local], noise[local], strict=True):
+                result[:] = grids.restored(image, _WEIGHT[0] + _WEIGHT[1] * level, nonnegative)
     return np.concatenate(comm.allgather(found))
 
 
@@ -58,7 +58,7 @@ class _Grids:
             for n, stride in zip(shape, strides, strict=True)
         ]
 
-    def sharpened(self, image: np.ndarray, weight: float, nonnegative: bool) -> np.ndarray:
+    def restored(self, image: np.ndarray, weight: float, nonnegative: bool) -> np.ndarray:
         image = self._whole.continued(image)
         height = abs(image).max()
         if height == 0:

@@ -7,7 +7,7 @@ import numpy as np
 
 from femqr.geometry.locate import locate
 from femqr.geometry.mesh import SimplexMesh
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.simulation.implicit.source import Sampler
 
 _DECAY = (9, 9, 6)  # a wave that crosses the layer once, head on, falls by e to this power
@@ -18,15 +18,15 @@ _SPACING = (1.0, 0.9, 1.0)  # of the grid, at which it is as fine as a mesh of s
 class AbsorbingLayer:
     """A grid of simplices over a cavity's box and the layer, where waves decay at `rate`."""
 
-    def __init__(self, cavity: Cavity, size: float, degree: int) -> None:
-        self._cavity, self._bounds = cavity, cavity.survey.bounds
-        self._spacing = min(size, 1) * _SPACING[cavity.dimension - 1]
+    def __init__(self, model: Model, size: float, degree: int) -> None:
+        self._cavity, self._bounds = model, model.coarse_mesh.bounds
+        self._spacing = min(size, 1) * _SPACING[model.dimension - 1]
         self._counts = np.ceil((np.ptp(self._bounds, axis=0) / self._spacing).round(3)).clip(1)
-        decay = _DECAY[cavity.dimension - 1]
+        decay = _DECAY[model.dimension - 1]
         self._layers = math.ceil(decay / (_DECAY_PER_DEGREE * degree))
         self.rate = decay / (self._layers * self._spacing)
         boxes = math.prod((self._counts + 2 * self._layers).tolist())
-        self.cell_count = boxes * math.factorial(cavity.dimension)
+        self.cell_count = boxes * math.factorial(model.dimension)
 
     def mesh(self) -> SimplexMesh:
         dimension, layer = self._cavity.dimension, self._spacing * np.arange(1, self._layers + 1)
@@ -45,19 +45,19 @@ class AbsorbingLayer:
     def stretched(self, mesh: SimplexMesh) -> np.ndarray:
         """For each cell and axis, whether the cell lies beyond the box along that axis."""
         centres = mesh.nodes[mesh.cells].mean(axis=1)
-        return np.asarray((centres < self._bounds[0]) | (centres > self._bounds[1]))
+        return (centres < self._bounds[0]) | (centres > self._bounds[1])
 
     def confined(self, source: Sampler) -> Sampler:
         """The source inside the wall, and zero outside."""
-        survey = self._cavity.survey
+        coarse_mesh = self._cavity.coarse_mesh
 
         def sample(points: np.ndarray, _: np.ndarray) -> np.ndarray:
-            flat = points.reshape(-1, survey.dimension)
+            flat = points.reshape(-1, coarse_mesh.dimension)
             boxed = np.flatnonzero((flat == np.clip(flat, *self._bounds)).all(axis=1))
-            inside, where = locate(survey, flat[boxed])
+            inside, where = locate(coarse_mesh, flat[boxed])
             values = np.zeros(len(flat))
             if inside.any():
-                values[boxed[inside]] = source(flat[boxed[inside]], survey.groups[where.cells])
+                values[boxed[inside]] = source(flat[boxed[inside]], coarse_mesh.groups[where.cells])
             return values.reshape(points.shape[:-1])
 
         return sample

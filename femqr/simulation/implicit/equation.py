@@ -101,7 +101,9 @@ class ImplicitEquation:
     def _beside(self, power: int) -> Any:
         """The matrix that multiplies s^power."""
         medium = self._medium
-        matrix = self._assemble(self._mass_form(medium.inertia), self._expansion(2 - power))
+        matrix = self._assemble(
+            self._mass_form(medium.squared_slowness), self._expansion(2 - power)
+        )
         others = [(self._elliptic_form(), self._expansion(-power))]
         if medium.samples.damping.any():
             others.append((self._mass_form(medium.damping), self._expansion(1 - power)))
@@ -113,7 +115,7 @@ class ImplicitEquation:
     def _expansion(self, j: int) -> np.ndarray:
         """The coefficient of s^-j in each power of S."""
         binomials = np.array([math.comb(n, j) if j >= 0 else 0 for n in range(4)])
-        return np.asarray(binomials[self._powers.clip(0)] * self._rate ** max(j, 0))
+        return binomials[self._powers.clip(0)] * self._rate ** max(j, 0)
 
     def _mass_form(self, coefficient: Any) -> Any:
         forms = self._forms

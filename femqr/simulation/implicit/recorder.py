@@ -27,12 +27,12 @@ class Recorder:
 
     def __init__(self, equation: ImplicitEquation, sensors: Located, flux: bool) -> None:
         self._comm, self._count, self._flux = equation.space.comm, len(sensors.cells), flux
-        self._values, self._mine = equation.space.observation(sensors)
+        self._values, self._local = equation.space.observation(sensors)
         self._readings: list[list[np.ndarray]] = []
         if not flux:
-            self._values = equation.block(self._values, np.arange(len(self._mine)), equation.free)
+            self._values = equation.block(self._values, np.arange(len(self._local)), equation.free)
         else:
-            self._values = equation.block(self._values, np.arange(len(self._mine)), equation.wall)
+            self._values = equation.block(self._values, np.arange(len(self._local)), equation.wall)
             self._rows = equation.wall_rows()
             self._wall = Factors([(1.0, equation.wall_mass())], symmetric=True)
 
@@ -51,15 +51,15 @@ class Recorder:
         from scipy.interpolate import make_interp_spline
 
         whole = np.empty((self._count, len(times)))
-        mine = np.empty((len(times), 0))
-        if len(self._mine):
+        local = np.empty((len(times), 0))
+        if len(self._local):
             readings: np.ndarray = np.array(self._readings)
             steps = step * np.arange(len(readings))
             series = readings[:, 0]
             if self._flux:
                 series += make_interp_spline(steps, readings[:, 1], SPLINE_DEGREE)(steps, 1)
-            mine = make_interp_spline(steps, low_pass(series, step, cutoff), SPLINE_DEGREE)(times)
-        for sensors, part in self._comm.allgather((self._mine, mine)):
+            local = make_interp_spline(steps, low_pass(series, step, cutoff), SPLINE_DEGREE)(times)
+        for sensors, part in self._comm.allgather((self._local, local)):
             whole[sensors] = part.T
         return whole
 

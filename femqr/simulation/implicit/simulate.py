@@ -12,7 +12,7 @@ from femqr.fem.coefficients import DiscreteMedium
 from femqr.fem.space import Space
 from femqr.geometry.locate import Located, locate
 from femqr.geometry.piecewise import Piecewise
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.problem.fields import Field
 from femqr.problem.scaling import Scaling
 from femqr.problem.settings import Simulation
@@ -28,7 +28,7 @@ _LARGEST_GROWTH = 1e100
 
 
 def simulate(
-    cavity: Cavity,
+    model: Model,
     source: Field,
     simulation: Simulation,
     points: np.ndarray,
@@ -42,24 +42,24 @@ def simulate(
     with an open wall it covers the domain's bounding box and the absorbing layer around that.
     `advance` gets the share of the steps that is done, and `on_note` a line on the resolution.
     """
-    flux = cavity.walls.record_flux(cavity.scaling.scale_sensors(points))
-    cavity.place_sensors(cavity.survey, points)  # refuses them before any long work
+    flux = model.walls.record_flux(model.scaling.scale_sensors(points))
+    model.place_sensors(model.coarse_mesh, points)  # refuses them before any long work
     if flux.any() != flux.all():
         raise InputError(
             "implicit steps need all sensors on a Dirichlet wall, or none; leave out scheme, "
             "degree, mesh_size, time_step and the whole wave"
         )
-    comm, scaling = cavity.comm, cavity.scaling
+    comm, scaling = model.comm, model.scaling
     sample = partial(scaling.sample, "source", source, beyond=0.0)
-    resolution = choose(cavity, sample, simulation, len(points))
-    equation, sensors, initial = _discretise(cavity, resolution, sample, points)
+    resolution = choose(model, sample, simulation, len(points))
+    equation, sensors, initial = _discretise(model, resolution, sample, points)
     on_note(_describe(resolution, equation.space, scaling))
     stepper = Stepper(equation, simulation.scheme, resolution.step)
     recorder = Recorder(equation, sensors, flux=bool(flux.any()))
 
     times = np.linspace(0, simulation.duration, simulation.samples)
     in_steps, shown = times / scaling.time / resolution.step, 0
-    for done, (before, after) in enumerate(_march(comm, stepper, initial, resolution.steps)):
+    for done, (before, after) in enumerate(_states(comm, stepper, initial, resolution.steps)):
         recorder.record(after)
         while on_wave and shown < len(times) and in_steps[shown] <= done + 1e-6:
             whole = np.zeros(equation.space.local_size)
@@ -72,27 +72,27 @@ def simulate(
 
 
 def _discretise(
-    cavity: Cavity, resolution: Resolution, source: Sampler, points: np.ndarray
+    model: Model, resolution: Resolution, source: Sampler, points: np.ndarray
 ) -> tuple[ImplicitEquation, Located, np.ndarray]:
     """The equation, the sensors' places in its mesh, and u at time 0."""
     sensors: Located
-    if cavity.wall.is_open:
-        around = AbsorbingLayer(cavity, resolution.size, resolution.degree)
+    if model.wall.is_open:
+        around = AbsorbingLayer(model, resolution.size, resolution.degree)
         mesh, source = around.mesh(), around.confined(source)
-        sensors = locate(mesh, cavity.place_sensors(cavity.survey, points).points)[1]
-        space = Space(cavity.comm, mesh, resolution.degree, RIGID)
-        medium = DiscreteMedium(space, cavity.coefficients_beyond)
+        sensors = locate(mesh, model.place_sensors(model.coarse_mesh, points).points)[1]
+        space = Space(model.comm, mesh, resolution.degree, RIGID)
+        medium = DiscreteMedium(space, model.coefficients_beyond)
         equation = ImplicitEquation(space, medium, False, around.stretched(mesh), around.rate)
     else:
-        mesh = cavity.mesh(resolution.size)
-        sensors = cavity.place_sensors(mesh, points)
-        space = Space(cavity.comm, mesh, resolution.degree, RIGID)
-        medium = DiscreteMedium(space, cavity.coefficients)
-        equation = ImplicitEquation(space, medium, fixed=bool(cavity.wall.soft.all()))
+        mesh = model.mesh(resolution.size)
+        sensors = model.place_sensors(mesh, points)
+        space = Space(model.comm, mesh, resolution.degree, RIGID)
+        medium = DiscreteMedium(space, model.coefficients)
+        equation = ImplicitEquation(space, medium, fixed=bool(model.wall.soft.all()))
     return equation, sensors, project(space, source, equation.plain_mass(), equation.free)
 
 
-def _march(
+def _states(
     comm: MPI.Intracomm, stepper: Stepper, initial: np.ndarray, steps: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The states before and after each step, led by the initial one twice."""

@@ -13,7 +13,7 @@ from femqr.geometry.mesh import SimplexMesh, quadrature
 from femqr.geometry.piecewise import lagrange_element
 from femqr.geometry.rules import composite_rule, in_batches
 from femqr.geometry.wall import wall_quadrature
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.problem.wall import Wall
 from femqr.runtime.parallel import share, shared_errors
 
@@ -55,50 +55,50 @@ def project(space: Space, source: Sampler, mass: Any, free: Any) -> np.ndarray:
     return np.array(found.array_r)
 
 
-def bandwidth(cavity: Cavity, source: Sampler, limit: float) -> float:
+def bandwidth(model: Model, source: Sampler, limit: float) -> float:
     """Collective: the angular frequency below which nearly all of the wave lies.
 
     It is found from the cell size at which polynomials fit the source, and from the source's
     mismatch with the wall. The search gives up, with infinity, some way past `limit`.
     """
-    mesh, axis = cavity.survey, cavity.dimension - 1
-    factor = math.ceil(cavity.own_size / _COARSEST_PROBE[axis])
+    mesh, axis = model.coarse_mesh, model.dimension - 1
+    factor = math.ceil(model.own_size / _COARSEST_PROBE[axis])
     while True:
-        size = cavity.own_size / factor
+        size = model.own_size / factor
         with np.errstate(over="ignore", invalid="ignore"):
-            misfit, energy, inertia = _fit(cavity, source, factor)
+            misfit, energy, squared_slowness = _fit(model, source, factor)
         if not energy < 1e200:
             raise InputError("source exceeds 1e100; give it in a larger unit")
         if energy > 0 and misfit <= _FIT_ERROR**2 * energy:
             break
-        if _FIT_REACH[axis] / size > limit * cavity.greatest_slowness:
+        if _FIT_REACH[axis] / size > limit * model.greatest_slowness:
             return math.inf if energy > 0 else 0.0
         factor = math.ceil(1.5 * factor)
     excess = math.sqrt(misfit / energy) / _FIT_ERROR
     fitted = _FIT_REACH[axis] / size * excess ** (1 / (_FIT_DEGREE + 1))
-    with shared_errors(cavity.comm):
-        mismatched = _wall_wave_number(mesh, cavity.wall, source, _TAIL**2 * energy)
-    return float(max(fitted, mismatched) / math.sqrt(inertia / energy))
+    with shared_errors(model.comm):
+        mismatched = _wall_wave_number(mesh, model.wall, source, _TAIL**2 * energy)
+    return float(max(fitted, mismatched) / math.sqrt(squared_slowness / energy))
 
 
-def _fit(cavity: Cavity, source: Sampler, factor: int) -> np.ndarray:
+def _fit(model: Model, source: Sampler, factor: int) -> np.ndarray:
     """The integrals of (f - its fit on pieces of the cells)^2, of f^2, and roughly of a f^2."""
-    mesh, comm, degree = cavity.survey, cavity.comm, 2 * _FIT_DEGREE + 4
-    local, weights = quadrature(mesh.dimension, degree)
+    mesh, comm, degree = model.coarse_mesh, model.comm, 2 * _FIT_DEGREE + 4
+    reference, weights = quadrature(mesh.dimension, degree)
     roots = np.sqrt(weights / weights.sum())
-    shapes = lagrange_element(mesh.dimension, _FIT_DEGREE).tabulate(0, local)[0, :, :, 0]
+    shapes = lagrange_element(mesh.dimension, _FIT_DEGREE).tabulate(0, reference)[0, :, :, 0]
     polynomials = np.linalg.qr(roots[:, None] * shapes)[0]
     points = composite_rule(mesh.dimension, degree, factor)[0]
-    mine, sums = np.arange(len(mesh.cells))[share(len(mesh.cells), comm.size, comm.rank)], []
+    local, sums = np.arange(len(mesh.cells))[share(len(mesh.cells), comm.size, comm.rank)], []
     with shared_errors(comm):
-        for run, part in in_batches(mesh, mine, len(points)):
+        for run, part in in_batches(mesh, local, len(points)):
             places, groups = part.map(points), part.groups[:, None]
             values = source(places, groups).reshape(len(places), -1, len(roots)) * roots
             misfit = ((values - values @ polynomials @ polynomials.T) ** 2).sum(axis=-1)
             energy = (values**2).sum(axis=-1)
-            inertia = cavity.coefficients(places[:, :: len(roots)], groups).inertia
-            means = np.mean([misfit, energy, inertia * energy], axis=-1)
-            sums.append(means @ mesh.volumes[mine[run]])
+            squared_slowness = model.coefficients(places[:, :: len(roots)], groups).squared_slowness
+            means = np.mean([misfit, energy, squared_slowness * energy], axis=-1)
+            sums.append(means @ mesh.volumes[local[run]])
     return np.asarray(comm.allreduce(sum(sums, np.zeros(3))))
 
 

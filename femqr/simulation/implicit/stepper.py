@@ -53,11 +53,11 @@ class Stepper:
             known[row] = (state[row] + known[memory.parent]) / (s + memory.rate)
             load -= multiply(memory.matrix, known[row])
         resolved = known + self._gains * self._factors.solve(load)
-        return np.asarray(self._limit * state + (self._residue * resolved).real)
+        return self._limit * state + (self._residue * resolved).real
 
     def between(self, before: np.ndarray, after: np.ndarray, share: float) -> np.ndarray:
         """u after a share of the step from one state to the next, by Hermite's cubic."""
         rest = 1 - share
         early = (1 + 2 * share) * before[0] + share * self.step * before[1]
         late = (1 + 2 * rest) * after[0] - rest * self.step * after[1]
-        return np.asarray(rest**2 * early + share**2 * late)
+        return rest**2 * early + share**2 * late

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -30,47 +30,47 @@ _POINTS_AT_ONCE = 50_000
 _OVERSIZE = 1.15  # a given mesh may be this much coarser than asked before it is refined
 
 
-class Cavity:
+class Model:
     """The scaled domain and medium, from which every engine starts. Making one is collective.
 
-    `survey` is a coarse scaled mesh, or the user's own; all ranks hold it. A `widened` cavity has
-    the stated one as its `core`.
+    `coarse_mesh` is a coarse scaled mesh, or the user's own; all ranks hold it. A `widened` cavity
+    has the stated one as its `core`.
     """
 
-    core: "Cavity | None" = None
+    core: "Model | None" = None
 
     def __init__(self, comm: MPI.Intracomm, domain: Domain, medium: Medium) -> None:
         self.comm, self.domain = comm, domain
         self.has_own_mesh = isinstance(domain, MeshFile)
-        survey = on_root(
+        coarse_mesh = on_root(
             comm,
             lambda: (
                 read_mesh(domain.file) if isinstance(domain, MeshFile) else mesh_shape(domain, None)
             ),
         )
-        self.scaling = Scaling(survey.bounds, survey.group_names)
-        self.survey = self._scaled(survey)
-        self.walls = Walls(domain, self.survey)
+        self.scaling = Scaling(coarse_mesh.bounds, coarse_mesh.group_names)
+        self.coarse_mesh = self._scaled(coarse_mesh)
+        self.walls = Walls(domain, self.coarse_mesh)
         self.wall = self.walls.whole
-        self.dimension = survey.dimension
-        self.volume = float(self.survey.volumes.sum())
-        self.wall_area = float(wall_quadrature(self.survey, 4)[1].sum())
+        self.dimension = coarse_mesh.dimension
+        self.volume = float(self.coarse_mesh.volumes.sum())
+        self.wall_area = float(wall_quadrature(self.coarse_mesh, 4)[1].sum())
         self._adopt(medium, keeps_units=False)
 
-    def with_medium(self, medium: Medium, keeps_units: bool = True) -> "Cavity":
+    def with_medium(self, medium: Medium, keeps_units: bool = True) -> "Model":
         """Collective: on the same mesh. Unless it `keeps_units`, its mean speed becomes 1."""
         other = copy.copy(self)
         other._adopt(medium, keeps_units)
         return other
 
     def _adopt(self, medium: Medium, keeps_units: bool) -> None:
-        self.medium, mesh = medium, self.survey
+        self.medium, mesh = medium, self.coarse_mesh
         reference, weights = quadrature(self.dimension, 30 if self.dimension == 1 else 6)
         points, groups = mesh.map(reference), mesh.groups[:, None]
         with shared_errors(self.comm):
             sampled = self.coefficients(points, groups)
             self.coefficients(mesh.map(mesh.reference_nodes), groups)
-        slowness, self.symmetric = np.sqrt(sampled.inertia), not sampled.drift.any()
+        slowness, self.symmetric = np.sqrt(sampled.squared_slowness), not sampled.drift.any()
         mean = 1 if keeps_units else np.average(slowness, weights=mesh.volumes[:, None] * weights)
         self.scaling = replace(self.scaling, speed=float(self.scaling.speed / mean))
         self.greatest_slowness = float(slowness.max() / mean)
@@ -78,19 +78,22 @@ class Cavity:
         with shared_errors(self.comm):
             _check_magnitudes(self.coefficients(points, groups))
 
-    def alone(self) -> "Cavity":
+    def alone(self) -> "Model":
         """A copy whose collective methods one rank can call by itself."""
         serial = copy.copy(self)
         serial.comm = MPI.COMM_SELF
         return serial
 
-    def widened(self, bounds: np.ndarray) -> "Cavity":
+    def widened(self, bounds: np.ndarray) -> "Model":
         """Collective: an open box with scaled corners round an open domain, in the same units."""
         wide, corners = copy.copy(self), self.scaling.unscale(bounds)
         wide.core, wide.has_own_mesh = self, False
         wide.domain = Box(corners[0], corners[1], wall="open")
-        wide.survey = self._scaled(on_root(self.comm, lambda: mesh_shape(wide.domain, None)))
-        wide.walls, wide.volume = Walls(wide.domain, wide.survey), float(wide.survey.volumes.sum())
+        wide.coarse_mesh = self._scaled(on_root(self.comm, lambda: mesh_shape(wide.domain, None)))
+        wide.walls, wide.volume = (
+            Walls(wide.domain, wide.coarse_mesh),
+            float(wide.coarse_mesh.volumes.sum()),
+        )
         return wide
 
     def coefficients(self, points: np.ndarray, groups: np.ndarray) -> Coefficients:
@@ -110,20 +113,20 @@ class Cavity:
             *medium.drift,
         )
         if isinstance(self.domain, Box) or all(isinstance(field, float) for field in fields):
-            return self.coefficients(np.clip(points, *self.survey.bounds), no_groups)
+            return self.coefficients(np.clip(points, *self.coarse_mesh.bounds), no_groups)
         if isinstance(self.domain, Disk | Ball):
             radii = np.linalg.norm(points, axis=-1, keepdims=True)
             return self.coefficients(points / np.maximum(radii * (1 + 1e-9), 1), no_groups)
-        flat = np.clip(points.reshape(-1, self.dimension), *self.survey.bounds)
-        inside, where = locate(self.survey, flat)
+        flat = np.clip(points.reshape(-1, self.dimension), *self.coarse_mesh.bounds)
+        inside, where = locate(self.coarse_mesh, flat)
         cells, outside = np.zeros(len(flat), int), np.flatnonzero(~inside)
         cells[inside] = where.cells
         for run in (
             np.array_split(outside, 1 + 5 * len(outside) // _POINTS_AT_ONCE) if len(outside) else ()
         ):
-            wall = nearest_on_wall(self.survey, flat[run])
+            wall = nearest_on_wall(self.coarse_mesh, flat[run])
             flat[run], cells[run] = wall.points, wall.cells
-        groups = self.survey.groups[cells].reshape(points.shape[:-1])
+        groups = self.coarse_mesh.groups[cells].reshape(points.shape[:-1])
         return self.coefficients(flat.reshape(points.shape), groups)
 
     @staticmethod
@@ -134,7 +137,7 @@ class Cavity:
 
     @cached_property
     def own_size(self) -> float:
-        return self.size_of(self.survey)
+        return self.size_of(self.coarse_mesh)
 
     def refinement(self, size: float) -> int:
         """Into how many parts the edges of the user's own mesh are cut to reach a size."""
@@ -143,7 +146,7 @@ class Cavity:
     def cell_count(self, size: float) -> float:
         """About how many cells `mesh(size)` has."""
         if self.has_own_mesh:
-            return float(len(self.survey.cells) * self.refinement(size) ** self.dimension)
+            return float(len(self.coarse_mesh.cells) * self.refinement(size) ** self.dimension)
         return self.regular_cell_count(size)
 
     def regular_cell_count(self, size: float) -> float:
@@ -153,7 +156,7 @@ class Cavity:
     def mesh(self, size: float) -> SimplexMesh:
         """Collective: a scaled mesh with edges of about that scaled size, whole on every rank."""
         if self.has_own_mesh:
-            return subdivide(self.survey, self.refinement(size))
+            return subdivide(self.coarse_mesh, self.refinement(size))
         length = size * self.scaling.length
         return self._scaled(on_root(self.comm, lambda: mesh_shape(self.domain, length)))
 
@@ -170,7 +173,7 @@ class Cavity:
             halves = np.broadcast_to(semi_axes, centre.shape) / self.scaling.length
             squares = [((x - c) / h) ** 2 for x, c, h in zip(axes, centre, halves, strict=True)]
             return np.asarray(sum(np.ix_(*squares))) <= 1 + 1e-9, np.zeros(1, int)
-        raster = Raster(self.comm, self.survey, axes)
+        raster = Raster(self.comm, self.coarse_mesh, axes)
         groups = raster.images(raster.groups[None])[0]
         inside = ~np.isnan(groups)
         return inside, groups[inside].astype(int)
@@ -194,10 +197,8 @@ class Cavity:
         Those that record a flux, and those just outside, move to the nearest point of the wall.
         """
         scaled = self.scaling.scale_sensors(points)
-        wall, flux = (
-            nearest_on_wall(mesh, np.clip(scaled, -1e6, 1e6)),
-            self.walls.record_flux(scaled),
-        )
+        wall = nearest_on_wall(mesh, np.clip(scaled, -1e6, 1e6))
+        flux = self.walls.record_flux(scaled)
         inside, where = locate(mesh, np.clip(scaled, -1e6, 1e6))
         gaps = np.linalg.norm(wall.points - scaled, axis=1) * ~inside
         if gaps.max() > OFF_THE_WALL:
@@ -218,14 +219,12 @@ class Cavity:
             "behind a reflecting wall, and only the free-space and stepping engines take any "
             "beyond an open one"
         )
-        for factor in (1e-6, 1e-3, 1e-2, 1e-1, 1e1, 1e2, 1e3, 1e6):
-            scaled = np.clip(self.scaling.scale(points * factor), -1e6, 1e6)
-            misses = nearest_on_wall(self.survey, scaled).points - scaled
-            if np.linalg.norm(misses, axis=1).max() <= OFF_THE_WALL:
-                cure = (
-                    f"they fit when multiplied by {factor:g}, so the units disagree: "
-                    f"correct the domain, or set length_scale = {factor:g} in [data]"
-                )
+
+        def fit(scaled: np.ndarray) -> bool:
+            misses = nearest_on_wall(self.coarse_mesh, scaled).points - scaled
+            return bool(np.linalg.norm(misses, axis=1).max() <= OFF_THE_WALL)
+
+        cure = self.other_units(points, fit) or cure
         where = ", ".join(f"{x:.4g}" for x in points[worst])
         return (
             f"{np.sum(gaps > OFF_THE_WALL)} of {len(gaps)} sensors are far from the wall: sensor "
@@ -233,13 +232,23 @@ class Cavity:
             f"{OFF_THE_WALL * length:.3g} is allowed; {cure}"
         )
 
+    def other_units(self, points: np.ndarray, fit: Callable[[np.ndarray], bool]) -> str | None:
+        """Advice, if the user's sensors `fit` in another unit of length; the largest such."""
+        for factor in (1e6, 1e3, 1e2, 1e1, 1e-1, 1e-2, 1e-3, 1e-6):
+            if fit(np.clip(self.scaling.scale(points * factor), -1e6, 1e6)):
+                return (
+                    f"they fit when multiplied by {factor:g}, so the units disagree: correct them "
+                    f"or the domain, or set length_scale = {factor:g} in [data]"
+                )
+        return None
+
     def _scaled(self, mesh: SimplexMesh) -> SimplexMesh:
         return mesh.with_nodes(self.scaling.scale(mesh.nodes))
 
 
 def _check_magnitudes(medium: Coefficients) -> None:
     rates = {
-        "damping": (float(abs(medium.damping / medium.inertia).max()), "time / length^2"),
+        "damping": (float(abs(medium.damping / medium.squared_slowness).max()), "time / length^2"),
         "drift": (float(abs(medium.drift).max()), "1 / length"),
         "potential": (math.sqrt(abs(medium.potential).max()), "1 / length^2"),
     }

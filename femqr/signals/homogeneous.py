@@ -16,7 +16,7 @@ _OPAQUE = 10.0  # nepers that the longest wave in the domain may lose across it
 
 
 @dataclass(frozen=True)
-class Water:
+class HomogeneousMedium:
     """A uniform medium, which gives wave numbers and Green's function.
 
     Scaled, with the speed 1 / `slowness`. `absorption` has an angular frequency.
@@ -28,7 +28,7 @@ class Water:
     slowness: float = 1.0
 
     @classmethod
-    def of(cls, medium: Medium, scaling: Scaling, spherical: bool) -> "Water":
+    def of(cls, medium: Medium, scaling: Scaling, spherical: bool) -> "HomogeneousMedium":
         """With the medium's absorption, and its damping if that is uniform."""
         given = medium.absorption
         damping = (constant_value(medium.damping) or 0) * scaling.speed * scaling.length
@@ -36,23 +36,21 @@ class Water:
             return cls(spherical, damping)
         frequency = 2 * math.pi * given.frequency * scaling.time
         absorption = Absorption(given.coefficient * scaling.length, given.power, frequency)
-        water = cls(spherical, damping, absorption)
-        longest = water.wave_numbers(np.array([math.pi]))[0]
+        homogeneous = cls(spherical, damping, absorption)
+        longest = homogeneous.wave_numbers(np.array([math.pi]))[0]
         if -2 * longest.imag > _OPAQUE + damping or abs(longest.real / math.pi - 1) > 0.5 + damping:
             raise InputError(
                 "the absorption is so strong that no wave would cross the domain; its coefficient "
                 "is in nepers per unit of length, and its frequency in cycles per unit of time"
             )
-        return water
+        return homogeneous
 
     def wave_numbers(self, frequencies: np.ndarray) -> np.ndarray:
         """Complex, for waves exp(i (w t - k r)) of positive angular frequencies w."""
         w, numbers = frequencies, self.slowness * frequencies + 0j
         if law := self.absorption:
-            loss, log = (
-                law.coefficient * (w / law.frequency) ** law.power,
-                np.log(w / law.frequency),
-            )
+            loss = law.coefficient * (w / law.frequency) ** law.power
+            log = np.log(w / law.frequency)
             # Kramers and Kronig's dispersion, in a form that holds at the power 1 too.
             excess = law.power - 1 or 1e-9
             numbers += loss * (np.expm1(-excess * log) / math.tan(math.pi / 2 * excess) - 1j)
@@ -69,7 +67,7 @@ class Water:
         if numbers.imag.any():
             waves *= np.exp(np.maximum(r * numbers.imag.astype(np.float32), -40))
         if self.spherical:
-            return np.asarray(waves * (source / (4 * math.pi)).astype(np.complex64) * (1 / r))
+            return waves * (source / (4 * math.pi)).astype(np.complex64) * (1 / r)
 
         from scipy.special import hankel2
 

@@ -1,4 +1,4 @@
-"""When the sensors hear the domain, and the refusal of sensors that never do."""
+"""When the domain's waves reach the sensors, and the refusal of sensors that they never reach."""
 
 import math
 from dataclasses import dataclass
@@ -9,11 +9,10 @@ from femqr.errors import InputError
 from femqr.geometry.locate import locate
 from femqr.geometry.mesh import lattice
 from femqr.geometry.wall import in_parts, nearest_on_wall, squared_distances, wall_quadrature
-from femqr.meshing.cavity import Cavity
+from femqr.meshing.model import Model
 from femqr.signals.traces import Traces
 
 _SPECK = 0.02  # in half-widths: sensors that all fit in less than this are in another unit
-_UNITS = (1e-6, 1e-3, 1e-2, 1e-1, 1e1, 1e2, 1e3, 1e6)
 _MOST_PROBES = 2000
 _FASTEST = 1.05  # of the sound speed, for dispersion
 _RINGING = 6  # periods of the band's top, by which its filter spreads an arrival
@@ -21,7 +20,7 @@ _MARGIN = 0.02  # in half-widths, for the wall between the points at which it is
 
 
 @dataclass(frozen=True, eq=False)
-class Hearing:
+class Travel:
     """How far the sensors are from the domain.
 
     For each sensor, the scaled distances of the `nearest` and `farthest` point of the domain.
@@ -43,25 +42,23 @@ class Hearing:
         return float(self.farthest.max() + _MARGIN)
 
 
-def heard_span(bounds: np.ndarray, traces: Traces, top: float) -> tuple[float, float]:
-    """The distances from the sensors to a scaled box, as far as the record hears them."""
-    beyond = abs(traces.sensors.points - bounds.mean(axis=0))
+def distance_span(bounds: np.ndarray, traces: Traces, cutoff: float) -> tuple[float, float]:
+    """The distances from the sensors to a scaled box, as far as sound travels within the record."""
+    beyond = abs(traces.points - bounds.mean(axis=0))
     half = np.ptp(bounds, axis=0) / 2
     nearest = np.linalg.norm(np.maximum(beyond - half, 0), axis=1).min()
-    heard = (
-        _FASTEST * traces.duration
-        - traces.sensors.response.delays[0]
-        + _RINGING * 2 * math.pi / top
+    received = (
+        _FASTEST * traces.duration - traces.response.delays[0] + _RINGING * 2 * math.pi / cutoff
     )
-    return nearest, min(np.linalg.norm(beyond + half, axis=1).max(), heard)
+    return nearest, min(np.linalg.norm(beyond + half, axis=1).max(), received)
 
 
-def hearing(cavity: Cavity, sensors: np.ndarray, duration: float) -> Hearing:
+def travel(model: Model, sensors: np.ndarray, duration: float) -> Travel:
     """For scaled sensors and the record's end. Refuses sensors that are in the wrong units."""
-    nearest = _nearest(cavity, sensors)
-    if fault := _fault(cavity, sensors, nearest, duration):
-        raise InputError(f"{fault}; {_cure(cavity, sensors, duration)}")
-    mesh = cavity.survey
+    nearest = _nearest(model, sensors)
+    if fault := _fault(model, sensors, nearest, duration):
+        raise InputError(f"{fault}; {_cure(model, sensors, duration)}")
+    mesh = model.coarse_mesh
     wall = wall_quadrature(mesh, 4)[0].points
     outline = np.r_[wall, mesh.nodes[np.unique(mesh.cells[mesh.wall_facets[:, 0]])]]
     farthest = [squared_distances(p, outline).max(axis=1) for p in in_parts(sensors, len(outline))]
@@ -69,20 +66,20 @@ def hearing(cavity: Cavity, sensors: np.ndarray, duration: float) -> Hearing:
     probes = mesh.map(lattice(mesh.dimension, 2), some).reshape(-1, mesh.dimension)
     parts = in_parts(probes, len(sensors))
     reach = max(squared_distances(part, sensors).min(axis=1).max() for part in parts)
-    return Hearing(nearest, np.sqrt(np.concatenate(farthest)), math.sqrt(reach))
+    return Travel(nearest, np.sqrt(np.concatenate(farthest)), math.sqrt(reach))
 
 
-def _nearest(cavity: Cavity, sensors: np.ndarray) -> np.ndarray:
+def _nearest(model: Model, sensors: np.ndarray) -> np.ndarray:
     sensors = np.clip(sensors, -1e9, 1e9)
-    gaps = np.linalg.norm(nearest_on_wall(cavity.survey, sensors).points - sensors, axis=1)
-    return np.where(locate(cavity.survey, sensors)[0], 0.0, gaps)
+    gaps = np.linalg.norm(nearest_on_wall(model.coarse_mesh, sensors).points - sensors, axis=1)
+    return np.where(locate(model.coarse_mesh, sensors)[0], 0.0, gaps)
 
 
-def _fault(cavity: Cavity, sensors: np.ndarray, nearest: np.ndarray, duration: float) -> str:
-    scaling, unheard = cavity.scaling, np.count_nonzero(nearest >= duration)
-    if 2 * unheard > len(sensors):
+def _fault(model: Model, sensors: np.ndarray, nearest: np.ndarray, duration: float) -> str:
+    scaling, unreached = model.scaling, np.count_nonzero(nearest >= duration)
+    if 2 * unreached > len(sensors):
         return (
-            f"no wave from the domain reaches {unheard} of the {len(sensors)} sensors within the "
+            f"no wave from the domain reaches {unreached} of the {len(sensors)} sensors within the "
             f"record: they are at least {nearest[nearest >= duration].min() * scaling.length:.4g} "
             f"from it, and sound travels {duration * scaling.length:.4g} by the last sample"
         )
@@ -95,18 +92,13 @@ def _fault(cavity: Cavity, sensors: np.ndarray, nearest: np.ndarray, duration: f
     return ""
 
 
-def _cure(cavity: Cavity, sensors: np.ndarray, duration: float) -> str:
-    """Of the changes of unit that mend the fault, the largest factor."""
-    for factor in sorted(_UNITS, reverse=True):
-        moved = cavity.scaling.scale(factor * cavity.scaling.unscale(sensors))
-        # Sensors of about the domain's size are not in another unit; the record is too short.
-        was_plausible = 0.5 < np.ptp(sensors, axis=0).max() < 20
-        if not was_plausible and not _fault(cavity, moved, _nearest(cavity, moved), duration):
-            return (
-                f"they fit when multiplied by {factor:g}, so the units disagree: correct them, or "
-                f"set length_scale = {factor:g} in [data] if they come from a file"
-            )
-    return (
+def _cure(model: Model, sensors: np.ndarray, duration: float) -> str:
+    def fit(moved: np.ndarray) -> bool:
+        return not _fault(model, moved, _nearest(model, moved), duration)
+
+    # Sensors of about the domain's size are not in another unit; the record is too short.
+    is_plausible = 0.5 < np.ptp(sensors, axis=0).max() < 20
+    return (not is_plausible and model.other_units(model.scaling.unscale(sensors), fit)) or (
         "check that the sensors, the domain, sound_speed and the times (sample_rate, start_time) "
         "are in the same units"
     )
