@@ -141,6 +141,6 @@ def test_cavities_at_full_size(run):
 def test_the_papers_examples_at_full_size(run):
     mean = run("examples", quick=False)("examples-accurate")[-1]
     figures = documented(
-        "paper.md", r"On accurate data .*?mean error.*?% \| (\d\.\d+) \| (\d\.\d+) \|"
+        "paper.md", r"# On accurate data .*?mean error.*?% \| (\d\.\d+) \| (\d\.\d+) \|"
     )
     assert all(map(agrees, (mean["L2, paper"], mean["L2, robust"]), figures))

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from femqr.api.arguments import require
 from femqr.api.engines import choose_engine
 from femqr.calibration.calibrate import calibrate
+from femqr.calibration.trial import Recording
 from femqr.errors import InputError
 from femqr.inverse.operator_engine import OperatorEngine
 from femqr.meshing.model import Model
@@ -53,7 +54,7 @@ def forward_operator(
         if model.dimension == 1:
             raise InputError("forward_operator needs a domain in 2D or 3D; in 1D, use simulate")
         kind = choose_engine(Case(domain, medium, measurements, method), model, OperatorEngine)
-        calibration = calibrate(kind, model, measurements, method)
+        calibration = calibrate(model, Recording(kind, measurements, method))
         model, traces = calibration.setup.model, calibration.setup.traces(measurements)
         engine = kind(model, traces, method, _band(traces, model, max_frequency))
         assert isinstance(engine, OperatorEngine)

@@ -15,6 +15,7 @@ from femqr.api.refit import with_own_fit
 from femqr.api.result import Result
 from femqr.calibration.calibrate import calibrate
 from femqr.calibration.explain import Suspect, explanation
+from femqr.calibration.trial import Recording
 from femqr.diagnostics import with_diagnostics
 from femqr.errors import InputError
 from femqr.inverse.engine import Estimate
@@ -111,12 +112,10 @@ class Reconstructor:
                 kind = choose_engine(case, model)
                 self._trial_kind = trial_engine(kind, case, model)
             with self._clock("calibration"):
-                self._calibration = calibration = calibrate(
-                    kind, model, data, method, self._trial_kind
-                )
+                recording = Recording(kind, data, method)
+                self._calibration = calibration = calibrate(model, recording, self._trial_kind)
             with self._clock("meshing"):
-                setup = calibration.setup
-                self._engine = engine = kind(setup.model, setup.traces(data), method)
+                self._engine = engine = recording.engine(calibration.setup)
                 duration = engine.choices.duration
             with self._clock("visibility"):
                 self._visibility = visibility(engine.model, engine.traces, duration)
@@ -201,8 +200,7 @@ class Reconstructor:
         if found.suspect is None:
             return content
         setup, clock, timings = self._calibration.setup, Stopwatch(), content["timings"]
-        start, can_check = self._data.times[0] + setup.delay, self._visibility.can_check
-        suspect = Suspect(self._engine, setup, linear, found.suspect, start, can_check)
+        suspect = Suspect(self._engine, setup, linear, found.suspect, self._visibility.can_check)
         self._progress.say("seeking the cause of the misfit")
         with clock("judging"), self._progress.bar("explaining") as advance:
             seconds = timings["solve"] + _EXPLAINING - timings["judging"]

@@ -11,8 +11,8 @@ import numpy as np
 from femqr.calibration import phase
 from femqr.calibration.search import Search
 from femqr.calibration.setup import FittedRing, Setup, multiplied
-from femqr.calibration.timing import ENTRIES, Timing, fit_timing, inseparable, stated_values
-from femqr.calibration.trial import UNCHANGED, Trial
+from femqr.calibration.timing import ENTRIES, Timing, fit_timing, inseparable
+from femqr.calibration.trial import UNCHANGED, Recording
 from femqr.diagnostics import Diagnostic, note, warning
 from femqr.errors import InputError
 from femqr.heuristics import EVIDENCE
@@ -20,8 +20,7 @@ from femqr.inverse.engine import Engine
 from femqr.inverse.operator_engine import OperatorEngine
 from femqr.meshing.model import Model
 from femqr.problem.fields import constant_value
-from femqr.problem.measurements import Measurements
-from femqr.problem.settings import CALIBRATIONS, Method
+from femqr.problem.settings import CALIBRATIONS
 from femqr.signals.band import BandOptions, full_band
 from femqr.signals.response import SensorResponse
 
@@ -47,44 +46,37 @@ class Calibration:
 
 
 def calibrate(
-    kind: type[Engine],
-    model: Model,
-    data: Measurements,
-    method: Method,
-    quicker: type[Engine] | None = None,
+    model: Model, recording: Recording, quicker: type[Engine] | None = None
 ) -> Calibration:
     """Collective: find what `method.calibrate` names, with a `quicker` engine if that takes it."""
-    if method.calibrate and quicker not in (None, kind):
-        assert quicker is not None
+    words, data = recording.method.calibrate, recording.data
+    if words and quicker and quicker is not recording.kind:
         with suppress(InputError):
-            return calibrate(quicker, model, data, method)
-    asked = [name for name in ENTRIES if name in method.calibrate]
+            return calibrate(model, replace(recording, kind=quicker))
+    asked = [name for name in ENTRIES if name in words]
     ring = FittedRing.of(model, data.points) if "radius" in asked else None
-    found = Calibration(Setup(model, ring))
+    found = Calibration(Setup(model, float(data.times[0]), ring))
     if asked:
-        found = _with_timing(found.setup, kind, data, method, asked)
-    if "phase" in method.calibrate:
-        found = _with_phase(found, kind, data, method)
-    return found
+        found = _with_timing(found.setup, recording, asked)
+    return _with_phase(found, recording) if "phase" in words else found
 
 
-def _with_timing(
-    stated: Setup, kind: type[Engine], data: Measurements, method: Method, asked: Sequence[str]
-) -> Calibration:
+def _with_timing(stated: Setup, recording: Recording, asked: Sequence[str]) -> Calibration:
     start, names, warnings = stated, list(asked), []
-    if "phase" in method.calibrate and phase.has_opposite_views(stated.traces(data).points):
+    points = stated.model.scaling.scale_sensors(recording.data.points)
+    if "phase" in recording.method.calibrate and phase.has_opposite_views(points):
         if "start_time" in names:
             names.remove("start_time")
             warnings.append(inseparable("start_time", "the phase"))
         if names:
-            start = _with_phase(Calibration(stated), kind, data, method).setup
+            start = _with_phase(Calibration(stated), recording).setup
     if stated.ring and stated.ring.is_the_only_length and "sound_speed" in names:
         names.remove("radius")
         warnings.append(inseparable("radius", "sound_speed"))
-    timing = fit_timing(kind, start, data, method, names) if names else Timing(start)
+    timing = fit_timing(recording, start, names) if names else Timing(start)
     setup = timing.setup if start is stated else replace(timing.setup, delay=0.0, phase=None)
 
-    values, lines = stated_values(setup, data), list(_lines(setup, data, timing.curves))
+    values, lines = setup.values, list(_lines(setup, timing.curves))
     report = {name: values[name] for name in asked} | {
         "undetermined": [name for name in asked if name not in timing.curves],
         "focus": timing.curves,
@@ -95,10 +87,9 @@ def _with_timing(
     return Calibration(setup, report, (*notes, *warnings, *timing.diagnostics))
 
 
-def _lines(setup: Setup, data: Measurements, found: Collection[str]) -> Iterator[str]:
+def _lines(setup: Setup, found: Collection[str]) -> Iterator[str]:
     """What was found, as lines of a case file."""
-    values = stated_values(setup, data)
-    before = stated_values(Setup(setup.stated, setup.ring), data)
+    values, before = setup.values, Setup(setup.stated, setup.start, setup.ring).values
 
     def line(name: str) -> str:
         return f"{name} = {values[name]:.5g}  # stated {before[name]:.5g}"
@@ -123,11 +114,8 @@ def _lines(setup: Setup, data: Measurements, found: Collection[str]) -> Iterator
         yield f"# {line('radius')}"
 
 
-def _with_phase(
-    found: Calibration, kind: type[Engine], data: Measurements, method: Method
-) -> Calibration:
-    model = found.setup.model
-    engine = kind(model, found.setup.traces(data), method)
+def _with_phase(found: Calibration, recording: Recording) -> Calibration:
+    model, method, engine = found.setup.model, recording.method, recording.engine(found.setup)
     assert isinstance(engine, OperatorEngine)
     limit = full_band(engine.spectrum, SensorResponse(), _LEFT_OUT)
     engine = type(engine)(model, engine.traces, method, BandOptions(limit, is_rough=True))
@@ -135,7 +123,7 @@ def _with_phase(
     radians, objection = None, "the sensors see the domain from 180 degrees or less"
     if phase.has_opposite_views(engine.traces.points):
         radians, objection = phase.fit_phase(views), "opposite views agree no better than by chance"
-    if radians is not None and not _phase_helps(found.setup, views, radians, kind, data, method):
+    if radians is not None and not _phase_helps(recording, found.setup, views, radians):
         radians, objection = None, "the phase that was found predicts held-out channels no better"
     if radians is None:
         radians = np.zeros(len(views.frequencies))
@@ -174,12 +162,7 @@ def _turned(setup: Setup, views: phase.OppositeViews, radians: np.ndarray) -> Se
 
 
 def _phase_helps(
-    setup: Setup,
-    views: phase.OppositeViews,
-    radians: np.ndarray,
-    kind: type[Engine],
-    data: Measurements,
-    method: Method,
+    recording: Recording, setup: Setup, views: phase.OppositeViews, radians: np.ndarray
 ) -> bool:
     """Whether the image predicts channels that it has not seen better, or hardly changes."""
     if (
@@ -189,7 +172,7 @@ def _phase_helps(
         return True
     misfits, band = [], None
     for each in (_turned(setup, views, radians), setup):
-        trial = Trial(kind, each, each.traces(data).strongest(), method, False, band)
+        trial = recording.trial(each, False, band)
         misfits.append(Search(trial.with_free_phase(False), []).unseen_misfit(UNCHANGED))
         band = trial.cutoff
     return misfits[0] < misfits[1]

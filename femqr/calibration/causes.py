@@ -74,15 +74,13 @@ def close_look(trial: Trial, likely: Causes) -> dict[str, Cause]:
 
 
 def in_words(
-    trial: Trial, name: str, cause: Cause, start: float, tells_values: bool
+    trial: Trial, name: str, cause: Cause, tells_values: bool
 ) -> Iterator[tuple[Code, str, str]]:
-    """Collective: the code, name and cure of each error that a cause may stand for.
-
-    The record began at the user's time `start`.
-    """
+    """Collective: the code, name and cure of each error that a cause may stand for."""
     change, ring, scaling = cause.change, trial.setup.ring, trial.setup.model.scaling
 
-    def advice(key: str, old: float, new: float) -> str:
+    def advice(key: str) -> str:
+        old, new = trial.setup.values[key], trial.changed(change).values[key]
         if not (tells_values and _predicts_better(trial, change)):
             return f"measure the {key}."
         return (
@@ -91,11 +89,9 @@ def in_words(
         )
 
     if name == "speed":
-        speed = scaling.speed * math.exp(change[SPEED])
-        yield "sound-speed", "the sound speed", advice("sound_speed", scaling.speed, speed)
+        yield "sound-speed", "the sound speed", advice("sound_speed")
     if name == "delay":
-        later = start + scaling.time * change[DELAY]
-        yield "start-time", "the time origin", advice("start_time", start, later)
+        yield "start-time", "the time origin", advice("start_time")
     # A larger ring gives the traces of slower sound.
     if ring and (name == "span" or (name == "speed" and ring.is_the_only_length)):
         radius = _rounded(ring.radius * math.exp(-change[SPEED]), ring.radius)

@@ -33,15 +33,13 @@ _SEEKING = 0.9  # of the time; the rest is for validating the advice
 class Suspect:
     """The `frame` of a `linear` estimate that fits badly, under a `setup`.
 
-    The record began at the user's time `start`. `can_check` says whether some waves are recorded
-    twice; without that, no speed or delay can be told from another.
+    Unless it `can_check`, no wave is recorded twice, and no speed can be told from another.
     """
 
     engine: Engine
     setup: Setup
     linear: Estimate
     frame: int
-    start: float
     can_check: bool
 
 
@@ -70,8 +68,8 @@ def explanation(
         return on_root(comm, lambda: uneven_channels(engine, linear, suspect.frame))
     budget.seconds = seconds
     with suppress(_OutOfTimeError):
-        return list(_named(trial, likely, suspect.start, suspect.can_check))
-    return list(_named(trial, likely, suspect.start, False))
+        return list(_named(trial, likely, suspect.can_check))
+    return list(_named(trial, likely, False))
 
 
 class _OutOfTimeError(Exception):
@@ -109,7 +107,7 @@ def _trial(suspect: Suspect, kind: type[Engine], band: float, budget: _Budget) -
     frame = replace(linear.cleaned, values=values, weights=known, before=None)
     with suppress(InputError):
         ring = FittedRing.of(model, model.scaling.unscale(frame.points))
-    setup = Setup(model, ring, phase=suspect.setup.phase)
+    setup = Setup(model, suspect.setup.values["start_time"], ring, phase=suspect.setup.phase)
     band = model.comm.bcast(min(band, linear.choices.trusted / 2, _HIGHEST_BAND[model.dimension]))
     while (seconds := budget.left()) > 0:
         trial = Trial(
@@ -144,14 +142,11 @@ def _mending(trial: Trial, fit: Fit) -> Causes:
             causes[name] = cause
     left = {name: (cause.misfit**2 - noise) / (before - noise) for name, cause in causes.items()}
     best = max(min(left.values(), default=1), 0)
-    return {
-        name: causes[name]
-        for name in left
-        if best <= EVIDENCE.mended and left[name] <= best + EVIDENCE.near
-    }
+    most = best + EVIDENCE.near if best <= EVIDENCE.mended else -math.inf
+    return {name: causes[name] for name in left if left[name] <= most}
 
 
-def _named(trial: Trial, causes: Causes, start: float, can_check: bool) -> Iterator[Diagnostic]:
+def _named(trial: Trial, causes: Causes, can_check: bool) -> Iterator[Diagnostic]:
     ranked = sorted(causes, key=lambda name: causes[name].misfit)
     likely = [
         name for name in ranked if causes[name].misfit <= EVIDENCE.tie * causes[ranked[0]].misfit
@@ -159,11 +154,7 @@ def _named(trial: Trial, causes: Causes, start: float, can_check: bool) -> Itera
     # These have more freedom than the rest, so they are named only if they do better.
     likely = [name for name in likely if name not in ("phase", "span")] or likely
     tells_values = can_check and "face" not in likely
-    said = [
-        words
-        for name in likely
-        for words in in_words(trial, name, causes[name], start, tells_values)
-    ]
+    said = [w for name in likely for w in in_words(trial, name, causes[name], tells_values)]
     for code, name, cure in said:
         lead = f"seems to come from {name}"
         if others := " or ".join(other for _, other, _ in said if other != name):

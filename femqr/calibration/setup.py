@@ -23,11 +23,12 @@ _FLATTEST = 20  # the radius of an arc over its width, from which on it counts a
 class Setup:
     """The `stated` cavity, with its sound speed times `speed` and its ring's radius times `radius`.
 
-    `delay` is added to the times, and `phase` has the sensors' phase as angular frequencies and
-    radians. Both are in the user's units.
+    `delay` is added to the times, whose stated first one is `start`. `phase` has the sensors' phase
+    as angular frequencies and radians. These are in the user's units.
     """
 
     stated: Model
+    start: float
     ring: "FittedRing | None" = None
     speed: float = 1.0
     delay: float = 0.0
@@ -56,17 +57,22 @@ class Setup:
         vars(other)["model"] = self.model
         return other
 
-    def corrected(self, data: Measurements) -> Measurements:
-        """The measurements with the right times and positions."""
-        if self.delay == 0 and self.radius == 1:
-            return data
-        points = self.ring.resized(data.points, self.radius) if self.ring else data.points
-        return replace(data, times=data.times + self.delay, points=points)
+    @property
+    def values(self) -> dict[str, float]:
+        """What a case file would state, with the mean of a speed that varies."""
+        return {
+            "sound_speed": self.stated.scaling.speed * self.speed,
+            "start_time": self.start + self.delay,
+            "radius": self.ring.radius * self.radius if self.ring else 0.0,
+        }
 
     def traces(self, data: Measurements) -> Traces:
-        """The corrected measurements, in scaled units."""
+        """The measurements with the right times and positions, in scaled units."""
+        if self.delay != 0 or self.radius != 1:
+            points = self.ring.resized(data.points, self.radius) if self.ring else data.points
+            data = replace(data, times=data.times + self.delay, points=points)
         scaling = self.model.scaling
-        traces = Traces.of(self.corrected(data), scaling, self.model.walls.record_flux)
+        traces = Traces.of(data, scaling, self.model.walls.record_flux)
         if self.phase is None:
             return traces
         phase = self.phase[0] * scaling.time, self.phase[1]

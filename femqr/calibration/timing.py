@@ -7,12 +7,9 @@ import numpy as np
 
 from femqr.calibration.search import Search
 from femqr.calibration.setup import Setup
-from femqr.calibration.trial import DELAY, RADIUS, SPEED, UNCHANGED, Trial
+from femqr.calibration.trial import DELAY, RADIUS, SPEED, UNCHANGED, Recording, Trial
 from femqr.diagnostics import Code, Diagnostic, note, warning
 from femqr.heuristics import EVIDENCE, FITTING
-from femqr.inverse.engine import Engine
-from femqr.problem.measurements import Measurements
-from femqr.problem.settings import Method
 
 ENTRIES = {"sound_speed": SPEED, "start_time": DELAY, "radius": RADIUS}  # the first is kept longest
 
@@ -28,20 +25,14 @@ class Timing:
     diagnostics: tuple[Diagnostic, ...] = ()
 
 
-def fit_timing(
-    kind: type[Engine], setup: Setup, data: Measurements, method: Method, names: Sequence[str]
-) -> Timing:
+def fit_timing(recording: Recording, setup: Setup, names: Sequence[str]) -> Timing:
     """Collective. A name that the data do not settle keeps its stated value, with a warning."""
-
-    def trial_of(setup: Setup, coarse: bool) -> Trial:
-        return Trial(kind, setup, setup.traces(data).strongest(), method, coarse)
-
-    coarse, names = trial_of(setup, True), list(names)
+    coarse, names = recording.trial(setup, coarse=True), list(names)
     said: list[Diagnostic] = []
     while coarse.is_one_sided and len(names) > 1:
         said.append(inseparable(names.pop(), names[0]))
     while names:
-        trial, change, curves = _searched(coarse, trial_of, data, names)
+        trial, change, curves = _searched(recording, coarse, names)
         if change is None:
             held = names.pop()
             said.append(inseparable(held, names[0]) if names else _unsettled(held, curves[held]))
@@ -56,10 +47,7 @@ def fit_timing(
 
 
 def _searched(
-    coarse: Trial,
-    trial_of: Callable[[Setup, bool], Trial],
-    data: Measurements,
-    names: Sequence[str],
+    recording: Recording, coarse: Trial, names: Sequence[str]
 ) -> tuple[Trial, np.ndarray | None, dict[str, Curve]]:
     """A trial, its best change unless any of the values is vague, and the focus curves."""
     trial, change, curves = coarse, UNCHANGED, {}
@@ -67,9 +55,9 @@ def _searched(
     is_hard = len(names) > 1 or coarse.setup.phase is not None
     for name in sorted(names, key=lambda name: name != "start_time"):
         if trial is coarse and is_hard and not Search(trial, free).feels(ENTRIES[name]):
-            trial, change = trial_of(coarse.changed(change), False), UNCHANGED
+            trial, change = recording.trial(coarse.changed(change), coarse=False), UNCHANGED
         scan = Search(trial, free).scan(ENTRIES[name], change)
-        values = [stated_values(trial.changed(tried), data)[name] for tried in scan.changes]
+        values = [trial.changed(tried).values[name] for tried in scan.changes]
         change, curves[name] = scan.best, {"values": values, "misfits": scan.misfits.tolist()}
         if not scan.has_valley:
             return trial, None, curves | {names[-1]: curves[name]}
@@ -77,7 +65,7 @@ def _searched(
             change = Search(trial, [DELAY]).refine(change)[0]
     if trial is coarse:
         change = scan.bottom if trial.is_one_sided else Search(trial, free).refine(change)[0]
-        trial, change = trial_of(coarse.changed(change), False), UNCHANGED
+        trial, change = recording.trial(coarse.changed(change), coarse=False), UNCHANGED
     if trial.is_one_sided:  # the valley is too shallow for derivatives
         scan = Search(trial, free).scan(free[0], change, is_near=True)
         return trial, scan.bottom if scan.has_valley else None, curves
@@ -108,15 +96,6 @@ def _objection(
     ):
         return warning, "the best value predicts held-out channels no better than the stated one"
     return None
-
-
-def stated_values(setup: Setup, data: Measurements) -> dict[str, float]:
-    """What a case file would state for a set-up, with the mean of a speed that varies."""
-    return {
-        "sound_speed": setup.stated.scaling.speed * setup.speed,
-        "start_time": float(data.times[0] + setup.delay),
-        "radius": setup.ring.radius * setup.radius if setup.ring else 0.0,
-    }
 
 
 def inseparable(held: str, fitted: str) -> Diagnostic:

@@ -7,7 +7,7 @@ So one engine, set up once, tries every speed and delay on resampled traces.
 import copy
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,6 +16,7 @@ from femqr.calibration.phase import has_opposite_views
 from femqr.calibration.setup import Setup
 from femqr.inverse.engine import Engine, Predictor
 from femqr.inverse.operator_engine import OperatorEngine
+from femqr.problem.measurements import Measurements
 from femqr.problem.settings import Method
 from femqr.signals.band import BandOptions, Spectrum, full_band
 from femqr.signals.fourier import phasors
@@ -198,12 +199,8 @@ class Trial:
             return self.kind(model, moved, self._method, self.engine.options).predictor()
         points = ring.on_faces(points, ring.face_width(face * model.scaling.length), _ON_FACE)
         traces = traces.of_sensors(np.arange(len(traces.sensors)).repeat(_ON_FACE))
-        engine = self.kind(
-            model,
-            traces.with_sensors(points=model.scaling.scale(points)),
-            self._method,
-            self.engine.options,
-        )
+        traces = traces.with_sensors(points=model.scaling.scale(points))
+        engine = self.kind(model, traces, self._method, self.engine.options)
         assert isinstance(engine, OperatorEngine)
         return engine.predictor(_ON_FACE)
 
@@ -223,6 +220,22 @@ class Trial:
         used = shares > 0
         waves = phasors(times[used], self.frequencies) * shares[used, None]
         return (values[:, used] @ waves.view(float)).view(complex)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The `data` to calibrate on, with an engine of that `kind`."""
+
+    kind: type[Engine]
+    data: Measurements
+    method: Method
+
+    def engine(self, setup: Setup) -> Engine:
+        return self.kind(setup.model, setup.traces(self.data), self.method)
+
+    def trial(self, setup: Setup, coarse: bool, band: float | None = None) -> Trial:
+        frame = setup.traces(self.data).strongest()
+        return Trial(self.kind, setup, frame, self.method, coarse, band)
 
 
 def _spectrum(frame: Traces) -> Spectrum:

@@ -32,10 +32,8 @@ class Kernel:
         pixels: Pixels,
     ) -> None:
         early, late = response.delays
-        slowness = homogeneous.wave_numbers(np.array([cutoff, cutoff / 100])).real / [
-            cutoff,
-            cutoff / 100,
-        ]
+        ends = np.array([cutoff, cutoff / 100])
+        slowness = homogeneous.wave_numbers(ends).real / ends
         lags = (
             times[-1] - min(slowness.min(), 1) * distances[0] - early,
             max(slowness.max(), 1) * distances[-1] + late - times[0],

@@ -57,13 +57,7 @@ def green_links(
     points, times = sensors.points[gather.local], traces.times[traces.times <= grid.horizon]
     binning = Binning(grid.pixels.axes, inside, points, grid.bin_size, grid.span)
     kernel = Kernel(
-        comm,
-        homogeneous,
-        sensors.response,
-        binning.distances,
-        times,
-        grid.cutoff,
-        grid.pixels,
+        comm, homogeneous, sensors.response, binning.distances, times, grid.cutoff, grid.pixels
     )
     kernel.spectra[-1] = 0  # the last bin gathers all that is too far for the record
     channels = Matrix(kernel.channels, zeros=len(traces.times) - len(times))

@@ -74,10 +74,8 @@ def _revised(engine: "OperatorEngine", frame: Traces, found: FrameFit) -> Recipe
     fit, noise = found.fit, found.fit.floor(spectrum.frequencies)
     error = math.sqrt(max(fit.misfit_in_band**2 - fit.noise_in_band**2, 0))
     gain = least_gain(spectrum, noise, engine.traces.response, error)
-    is_masked = (
-        engine.band(spectrum) > _MASKED[0] * engine.band(first)
-        or first.noise > _MASKED[1] * spectrum.noise
-    )
+    is_wider = engine.band(spectrum) > _MASKED[0] * engine.band(first)
+    is_masked = is_wider or first.noise > _MASKED[1] * spectrum.noise
     return Recipe(spectrum, least_gain=gain) if gain or is_masked else None
 
 

@@ -64,16 +64,8 @@ def linear_film(
                 text = f"Frame {index}: " * (count > 1) + item.message
                 said.setdefault(item.code, replace(item, message=text))
             pixels = replace(found.pixels, predicted=np.zeros(0))
-            frames.append(
-                _Frame(
-                    problem.recipe,
-                    problem.operator.pixels,
-                    pixels,
-                    found.signal,
-                    found.noise,
-                    found.gains,
-                )
-            )
+            grid, kept = problem.operator.pixels, (found.signal, found.noise, found.gains)
+            frames.append(_Frame(problem.recipe, grid, pixels, *kept))
             fits.append(found.fit)
             cutoff = max(cutoff, problem.cutoff)
             unknowns = max(unknowns, int(problem.operator.inside.sum()))
@@ -113,15 +105,7 @@ def regularised_film(
         pixels = prior.fit_traces(given, partial(_advance, advance, index, len(peaks)))
         values = operator.traces(pixels.predicted)
         cleaned = replace(traces, values=linear.cleaned.values[[index]] / peak, before=None)
-        fits.append(
-            fit(
-                cleaned,
-                values,
-                problem.cutoff,
-                problem.cutoff,
-                operator.transform.used,
-            )
-        )
+        fits.append(fit(cleaned, values, problem.cutoff, problem.cutoff, operator.transform.used))
         fitted[index] = peak * values
         frames.append(replace(frame, pixels=replace(pixels, predicted=np.zeros(0))))
     values = _values(frames, peaks, linear.image.axes)

@@ -221,15 +221,10 @@ def _next_guess(
     most = signal_spectrum(power, recorded, noise.weights.sum())
     signal = np.clip(explained, FITTING.least_signal * most, most)
     # Steps that gain less than that error would only fit it. Drift would rule a plain mean.
-    missed = (
-        np.maximum(noise.spectrum - problem.least_noise(recorded, signal), 0)
-        @ transform.frequencies
-    )
-    stagnation = np.clip(
-        missed / (missed + signal @ transform.frequencies or 1),
-        problem.stopping.stagnation,
-        max(problem.stopping.stagnation, FITTING.poor_stagnation),
-    )
+    excess = np.maximum(noise.spectrum - problem.least_noise(recorded, signal), 0)
+    missed, least = excess @ transform.frequencies, problem.stopping.stagnation
+    share = missed / (missed + signal @ transform.frequencies or 1)
+    stagnation = np.clip(share, least, max(least, FITTING.poor_stagnation))
     return _Guess(signal, noise, gains, replace(problem.stopping, stagnation=float(stagnation)))
 
 

@@ -101,11 +101,8 @@ def least_squares(
         gained = max(costs[-3:][0] - costs[-1], 1e-30) / scale
         advance(math.log(relative, tolerance) if tolerance else min(stagnation / gained, 1) ** 0.25)
         moved = step * math.sqrt(dot(move, move))
-        is_settled = (
-            stopping.costly
-            and gained < _NEARLY * stagnation
-            and moved < _BESIDE_DEVIATION * posterior
-        )
+        is_still = stopping.costly and moved < _BESIDE_DEVIATION * posterior
+        is_settled = is_still and gained < _NEARLY * stagnation
         if is_enough(residual):
             ending = Convergence(iteration + 1, relative, True, "CONVERGED_VALIDATION")
             break

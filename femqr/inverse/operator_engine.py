@@ -19,14 +19,7 @@ from femqr.inverse.pixels import Pixels
 from femqr.inverse.prior import Prior
 from femqr.runtime.memory import available_bytes
 from femqr.runtime.stopwatch import Stopwatch
-from femqr.signals.band import (
-    NEGLIGIBLE,
-    BandOptions,
-    Spectrum,
-    aliased_from,
-    full_band,
-    rung,
-)
+from femqr.signals.band import NEGLIGIBLE, BandOptions, Spectrum, aliased_from, full_band, rung
 from femqr.signals.fourier import ROLL_OFF
 from femqr.signals.spectrum import tapered
 from femqr.signals.traces import Traces
@@ -116,13 +109,7 @@ class OperatorEngine(Engine):
         errors = engine.model_errors(layout, frequencies)
         gains = traces.response.at(frequencies)
         return InverseProblem(
-            recipe,
-            operator,
-            layout.stopping,
-            errors,
-            abs(gains),
-            layout.cutoff,
-            engine.silent,
+            recipe, operator, layout.stopping, errors, abs(gains), layout.cutoff, engine.silent
         )
 
     def tapered(self, weights: np.ndarray, taper: float) -> np.ndarray:
@@ -136,10 +123,7 @@ class OperatorEngine(Engine):
         """The angular frequency up to which to fit, with a share of the signal `left_out`."""
         cutoff = self.options.limit
         if not self.options.is_exact:
-            cutoff = min(
-                cutoff,
-                rung(full_band(spectrum, self.traces.response, left_out, passes)),
-            )
+            cutoff = min(cutoff, rung(full_band(spectrum, self.traces.response, left_out, passes)))
         lowest = min(_LOWEST_BAND, self.options.limit if self.model.core else math.inf)
         return min(max(cutoff, lowest), _SAMPLED * math.pi / self.traces.step)
 

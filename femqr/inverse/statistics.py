@@ -74,24 +74,15 @@ def estimate_statistics(
     illumination = None
     if probe := operator.probe():
         # Filter the probe so that A^T A would give back its well-known frequencies unchanged.
-        known = (
-            source
-            * information
-            / (1 + source * information)
-            * (frequencies > _LONG * frequencies[-1])
-        )
+        is_short = frequencies > _LONG * frequencies[-1]
+        known = source * information / (1 + source * information) * is_short
         weights = known / np.maximum(information * noise, 1e-30) * noise_model.weights[:, None]
         found = operator.adjoint(weights.astype(np.float32) * probe[1])
         expected = pixels.from_cosines(on_image(known) * pixels.to_cosines(probe[0]))
         illumination = _local_ratio(found, expected, operator.inside)
 
-    return Statistics(
-        on_image(source),
-        on_image(information),
-        freedom,
-        _has_jumps(source, dimension),
-        illumination,
-    )
+    has_jumps = _has_jumps(source, dimension)
+    return Statistics(on_image(source), on_image(information), freedom, has_jumps, illumination)
 
 
 def _has_jumps(source: np.ndarray, dimension: int) -> bool:

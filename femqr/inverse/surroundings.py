@@ -48,13 +48,8 @@ def _within(found: FrameFit, search: Search, reach: float) -> tuple[np.ndarray, 
     wide = search(np.array([lower, upper]), min(max(cutoff, _LOWEST_BAND), found.problem.cutoff))
 
     operator, unseen = wide.problem.operator, held_out(frame.points)
-    image = least_squares(
-        operator,
-        wide.noise.of_channels(~unseen),
-        wide.statistics,
-        operator.transform(wide.frame.values[0]),
-        Stopping(_ITERATIONS),
-    ).image
+    seen, data = wide.noise.of_channels(~unseen), operator.transform(wide.frame.values[0])
+    image = least_squares(operator, seen, wide.statistics, data, Stopping(_ITERATIONS)).image
     inside = found.problem.operator.covers(operator.pixels.axes)
     spots = operator.comm.bcast(_spots(image, inside))
     if not 0 < spots.sum() < NUISANCES.most_spots * (~inside).sum():

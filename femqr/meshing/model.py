@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from mpi4py import MPI
@@ -42,12 +42,10 @@ class Model:
     def __init__(self, comm: MPI.Intracomm, domain: Domain, medium: Medium) -> None:
         self.comm, self.domain = comm, domain
         self.has_own_mesh = isinstance(domain, MeshFile)
-        coarse_mesh = on_root(
-            comm,
-            lambda: (
-                read_mesh(domain.file) if isinstance(domain, MeshFile) else mesh_shape(domain, None)
-            ),
-        )
+        if isinstance(domain, MeshFile):
+            coarse_mesh = on_root(comm, partial(read_mesh, domain.file))
+        else:
+            coarse_mesh = on_root(comm, partial(mesh_shape, domain, None))
         self.scaling = Scaling(coarse_mesh.bounds, coarse_mesh.group_names)
         self.coarse_mesh = self._scaled(coarse_mesh)
         self.walls = Walls(domain, self.coarse_mesh)
@@ -90,10 +88,8 @@ class Model:
         wide.core, wide.has_own_mesh = self, False
         wide.domain = Box(corners[0], corners[1], wall="open")
         wide.coarse_mesh = self._scaled(on_root(self.comm, lambda: mesh_shape(wide.domain, None)))
-        wide.walls, wide.volume = (
-            Walls(wide.domain, wide.coarse_mesh),
-            float(wide.coarse_mesh.volumes.sum()),
-        )
+        wide.walls = Walls(wide.domain, wide.coarse_mesh)
+        wide.volume = float(wide.coarse_mesh.volumes.sum())
         return wide
 
     def coefficients(self, points: np.ndarray, groups: np.ndarray) -> Coefficients:
@@ -105,13 +101,7 @@ class Model:
         if self.core:
             return self.core.coefficients_beyond(points, _)
         medium, no_groups = self.medium, np.zeros(1, int)
-        fields = (
-            medium.sound_speed,
-            medium.damping,
-            medium.potential,
-            medium.density,
-            *medium.drift,
-        )
+        fields = medium.sound_speed, medium.damping, medium.potential, medium.density, *medium.drift
         if isinstance(self.domain, Box) or all(isinstance(field, float) for field in fields):
             return self.coefficients(np.clip(points, *self.coarse_mesh.bounds), no_groups)
         if isinstance(self.domain, Disk | Ball):
@@ -204,10 +194,8 @@ class Model:
         if gaps.max() > OFF_THE_WALL:
             raise InputError(self.off_the_wall(points, gaps))
         stay = inside & ~flux
-        wall.cells[stay], wall.reference[stay] = (
-            where.cells[stay[inside]],
-            where.reference[stay[inside]],
-        )
+        wall.cells[stay] = where.cells[stay[inside]]
+        wall.reference[stay] = where.reference[stay[inside]]
         wall.points[stay] = scaled[stay]
         return wall
 

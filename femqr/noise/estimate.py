@@ -44,10 +44,9 @@ def estimate_noise(
         power = weights @ (independent - independent @ kept.T @ kept) ** 2 / live.sum()
         return Noise(without_troughs(np.maximum(mean @ power, floor)), weights, drift, pick_up)
 
-    # A drift that the last fit did not allow for has spoilt the channels' mean residual.
-    pick_up, noise = last.pick_up, model(own, last.pick_up)
-    if drift is None or last.drift is not None:
-        pick_up = find_pick_up(frame, transform, data, residual, noise, silent)
+    pick_up = find_pick_up(frame, transform, data, residual, model(own, last.pick_up), silent)
+    if pick_up is not None and pick_up.is_slow and drift is not None and last.drift is None:
+        pick_up = last.pick_up  # the image took in a part of that drift, which now looks common
     return model(residual if pick_up is None else _unshared(residual, weights, pick_up), pick_up)
 
 
@@ -166,9 +165,6 @@ def _hum(
         return residual[:0]
     patterns, sizes, _ = np.linalg.svd(residual / np.sqrt(usual), full_matrices=False)
     chance = (1 + math.sqrt(len(power) / len(points))) ** 2
-    kept = [
-        i
-        for i in np.flatnonzero(sizes**2 > NUISANCES.tone * chance)
-        if is_rough(patterns[:, i], points)
-    ]
+    loud = np.flatnonzero(sizes**2 > NUISANCES.tone * chance)
+    kept = [i for i in loud if is_rough(patterns[:, i], points)]
     return patterns[:, kept].T @ residual

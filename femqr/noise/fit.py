@@ -44,11 +44,7 @@ class Fit:
 
 
 def fit(
-    frame: Traces,
-    fitted: np.ndarray,
-    cutoff: float,
-    trusted: float,
-    used: slice = slice(None),
+    frame: Traces, fitted: np.ndarray, cutoff: float, trusted: float, used: slice = slice(None)
 ) -> Fit:
     """For values (sensors x samples) that were fitted to the samples `used` of one frame.
 

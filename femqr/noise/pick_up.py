@@ -20,6 +20,7 @@ from femqr.signals.traces import Traces
 
 _FEWEST_SILENT = 8  # samples
 _TONES = 2  # in the table, for each coefficient
+_LEFT_BY_TONE = 0.2  # of the power at the loud moments
 _LOUD = 1e-3  # of the mean residual's peak power: the moments at which a burst has not died out
 _HIDDEN = 10.0  # times its size in the residual that pick-up may have, as the image hides a part
 _NEAR = np.linspace(-0.4, 0.4, 5)  # in coefficients: where a tone may lie, about that of the table
@@ -47,11 +48,12 @@ def find_pick_up(
         power = common @ common / len(frame.times[transform.used])
         is_alone = _misses_alone(data - residual, left, noise)
         if is_alone or _goes_on(frame, weights, silent, power):
-            if len(tone := _tone(common, rows, frame.times, transform)):
+            whole = (weights * pattern) @ noise.independent_part(data) / (weights @ pattern**2)
+            if len(tone := _tone(common, whole, rows, frame.times, transform)):
                 rows = np.r_[rows, tone]
             elif is_alone or known is None:
-                is_steady = False
-                rows = _moments(weights @ noise.without_drift(residual) / weights.sum(), noise)
+                mean = weights @ noise.without_drift(residual) / weights.sum()
+                is_steady, rows = False, _moments(mean, noise)
     if not len(rows):
         return None
     pick_up = PickUp(pattern, rows)
@@ -106,28 +108,36 @@ def _goes_on(frame: Traces, weights: np.ndarray, silent: float, power: float) ->
 
 
 def _tone(
-    signal: np.ndarray, taken: np.ndarray, times: np.ndarray, transform: CosineTransform
+    left: np.ndarray,
+    whole: np.ndarray,
+    taken: np.ndarray,
+    times: np.ndarray,
+    transform: CosineTransform,
 ) -> np.ndarray:
-    """Rows for a signal's strongest tone, outside the rows `taken`.
+    """Rows for the strongest tone outside the rows `taken`, if what a fit `left` is no burst.
 
-    There are none if the loudest quarter of its moments holds more of it, as with bursts.
+    The tone must hold more of that than its loudest quarter of moments does. But the image may have
+    taken in the tone's middle. So it also counts if it is the `whole` signal at those moments.
     """
-    step = transform.frequencies[1]
+    step, basis = transform.frequencies[1], np.linalg.qr(taken.T)[0]
+    loud = np.argsort(_envelope(left))[-(len(left) // 4) :]
 
     def pairs(frequencies: np.ndarray) -> np.ndarray:
         waves = phasors(frequencies, times[transform.used])
         return np.stack([waves.real, waves.imag], axis=1) @ transform.matrix.T
 
-    table = np.arange(_TONES * len(signal)) * step / _TONES
-    best = table[((pairs(table) @ signal) ** 2).sum(axis=1).argmax()]
-    near, basis = pairs(best + step * _NEAR).reshape(-1, len(signal)), np.linalg.qr(taken.T)[0]
-    _, sizes, rows = np.linalg.svd(near - near @ basis @ basis.T, full_matrices=False)
-    power = np.sum((rows[sizes > _MAIN * sizes[0]] @ signal) ** 2)
-    if power < np.sort(_envelope(signal))[-(len(signal) // 4) :].sum():
-        return signal[:0, None] * signal
-    return (
-        _HIDDEN * math.sqrt(power) * (sizes[:, None] / sizes[0] * rows)[sizes > _LEAST * sizes[0]]
-    )
+    table = np.arange(_TONES * len(left)) * step / _TONES
+    for signal in (left, whole):
+        best = table[((pairs(table) @ signal) ** 2).sum(axis=1).argmax()]
+        near = pairs(best + step * _NEAR).reshape(-1, len(signal))
+        _, sizes, rows = np.linalg.svd(near - near @ basis @ basis.T, full_matrices=False)
+        main = rows[sizes > _MAIN * sizes[0]]
+        tone, at_loud = main @ signal @ main, _envelope(signal)[loud].sum()
+        rest = _envelope(signal - tone)[loud].sum()
+        if tone @ tone >= at_loud if signal is left else rest < _LEFT_BY_TONE * at_loud:
+            shapes = (sizes[:, None] / sizes[0] * rows)[sizes > _LEAST * sizes[0]]
+            return _HIDDEN * np.linalg.norm(tone) * shapes
+    return taken[:0]
 
 
 def _moments(signal: np.ndarray, noise: Noise) -> np.ndarray:

@@ -58,8 +58,5 @@ class Solution:
             v[frame, :, traces.filled :] * traces.sensors.unit for v in (traces.values, self.fitted)
         )
         known = traces.weights[traces.filled :] > 0
-        return (
-            traces.times[traces.filled :] * self.model.scaling.time,
-            measured,
-            np.where(known, fitted, measured),
-        )
+        times = traces.times[traces.filled :] * self.model.scaling.time
+        return times, measured, np.where(known, fitted, measured)

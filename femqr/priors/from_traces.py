@@ -84,11 +84,8 @@ class _Fista:
             if dot(ahead - new, new - image) > 0:  # the momentum points uphill
                 momentum = 1.0
             following = (1 + math.sqrt(1 + 4 * momentum**2)) / 2
-            image, ahead, momentum = (
-                new,
-                new + (momentum - 1) / following * (new - image),
-                following,
-            )
+            ahead = new + (momentum - 1) / following * (new - image)
+            image, momentum = new, following
             if iteration % _REVIEW_EVERY:
                 continue
 
@@ -145,8 +142,5 @@ class _Fista:
         The linear fit absorbs one unit of noise for each degree of freedom; so that much is added.
         """
         wanted = _DISCREPANCY * self._statistics.freedom
-        return float(
-            np.clip(
-                weight * np.clip(wanted / max(excess, 1e-30), 1 / 2, 2), *_WEIGHTS[self._is_sharp]
-            )
-        )
+        factor = np.clip(wanted / max(excess, 1e-30), 1 / 2, 2)
+        return float(np.clip(weight * factor, *_WEIGHTS[self._is_sharp]))

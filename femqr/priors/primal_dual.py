@@ -74,11 +74,5 @@ class PrimalDual:
     def _round(self, force: np.ndarray, count: int = 1) -> None:
         self._force[:] = force
         sizes = count * self._steps, len(self._strides), self._size
-        call(
-            "total_variation_steps",
-            *sizes,
-            self._strides,
-            self._numbers,
-            *self._rows[:5],
-            self._row_stride,
-        )
+        arrays: list[np.ndarray] = [self._strides, self._numbers, *self._rows[:5]]
+        call("total_variation_steps", *sizes, *arrays, self._row_stride)

@@ -51,10 +51,8 @@ class KroneckerSum:
         self._terms, self._sparse = len(terms), _interleaved(matrices, local)
         self._dense = aligned_empty((len(terms), self.modes, self._width))
         self._dense[:] = [np.pad(t.time.T, ((0, 0), (0, self._width - self.modes))) for t in terms]
-        self._work = (
-            aligned_empty((len(terms) + 1, _GROUP, self._width)),
-            np.empty(len(terms), bool),
-        )
+        sums = aligned_empty((len(terms) + 1, _GROUP, self._width))
+        self._work = sums, np.empty(len(terms), bool)
         self._work[0][:] = 0
         self._halo: tuple[np.ndarray, Any] | None = None
 
@@ -66,19 +64,9 @@ class KroneckerSum:
     def apply_to_parts(self, block: Sequence[Part], out: Sequence[Part]) -> None:
         """The same for blocks in parts. Those of `out` are contiguous, and may be `block`'s."""
         frames = block[0].values.shape[1]
-        targets = np.array(
-            [
-                (
-                    p.rows.start * frames,
-                    p.rows.stop * frames,
-                    p.columns.start,
-                    p.columns.stop,
-                    p.values.ctypes.data,
-                )
-                for p in out
-            ],
-            np.int64,
-        )
+        rows = [(p.rows.start * frames, p.rows.stop * frames) for p in out]
+        rest = [(p.columns.start, p.columns.stop, p.values.ctypes.data) for p in out]
+        targets = np.hstack([rows, rest], dtype=np.int64)
         sizes = (self.rows, frames, self.modes, self._terms)
         arrays = (*self._sparse, self._dense, self._with_ghosts(block, frames), *self._work)
         call("kronecker_product", *sizes, *arrays, len(targets), targets)

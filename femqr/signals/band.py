@@ -105,12 +105,8 @@ def full_band(
     signal /= np.maximum(gains, faintest) ** 2
     signal[np.flatnonzero(gains >= faintest)[-1] + 1 :] = 0
     signal[spectrum.frequencies > aliased_from(spectrum, response)] = 0
-    return _band_end(
-        spectrum.frequencies,
-        signal,
-        spectrum.steady - (1 + _FAINT / passes) * spectrum.noise,
-        negligible,
-    )
+    gain = spectrum.steady - (1 + _FAINT / passes) * spectrum.noise
+    return _band_end(spectrum.frequencies, signal, gain, negligible)
 
 
 def _band_end(

@@ -56,11 +56,8 @@ class Traces:
         frames = data.values.reshape(-1, *data.values.shape[-2:])
         values = np.zeros((*frames.shape[:2], filled + len(times)))
         np.multiply(frames[..., start:], (weights > 0) / unit, out=values[..., filled:])
-        early = (
-            np.arange(start)
-            if data.sample_weights is None
-            else data.sample_weights[:start].nonzero()[0]
-        )
+        given = data.sample_weights
+        early = np.arange(start) if given is None else given[:start].nonzero()[0]
         response = SensorResponse.of(data.response, data.times, scaling.time)
         return cls(
             times=np.r_[np.linspace(0, times[0], filled, endpoint=False), times],

@@ -23,17 +23,12 @@ from femqr.stepping.propagator import Propagator
 from femqr.stepping.region import Region
 
 _TAPER = 0.03  # of the record, or of two crossings if that is less: the window's slopes
-_MESH_ERROR = {
-    2: (0.003, 0.015),
-    3: (0.015, 0.04),
-}  # the range of the error that it may give traces
+_MESH_ERROR = {2: (0.003, 0.015), 3: (0.015, 0.04)}  # the range of what it may add to traces
 _SHARE_OF_NOISE = {2: 0.3, 3: 0.8}  # that this error may be; in 3D, halving it costs 60% more
 _LEFT_OUT = {2: 1e-4, 3: 2e-3}  # the share of the signal that may lie beyond the band
 _MOST_PASSES = 3  # that count of a wave's passes by the sensors: fainter signal cannot be measured
-_COSTLY, _COSTLY_STAGNATION = (
-    1e8,
-    0.02,
-)  # with more updates of a node in a forward solve, the fit stops sooner
+_COSTLY = 1e8  # updates of a node in a forward solve, from which on the fit stops sooner
+_COSTLY_STAGNATION = 0.02
 _NARROWING, _NARROWEST = 0.9, 0.25  # of the band: at each try to fit in memory, and in all
 _FALL = 4.0  # the logarithm of the factor by which a typical source's power falls over its band
 _CARRIED = 1.75  # times the band's top: the waves that the nodes still tell apart
@@ -126,12 +121,7 @@ class Stepping(OperatorEngine):
         if chosen.nodes * self.traces.duration / chosen.step > _COSTLY:
             stopping = replace(stopping, stagnation=_COSTLY_STAGNATION, costly=True)
         return Layout(
-            (cutoff, chosen.degree, chosen.size),
-            cutoff,
-            needed,
-            stopping,
-            chosen,
-            chosen.seconds,
+            (cutoff, chosen.degree, chosen.size), cutoff, needed, stopping, chosen, chosen.seconds
         )
 
     def model_errors(self, layout: Layout, frequencies: np.ndarray) -> np.ndarray:

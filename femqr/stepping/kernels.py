@@ -44,10 +44,8 @@ class CellKernels:
             matrix = np.pad(matrix, (0, self._size - len(matrix))).astype(np.float32)
             actions.append(self._stiffness(1, matrix, numbers[alike], metrics[:0]))
             rest[alike] = False
-        return [
-            *actions,
-            self._stiffness(metrics.shape[1], self._table, numbers[rest], metrics[rest]),
-        ]
+        others = self._stiffness(metrics.shape[1], self._table, numbers[rest], metrics[rest])
+        return [*actions, others]
 
     def stored(self, numbers: np.ndarray, entries: np.ndarray) -> list[Action]:
         """For cells whose matrices are `listed`."""
@@ -72,16 +70,8 @@ class CellKernels:
         self, terms: int, table: np.ndarray, numbers: np.ndarray, data: np.ndarray
     ) -> Action:
         nodes = self._nodes(numbers)
-        return bound(
-            "add_stiffness",
-            self._size,
-            terms,
-            len(nodes),
-            table,
-            nodes,
-            _batched(data),
-            *self._vectors,
-        )
+        arrays = table, nodes, _batched(data), *self._vectors
+        return bound("add_stiffness", self._size, terms, len(nodes), *arrays)
 
     def _nodes(self, numbers: np.ndarray) -> np.ndarray:
         return _batched(np.c_[numbers, numbers[:, :1]][:, : self._size], np.int32)

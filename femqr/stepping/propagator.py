@@ -119,9 +119,5 @@ class Propagator(LinearMap):
             )
             self._sampler, local = vstack([self._sampler, rows]), local[::2] // 2
             self._exterior = Exterior(
-                model,
-                points[local],
-                normals[local],
-                traces.points[self._far],
-                rule.frequencies,
+                model, points[local], normals[local], traces.points[self._far], rule.frequencies
             )

@@ -73,10 +73,8 @@ class Extent:
         added = model.dimension * (whole - widths.prod()) + widths.prod()
         if self._is_all_open:
             return float(density * added)
-        return float(
-            model.cell_count(self._size)
-            + density * (added - np.ptp(model.coarse_mesh.bounds, axis=0).prod())
-        )
+        box = np.ptp(model.coarse_mesh.bounds, axis=0).prod()
+        return float(model.cell_count(self._size) + density * (added - box))
 
     def region(self) -> Region:
         """Collective."""

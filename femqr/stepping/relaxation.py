@@ -41,11 +41,7 @@ def fit_relaxation(homogeneous: HomogeneousMedium, cutoff: float, step: float) -
     weights = 1 / np.sqrt(w * abs(wanted.imag) * abs(wanted.imag).max() / cutoff)
     matrix, goal = terms * weights[:, None], wanted * weights
     sizes = np.linalg.norm(matrix, axis=0)
-    parts = (
-        nnls(
-            np.vstack([matrix.real, matrix.imag]) / sizes, np.r_[goal.real, goal.imag], maxiter=1000
-        )[0]
-        / sizes
-    )
+    real, target = np.vstack([matrix.real, matrix.imag]), np.r_[goal.real, goal.imag]
+    parts = nnls(real / sizes, target, maxiter=1000)[0] / sizes
     used = parts[3:] > 0
     return Relaxation(parts[0] - parts[1], parts[2], parts[3:][used], rates[used])

@@ -98,11 +98,8 @@ class MatchedLayer(Term):
 
     def __init__(self, cells: Cells, medium: Coefficients, sample: Sampler) -> None:
         self._cells, self._density = cells, medium.density.mean(axis=1)
-        self._mass = (
-            abs(np.linalg.det(cells.jacobians))
-            / self._density
-            * medium.squared_slowness.mean(axis=1)
-        )
+        volumes = abs(np.linalg.det(cells.jacobians))
+        self._mass = volumes / self._density * medium.squared_slowness.mean(axis=1)
 
     def force(self, u: np.ndarray, force: np.ndarray, step: float) -> Force:
         cells, chosen = self._cells, self._cells.in_layer

@@ -50,10 +50,8 @@ def verdict(engine: Engine, linear: Estimate, final: Estimate, seen: Visibility)
         return Verdict(found)
 
     has_phase = traces.response.phase is not None
-    suspect, poor = (
-        np.add(ALARMS.misfits, has_phase * np.array(ALARMS.phase_errors))
-        + engine.choices.model_error
-    )
+    allowed = np.add(ALARMS.misfits, engine.choices.model_error)
+    suspect, poor = allowed + has_phase * np.array(ALARMS.phase_errors)
     frame = max(live, key=lambda frame: _excess(fits[frame], suspect))
     fit, which = fits[frame], f" of frame {frame}" * (len(fits) > 1)
     is_suspect, is_poor = _excess(fit, suspect) > 0, _excess(fit, poor) > 0
@@ -135,10 +133,8 @@ def _unfitted(
 ) -> Iterator[Diagnostic]:
     """Sound at times when no wave from the domain can, and a fit that explains next to nothing."""
     # The paper's normal derivatives lie mostly beyond the band, however well it is fitted.
-    left = [
-        fit.misfit_in_band if linear.traces.sensors.record_flux else fit.misfit
-        for fit in linear.fits
-    ]
+    is_flux = linear.traces.sensors.record_flux
+    left = [fit.misfit_in_band if is_flux else fit.misfit for fit in linear.fits]
     frame = max(live, key=left.__getitem__)
     fit, which = linear.fits[frame], f" of frame {frame}" * (len(left) > 1)
     if fit.elsewhen > ALARMS.elsewhen:

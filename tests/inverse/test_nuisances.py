@@ -28,6 +28,10 @@ def slow_tone(values, random):
     return values + 0.3 * PEAK * np.sin(4.5 * TIMES + random.uniform(0, 6))
 
 
+def hum(values, random):
+    return values + 0.3 * PEAK * np.sin(20 * TIMES + random.uniform(0, 7, (len(values), 1)))
+
+
 def bursts(values, random):
     offsets = TIMES - np.c_[[0.4, 1.8, 2.5, 3.6]] - random.uniform(-0.1, 0.1, (4, 1))
     return values + PEAK * (np.exp(-((offsets / 0.1) ** 2)) * np.sin(30 * offsets)).sum(axis=0)
@@ -55,6 +59,7 @@ def broken(values, random):
 CODES = {
     drift: "drift",
     tone: "pick-up",
+    hum: "pick-up",
     bursts: "pick-up",
     holder: "outside-sound",
     gains: "channels",
@@ -81,7 +86,9 @@ def result_of(data, comm=None, **method):
         ((), 0.01),
         ((drift,), 0.015),
         ((tone,), 0.03),
+        ((hum,), 0.02),
         ((bursts,), 0.05),
+        ((drift, tone), 0.03),
         ((holder,), 0.02),
         ((gains,), 0.04),
         ((broken,), 0.015),
@@ -101,6 +108,12 @@ def test_a_nuisance_is_left_out_with_a_note(nuisances, most, seed):
 @pytest.mark.parametrize("nuisance", [drift, slow_tone])
 def test_slow_nuisances_leave_the_image_its_mean(nuisance, seed):
     assert result_of(spoilt(nuisance, seed=seed)).report["relative_error"] < 0.03
+
+
+def test_a_bright_holder_does_not_hide_a_faint_one():
+    data, holders = spoilt(), Blobs((((1.6, 0), 0.11, 20.0), ((-1, 1.3), 0.11, 1.5)))
+    data = replace(data, values=data.values + holders.data(SENSORS, TIMES).values)
+    assert result_of(data).report["relative_error"] < 0.03
 
 
 def test_stepping_leaves_them_out_too():

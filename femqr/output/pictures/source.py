@@ -58,11 +58,8 @@ def _maps(solution: Solution, parts: list[Section]) -> Figure:
     if (normal := line_normal(sensors)) is not None and solution.model.wall.is_open:
         images = section.images | {"envelope": envelope(section, source, normal)}
         section, colours["envelope"] = replace(section, images=images), _DECIBELS
-    titles = [
-        *section.images,
-        *["sensors"]
-        * bool((abs(solution.traces.points) > solution.mesh.bounds[1] + _IN_VIEW).any()),
-    ]
+    is_beyond = abs(solution.traces.points) > solution.mesh.bounds[1] + _IN_VIEW
+    titles = [*section.images, *["sensors"] * bool(is_beyond.any())]
     is_wide = _is_scan(solution) and np.ptp(section.axes["y"]) < _WIDE * np.ptp(section.axes["x"])
     rows = math.ceil(len(titles) / (2 if is_wide else 4))
     figure, grid = _panels(solution, rows, math.ceil(len(titles) / rows), parts)
