@@ -43,6 +43,32 @@ def scans() -> Rows:
         }
 
 
+def nuisances() -> Rows:
+    """The small ring on 2 ranks, with one nuisance each, of 0.3 times the traces' peak."""
+    folder = case_file("small ring").parent
+    data = femqr.read_measurements(folder / "data.npz")
+    random, count, size = np.random.default_rng(0), len(data.points), 0.3 * abs(data.values).max()
+    shapes = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(data.times)), 2).T
+    offsets = data.times - np.c_[[2, 8, 12, 19]]
+    gains = 1 + 0.3 * random.normal(size=(count, 1))
+    added = {
+        "none": 0,
+        "drift": size * random.normal(size=(count, 3)) @ shapes,
+        "tone": size * np.sin(5 * data.times),
+        "bursts": size * (np.exp(-((offsets / 0.4) ** 2)) * np.sin(9 * offsets)).sum(axis=0),
+        "gains": (gains / gains.mean() - 1) * data.values,
+    }
+    for name, values in added.items():
+        femqr.write_measurements(folder / f"{name}.npz", replace(data, values=data.values + values))
+    runs = fastest(3, {n: partial(reconstruct, "small ring", data=f"{n}.npz") for n in added})
+    for name, run in runs.items():
+        yield {
+            "nuisance": name,
+            **summary(run),
+            "over none": run["seconds"] / runs["none"]["seconds"],
+        }
+
+
 def vessels() -> Rows:
     """The stepping engine, on 2 ranks unless stated."""
     names = ("coarse vessel", "vessel", "fine cube")

@@ -143,6 +143,22 @@ def test_results_never_replace_an_input(case):
     assert "would replace" in refused.stderr
 
 
+def test_results_are_saved_before_the_cause_of_a_poor_fit_is_sought():
+    Path("case.toml").write_text(CASE.replace("sound_speed = 1", "sound_speed = 1.2"))
+    script = (
+        "import os, sys, femqr.api.reconstruction as module; from femqr.cli.main import main\n"
+        "module.explanation = lambda *_: os._exit(9)\n"
+        "sys.exit(main())"
+    )
+    words = [sys.executable, "-c", script, *RECONSTRUCT, "--validate"]
+    assert subprocess.run(words, capture_output=True, timeout=120).returncode == 9
+    first = json.loads(Path("out/report.json").read_text())
+    assert Path("out/source.npz").exists()
+    assert first["agreement"] > 0.5
+    assert run(*RECONSTRUCT, ranks=2).returncode == 0
+    assert len(json.loads(Path("out/report.json").read_text())["warnings"]) > len(first["warnings"])
+
+
 def test_a_rank_that_fails_alone_ends_the_others():
     script = (
         "import sys, femqr; from mpi4py import MPI; from femqr.cli.main import main\n"
