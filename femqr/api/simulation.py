@@ -31,6 +31,8 @@ from femqr.simulation.choice import simulated
 
 _SAMPLE_BYTES = 64  # in all the copies that are made of a sample
 
+type Watcher = Callable[[float, Callable[[ArrayLike], np.ndarray]], None]
+
 
 def simulate(
     domain: Domain,
@@ -38,10 +40,7 @@ def simulate(
     source: Field,
     simulation: Simulation,
     *,
-    wave: str
-    | os.PathLike[str]
-    | Callable[[float, Callable[[ArrayLike], np.ndarray]], None]
-    | None = None,
+    wave: str | os.PathLike[str] | Watcher | None = None,
     progress: bool = False,
     comm: MPI.Intracomm | None = None,
 ) -> Measurements:
@@ -65,9 +64,7 @@ def simulate(
     return add_noise(clean, simulation.noise, model=simulation.noise_model, seed=simulation.seed)
 
 
-def _calling(
-    wave: Callable[[float, Callable[[ArrayLike], np.ndarray]], None],
-) -> Callable[[float, Piecewise, Scaling], None]:
+def _calling(wave: Watcher) -> Callable[[float, Piecewise, Scaling], None]:
     def call(time: float, pressure: Piecewise, scaling: Scaling) -> None:
         def evaluate(points: ArrayLike) -> np.ndarray:
             scaled = scaled_points(scaling, points)

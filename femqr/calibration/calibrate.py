@@ -125,6 +125,7 @@ def _with_phase(found: Calibration, recording: Recording) -> Calibration:
         radians, objection = phase.fit_phase(views), "opposite views agree no better than by chance"
     if radians is not None and not _phase_helps(recording, found.setup, views, radians):
         radians, objection = None, "the phase that was found predicts held-out channels no better"
+    is_rejected = radians is None
     if radians is None:
         radians = np.zeros(len(views.frequencies))
         text = (
@@ -150,11 +151,12 @@ def _with_phase(found: Calibration, recording: Recording) -> Calibration:
         f"{frequencies[quarter]:.2g}."
     )
     table = {"frequencies": frequencies, "radians": radians.tolist()}
-    return replace(
-        found.saying(note("calibration", text)),
-        setup=_turned(found.setup, views, radians),
-        report=found.report | {"phase": table},
-    )
+    report = found.report | {"phase": table}
+    if is_rejected and skewness >= 0:  # nothing was changed
+        report["undetermined"] = [*report.get("undetermined", ()), "phase"]
+        return replace(found, report=report)
+    setup = _turned(found.setup, views, radians)
+    return replace(found.saying(note("calibration", text)), setup=setup, report=report)
 
 
 def _turned(setup: Setup, views: phase.OppositeViews, radians: np.ndarray) -> Setup:
@@ -165,10 +167,8 @@ def _phase_helps(
     recording: Recording, setup: Setup, views: phase.OppositeViews, radians: np.ndarray
 ) -> bool:
     """Whether the image predicts channels that it has not seen better, or hardly changes."""
-    if (
-        np.average(np.sin(radians) ** 2, weights=abs(views.significant))
-        < EVIDENCE.harmless_phase**2
-    ):
+    turned = np.average(np.sin(radians) ** 2, weights=abs(views.significant))
+    if turned < EVIDENCE.harmless_phase**2:
         return True
     misfits, band = [], None
     for each in (_turned(setup, views, radians), setup):

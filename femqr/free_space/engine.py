@@ -12,7 +12,6 @@ from femqr.free_space.scope import unmodelled
 from femqr.inverse.engine import Choices
 from femqr.inverse.least_squares import Stopping
 from femqr.inverse.operator_engine import Layout, OperatorEngine
-from femqr.inverse.sparseness import sparse_warnings
 from femqr.inverse.travel import distance_span, travel
 from femqr.problem.case import Case
 from femqr.problem.measurements import FEWEST_SAMPLES
@@ -37,35 +36,21 @@ class FreeSpace(OperatorEngine):
 
     def check(self) -> None:
         model, traces = self.model, self.traces
-        self._homogeneous = HomogeneousMedium.of(model.medium, model.scaling, traces.spherical)
-        self._travel = travel(model, traces.points, traces.duration)
+        HomogeneousMedium.of(model.medium, model.scaling, traces.spherical)  # it may refuse
+        self.travel = travel(model, traces.points, traces.duration)
         check_duration(traces, model.scaling)
         early, late = traces.response.delays
-        self.silent, self._last = self._travel.first + early, self._travel.last + late
+        self.silent, self._last = self.travel.first + early, self.travel.last + late
         self.window = self._window_between(self.silent, self._last)
 
     @cached_property
     def choices(self) -> Choices:
-        model, traces = self.model, self.traces
-        check_response(traces, self.spectrum, model.scaling)
-        cutoff, pixels = self.layout.cutoff, self.layout.details.pixels
-        pixel = pixels.spacing.max() * model.scaling.length
-        return Choices(
-            summary=f"{' x '.join(map(str, pixels.shape))} pixels of {pixel:.3g}",
-            duration=traces.duration,
-            cutoff=cutoff,
-            trusted=cutoff,
-            reach=self._travel.reach,
-            bytes=self.layout.bytes,
-            mesh=model.coarse_mesh,
-            cells=pixels.count,
-            settings={"mesh_size": pixel},
-            diagnostics=[
-                *self.band_notes(),
-                *self._warnings(),
-                *sparse_warnings(model, traces, self.spectrum, cutoff),
-            ],
-        )
+        check_response(self.traces, self.spectrum, self.model.scaling)
+        pixels = self.layout.details.pixels
+        size = pixels.spacing.max() * self.model.scaling.length
+        summary = f"{' x '.join(map(str, pixels.shape))} pixels of {size:.3g}"
+        own = {"summary": summary, "cells": pixels.count, "settings": {"mesh_size": size}}
+        return self.choices_with(self._warnings(), **own)
 
     def layout_for(self, spectrum: Spectrum) -> Layout:
         cutoff, traces, method = self.band(spectrum), self.traces, self.method
@@ -80,9 +65,7 @@ class FreeSpace(OperatorEngine):
         return Layout(cutoff, cutoff, needed, stopping, grid)
 
     def build(self, layout: Layout) -> FreeSpaceOperator:
-        grid, comm = layout.details, self.model.comm
-        inside = self.model.on_grid(grid.pixels.axes)[0]
-        return FreeSpaceOperator(comm, self._homogeneous, self.traces, grid, inside, self.window)
+        return FreeSpaceOperator(self.model, self.traces, layout.details, self.window)
 
     def _window_between(self, first: float, last: float) -> np.ndarray:
         """The weights of the known samples that the domain's waves reach; others hold clutter."""
@@ -101,7 +84,7 @@ class FreeSpace(OperatorEngine):
         return self.tapered(weights, taper)
 
     def _warnings(self) -> Iterator[Diagnostic]:
-        unreached = np.flatnonzero(self._travel.nearest >= self.traces.duration)
+        unreached = np.flatnonzero(self.travel.nearest >= self.traces.duration)
         if len(unreached):
             yield warning(
                 "short-record",

@@ -4,33 +4,28 @@ import math
 from functools import partial
 
 import numpy as np
-from mpi4py import MPI
 
 from femqr.inverse.pixels import Pixels
+from femqr.meshing.model import Model
 from femqr.runtime.parallel import by_rows
 from femqr.signals.fourier import FourierRule
 from femqr.signals.homogeneous import HomogeneousMedium
-from femqr.signals.response import SensorResponse
+from femqr.signals.traces import Traces
 
 _NEAREST = 0.4  # pixels; nearer than this, Green's function stands for its mean over the pixel
 
 
 class Kernel:
-    """The traces at `times` of a pixel of value 1 in each bin of `distances`, as two real factors.
+    """The traces of a pixel of value 1 in each bin of `distances`, as two real factors.
 
     `spectra` (bins x terms) has Green's function, and `channels` (terms x samples) the rest.
     """
 
     def __init__(
-        self,
-        comm: MPI.Intracomm,
-        homogeneous: HomogeneousMedium,
-        response: SensorResponse,
-        distances: np.ndarray,
-        times: np.ndarray,
-        cutoff: float,
-        pixels: Pixels,
+        self, model: Model, traces: Traces, distances: np.ndarray, cutoff: float, pixels: Pixels
     ) -> None:
+        comm, response, times = model.comm, traces.response, traces.times
+        homogeneous = HomogeneousMedium.of(model.medium, model.scaling, traces.spherical)
         early, late = response.delays
         ends = np.array([cutoff, cutoff / 100])
         slowness = homogeneous.wave_numbers(ends).real / ends

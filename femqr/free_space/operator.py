@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from mpi4py import MPI
 
 from femqr.errors import InputError
 from femqr.free_space.binning import Binning
@@ -16,7 +15,6 @@ from femqr.meshing.model import Model
 from femqr.runtime.parallel import by_rows
 from femqr.signals.cosines import CosineTransform
 from femqr.signals.fourier import term_count
-from femqr.signals.homogeneous import HomogeneousMedium
 from femqr.signals.linear import Chain, Gather, LinearMap, Matrix
 from femqr.signals.traces import Traces
 
@@ -46,19 +44,13 @@ class Discretisation:
 
 
 def green_links(
-    comm: MPI.Intracomm,
-    homogeneous: HomogeneousMedium,
-    traces: Traces,
-    grid: Discretisation,
-    inside: np.ndarray,
+    model: Model, traces: Traces, grid: Discretisation, inside: np.ndarray
 ) -> tuple[Binning, Kernel, Gather, LinearMap]:
     """Collective: the binning at this rank's sensors, and from its bins to all sensors' traces."""
-    sensors, gather = traces.sensors, Gather(comm, len(traces.sensors))
-    points, times = sensors.points[gather.local], traces.times[traces.times <= grid.horizon]
+    gather = Gather(model.comm, len(traces.sensors))
+    points, times = traces.points[gather.local], traces.times[traces.times <= grid.horizon]
     binning = Binning(grid.pixels.axes, inside, points, grid.bin_size, grid.span)
-    kernel = Kernel(
-        comm, homogeneous, sensors.response, binning.distances, times, grid.cutoff, grid.pixels
-    )
+    kernel = Kernel(model, traces.until(times[-1]), binning.distances, grid.cutoff, grid.pixels)
     kernel.spectra[-1] = 0  # the last bin gathers all that is too far for the record
     channels = Matrix(kernel.channels, zeros=len(traces.times) - len(times))
     return binning, kernel, gather, Chain(Matrix(kernel.spectra), channels, gather)
@@ -68,15 +60,10 @@ class FreeSpaceOperator(Operator):
     """y(s, m) = sum over pixels p of x(p) K(|p - s|, m), for K the kernel's cosine transform."""
 
     def __init__(
-        self,
-        comm: MPI.Intracomm,
-        homogeneous: HomogeneousMedium,
-        traces: Traces,
-        grid: Discretisation,
-        inside: np.ndarray,
-        window: np.ndarray,
+        self, model: Model, traces: Traces, grid: Discretisation, window: np.ndarray
     ) -> None:
-        binning, kernel, gather, to_traces = green_links(comm, homogeneous, traces, grid, inside)
+        comm, inside = model.comm, model.on_grid(grid.pixels.axes)[0]
+        binning, kernel, gather, to_traces = green_links(model, traces, grid, inside)
         transform = CosineTransform(traces.times, window, grid.cutoff)
         cosines = by_rows(comm, len(kernel.channels), lambda rows: transform(kernel.channels[rows]))
         self._matrix = by_rows(

@@ -37,7 +37,7 @@ def along_array(points: np.ndarray) -> np.ndarray:
 def is_rough(values: np.ndarray, points: np.ndarray) -> bool:
     """Whether neighbouring sensors' values (sensors x ...) differ about as much as any two."""
     steps = np.diff(values[along_array(points).argsort()], axis=0)
-    return bool(np.mean(steps**2) > np.mean(values.var(axis=0)))
+    return bool(steps.size and np.mean(steps**2) > np.mean(values.var(axis=0)))
 
 
 def _along_curves(mesh: SimplexMesh, count: int) -> np.ndarray:

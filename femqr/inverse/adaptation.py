@@ -1,6 +1,7 @@
 """A frame's fit, with the operator changed where the first fit shows that it must be."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -41,8 +42,7 @@ def fit_adapted(
     if revised := on_root(engine.model.comm, partial(_revised, engine, frame, found)):
         with suppress(InputError):  # there is no memory for the wider band
             fits = rounds(engine.problem(revised), frame, advance)
-    for found in fits:  # noqa: B007  (the last one counts)
-        pass
+    found = next(iter(deque(fits, maxlen=1)), found)
     said: list[Diagnostic] = []
     for _ in range(_MOST_WIDENINGS if engine.model.wall.is_open else 0):
         wider, told = _widened(engine, frame, found, advance)
@@ -83,9 +83,7 @@ def _widened(
     engine: "OperatorEngine", frame: Traces, found: FrameFit, advance: Advance
 ) -> tuple[FrameFit | None, Diagnostic | None]:
     """The fit in a box that holds the sources of outside sound too, if there are any."""
-    recipe = found.problem.recipe
-    pixels = found.problem.operator.pixels
-    scaling = engine.model.scaling
+    recipe, pixels = found.problem.recipe, found.problem.operator.pixels
     if not found.pixels.convergence.converged or found.is_white:
         return None, None
 
@@ -103,14 +101,11 @@ def _widened(
     if sources is None:
         return None, None
     box = _box(sources[0])
-    where = "Sound comes from outside the domain, most of it from near ({})".format(
-        ", ".join(f"{x:.3g}" for x in scaling.unscale(sources[1]))
-    )
-    count = np.prod(np.ptp(box, axis=0) / pixels.spacing)
+    place = ", ".join(f"{x:.3g}" for x in engine.model.scaling.unscale(sources[1]))
+    where = f"Sound comes from outside the domain, most of it from near ({place})"
+    most = max(_LARGEST_BOX[0] * engine.pixels_for(found.problem.cutoff).count, _LARGEST_BOX[1])
     with suppress(InputError):
-        if count <= max(
-            _LARGEST_BOX[0] * engine.pixels_for(found.problem.cutoff).count, _LARGEST_BOX[1]
-        ):
+        if np.prod(np.ptp(box, axis=0) / pixels.spacing) <= most:
             wider = fit_frame(engine.problem(replace(recipe, bounds=box)), frame, advance)
             if not explains_more(found, wider, wider.fitted):
                 return None, None

@@ -36,7 +36,6 @@ class Choices:
     the share of the traces by which its discretisation is expected to miss them.
     """
 
-    summary: str
     duration: float
     cutoff: float
     trusted: float
@@ -44,6 +43,7 @@ class Choices:
     bytes: float
     mesh: SimplexMesh
     cells: int
+    summary: str
     settings: Mapping[str, Any] = field(default_factory=dict)
     diagnostics: Sequence[Diagnostic] = ()
     needs_sensors_on_wall: bool = False  # even on an open one

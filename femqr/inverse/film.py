@@ -62,7 +62,7 @@ def linear_film(
                 cleaned.values[index] = peak * found.cleaned.values[0]
             for item in diagnostics:
                 text = f"Frame {index}: " * (count > 1) + item.message
-                said.setdefault(item.code, replace(item, message=text))
+                said.setdefault(item.code + item.level, replace(item, message=text))
             pixels = replace(found.pixels, predicted=np.zeros(0))
             grid, kept = problem.operator.pixels, (found.signal, found.noise, found.gains)
             frames.append(_Frame(problem.recipe, grid, pixels, *kept))

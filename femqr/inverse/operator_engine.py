@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 
 from femqr.diagnostics import Diagnostic, note
-from femqr.inverse.engine import Engine, Estimate, Predictor
+from femqr.inverse.engine import Choices, Engine, Estimate, Predictor
 from femqr.inverse.film import linear_film, regularised_film
 from femqr.inverse.frame_fit import InverseProblem, Recipe
 from femqr.inverse.least_squares import Advance, Stopping, least_squares
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
 from femqr.inverse.prior import Prior
+from femqr.inverse.sparseness import sparse_warnings
+from femqr.inverse.travel import Travel
 from femqr.runtime.memory import available_bytes
 from femqr.runtime.stopwatch import Stopwatch
 from femqr.signals.band import NEGLIGIBLE, BandOptions, Spectrum, aliased_from, full_band, rung
@@ -58,6 +60,7 @@ class OperatorEngine(Engine):
     on other frames. Bands come in fixed steps, so like frames share one operator.
     """
 
+    travel: Travel
     window: np.ndarray  # the weight of each sample
     silent: float  # the time before which no wave from the domain reaches a sensor
 
@@ -127,15 +130,19 @@ class OperatorEngine(Engine):
         lowest = min(_LOWEST_BAND, self.options.limit if self.model.core else math.inf)
         return min(max(cutoff, lowest), _SAMPLED * math.pi / self.traces.step)
 
-    def band_notes(self) -> list[Diagnostic]:
-        """What the user should know of the `band`."""
-        start = self.model.scaling.frequency(aliased_from(self.spectrum, self.traces.response))
+    def choices_with(self, said: Iterable[Diagnostic], **own: Any) -> Choices:
+        """For the `layout`, with what an engine has `said` of it and its `own` fields."""
+        model, traces, spectrum, cutoff = self.model, self.traces, self.spectrum, self.layout.cutoff
+        start = model.scaling.frequency(aliased_from(spectrum, traces.response))
         text = (
             f"Frequencies above {start:.3g} were left out: there the traces' power rises again up "
             "to half the sample rate, as aliases and interference do. If it is your sensors' "
             "signal, state their response."
         )
-        return [note("aliasing", text)] * (start < math.inf)
+        said = [*[note("aliasing", text)] * (start < math.inf), *said]
+        said += sparse_warnings(model, traces, spectrum, cutoff)
+        sizes = traces.duration, cutoff, cutoff, self.travel.reach, self.layout.bytes
+        return Choices(*sizes, model.coarse_mesh, diagnostics=said, **own)
 
     def pixels_for(self, cutoff: float) -> Pixels:
         """Those that carry waves up to an angular frequency."""

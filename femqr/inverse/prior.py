@@ -27,9 +27,10 @@ class LinearFit:
 
 @dataclass(frozen=True, eq=False)
 class BlurredImages:
-    """Frames of `values` on a grid with that `spacing`, which hold waves up to a frequency.
+    """Frames of `values` on a grid with that `spacing`, with NaN outside the domain.
 
-    `noise` is each frame's share of noise, and `slowness` gives the medium's on the grid.
+    They hold wave numbers up to `cutoff` times the slowness. `noise` is each frame's share of noise
+    in that band, and `slowness` gives the medium's on the grid.
     """
 
     values: np.ndarray

@@ -15,8 +15,7 @@ class TotalVariation(ProximalPrior):
     has_tv = True
 
     def restore(self, comm: MPI.Intracomm, images: BlurredImages) -> np.ndarray:
-        band = images.values, images.spacing, images.cutoff, images.noise
-        return restore(comm, *band, slowness=images.slowness(), nonnegative=self.method.nonnegative)
+        return restore(comm, images, self.method.nonnegative)
 
 
 _PRIORS: dict[str, type[ProximalPrior]] = {"none": ProximalPrior, "tv": TotalVariation}

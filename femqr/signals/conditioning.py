@@ -57,20 +57,20 @@ class Conditioning:
             weights = checked_weights(weights, times)[: self._end(times)]
         frames = self.chosen_frames(len(stored))
         end = self._end(times)
-        times, received = times[:end], self._heard(times[:end])
+        times, unmuted = times[:end], self._unmuted(times[:end])
         values = np.asarray(stored[frames, :, :end], dtype=float)
-        channels = self._channels(values[..., received])
-        _refuse_gaps(values, times, received, channels, frames)
+        channels = self._channels(values[..., unmuted])
+        _refuse_gaps(values, times, unmuted, channels, frames)
         values = values[:, channels]
         if self.remove_offset:
-            usable = received | (times < 0)
+            usable = unmuted | (times < 0)
             for frame in values:
                 frame -= baseline(times[usable], frame[:, usable])[:, None]
         values[~np.isfinite(values)] = 0
         if self.mute is not None:
             taper = _unmuting(times, self.mute)
             values *= taper
-            known = taper == 1 if np.sum(taper == 1) >= FEWEST_SAMPLES else received
+            known = taper == 1 if np.sum(taper == 1) >= FEWEST_SAMPLES else unmuted
             weights = known * (1.0 if weights is None else weights)
         if self.lowpass is not None:
             values = _lowpass(times, values, self.lowpass)
@@ -94,7 +94,7 @@ class Conditioning:
             raise _too_few("end_time", self.end_time, times)
         return end
 
-    def _heard(self, times: np.ndarray) -> np.ndarray:
+    def _unmuted(self, times: np.ndarray) -> np.ndarray:
         """Which samples the reconstruction will rely on."""
         if self.mute is None:
             return times >= 0
@@ -135,11 +135,11 @@ def _too_few(name: str, value: float, times: np.ndarray) -> InputError:
 def _refuse_gaps(
     values: np.ndarray,
     times: np.ndarray,
-    received: np.ndarray,
+    unmuted: np.ndarray,
     channels: np.ndarray,
     frames: Sequence[int],
 ) -> None:
-    gaps = ~np.isfinite(values) & received & channels[:, None]
+    gaps = ~np.isfinite(values) & unmuted & channels[:, None]
     if gaps.any():
         frame, sensor, sample = np.unravel_index(gaps.argmax(), gaps.shape)
         which = f"frame {frames[frame]}, " if list(frames) != [0] else ""

@@ -10,7 +10,6 @@ from femqr.inverse.travel import distance_span, travel
 from femqr.meshing.model import Model
 from femqr.problem.fields import Field
 from femqr.runtime.memory import available_bytes
-from femqr.signals.homogeneous import HomogeneousMedium
 from femqr.signals.traces import Traces, check_duration
 from femqr.simulation.source import SampledSource, filter_note
 
@@ -23,7 +22,6 @@ def simulate(
     """Collective: the scaled values (sensors x samples) that belong in `blank`."""
     travel(model, blank.points, blank.duration)
     check_duration(blank, model.scaling)
-    homogeneous = HomogeneousMedium.of(model.medium, model.scaling, blank.spherical)
     sampled = SampledSource(model, source, blank)
     cutoff, (pixels, image) = sampled.cutoff, sampled.up_to(sampled.cutoff)
     span = distance_span(pixels.bounds, blank, cutoff)
@@ -33,7 +31,5 @@ def simulate(
 
     note = f"free-space, {' x '.join(map(str, pixels.shape))} pixels"
     on_note(note + filter_note(model, cutoff, sampled.needed))
-    binning, *_, channels = green_links(
-        model.comm, homogeneous, blank, grid, np.ones(pixels.shape, bool)
-    )
+    binning, *_, channels = green_links(model, blank, grid, np.ones(pixels.shape, bool))
     return sampled.peak * channels(binning(image)).astype(float)

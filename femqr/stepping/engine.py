@@ -11,7 +11,6 @@ from femqr.errors import InputError
 from femqr.inverse.engine import Choices
 from femqr.inverse.least_squares import Stopping
 from femqr.inverse.operator_engine import Layout, OperatorEngine
-from femqr.inverse.sparseness import sparse_warnings
 from femqr.problem.case import Case
 from femqr.signals.band import Spectrum, check_response
 from femqr.signals.cosines import CosineTransform
@@ -52,27 +51,18 @@ class Stepping(OperatorEngine):
 
     def check(self) -> None:
         model, traces = self.model, self.traces
-        self._travel = check_sensors(model, traces)
+        self.travel = check_sensors(model, traces)
         check_duration(traces, model.scaling)
         self.window = self.tapered(traces.weights, _TAPER * min(traces.duration, 4))
-        self.silent = self._travel.first * model.least_slowness + traces.response.delays[0]
+        self.silent = self.travel.first * model.least_slowness + traces.response.delays[0]
 
     @cached_property
     def choices(self) -> Choices:
-        model = self.model
-        traces = self.traces
-        spectrum = self.spectrum
-        scaling = self.model.scaling
-        check_response(traces, spectrum, scaling)
-        chosen = self.layout.details
-        cutoff = self.layout.cutoff
-        wanted = self._wanted(spectrum)
+        spectrum, scaling, chosen = self.spectrum, self.model.scaling, self.layout.details
+        check_response(self.traces, spectrum, scaling)
+        cutoff, wanted = self.layout.cutoff, self._wanted(spectrum)
         in_band = spectrum.power * (spectrum.frequencies <= cutoff)
-        said = [
-            *self.band_notes(),
-            *sliver_warnings(model, self._region.mesh),
-            *sparse_warnings(model, traces, spectrum, cutoff),
-        ]
+        said = list(sliver_warnings(self.model, self._region.mesh))
         if cutoff < wanted:
             text = (
                 f"The band was limited to frequencies up to {scaling.frequency(cutoff):.3g}, of "
@@ -81,17 +71,11 @@ class Stepping(OperatorEngine):
             )
             said.append(warning("band-limited", text))
         errors, seconds = chosen.errors(spectrum.frequencies), _USUAL_SOLVES * chosen.seconds
-        return Choices(
+        return self.choices_with(
+            said,
             summary=f"{chosen.summary(scaling)}, some {in_words(seconds)} a frame",
-            duration=traces.duration,
-            cutoff=cutoff,
-            trusted=cutoff,
-            reach=self._travel.reach,
-            bytes=self.layout.bytes,
-            mesh=model.coarse_mesh,
             cells=len(self._region.mesh.cells),
             settings={"degree": chosen.degree, "mesh_size": chosen.size * scaling.length},
-            diagnostics=said,
             model_error=math.sqrt(errors**2 @ in_band / (in_band.sum() or 1)),
         )
 

@@ -44,7 +44,7 @@ class Extent:
     """How far the region reaches, for a cell size; known before anything is meshed."""
 
     def __init__(self, model: Model, sensors: np.ndarray, size: float) -> None:
-        self._cavity, self._size, bounds = model, size, model.coarse_mesh.bounds
+        self._model, self._size, bounds = model, size, model.coarse_mesh.bounds
         self._is_all_open = model.wall.is_open
         self._open = self._open_sides()
         self.inner = bounds + self._is_all_open * size * np.array([[-1], [1]])
@@ -66,7 +66,7 @@ class Extent:
     @property
     def cells(self) -> float:
         """About how many the region has. Those of the layers count for their greater cost."""
-        model, layers = self._cavity, len(_DECAYS[self._cavity.dimension])
+        model, layers = self._model, len(_DECAYS[self._model.dimension])
         widths = np.ptp(self.inner, axis=0)
         whole = (widths + self._open.sum(axis=0) * layers * _LAYER_CELL * self._size).prod()
         density = model.regular_cell_count(self._size) / model.volume
@@ -78,7 +78,7 @@ class Extent:
 
     def region(self) -> Region:
         """Collective."""
-        model, thickness = self._cavity, _LAYER_CELL * self._size
+        model, thickness = self._model, _LAYER_CELL * self._size
         is_boxed = self._is_all_open and not self._follows_own_mesh()
         corners = self.inner if is_boxed else model.coarse_mesh.bounds
         if model.dimension == 3 and (is_boxed or isinstance(model.domain, Box)):
@@ -106,15 +106,15 @@ class Extent:
 
     def _follows_own_mesh(self) -> bool:
         """A user's mesh that fills its box keeps its cells, and so the borders of its groups."""
-        box = np.ptp(self._cavity.coarse_mesh.bounds, axis=0).prod()
-        return self._cavity.has_own_mesh and self._cavity.volume > (1 - 1e-6) * box
+        box = np.ptp(self._model.coarse_mesh.bounds, axis=0).prod()
+        return self._model.has_own_mesh and self._model.volume > (1 - 1e-6) * box
 
     def _open_sides(self) -> np.ndarray:
         """(Lower, upper) x axes: the sides of the domain's box through which waves leave."""
-        coarse_mesh = self._cavity.coarse_mesh
+        coarse_mesh = self._model.coarse_mesh
         if self._is_all_open:
             return np.ones(coarse_mesh.bounds.shape, bool)
-        middles = facet_middles(coarse_mesh)[self._cavity.walls.of_facets(coarse_mesh).open]
+        middles = facet_middles(coarse_mesh)[self._model.walls.of_facets(coarse_mesh).open]
         on_side = abs(middles[:, None] - coarse_mesh.bounds) < _ON_PLANE
         if not on_side.any(axis=(1, 2)).all():
             raise InputError(
@@ -125,7 +125,7 @@ class Extent:
 
     def _wall(self, mesh: SimplexMesh) -> Wall:
         """Its facets. A side of the domain goes on along the layers."""
-        walls, bounds = self._cavity.walls, self._cavity.coarse_mesh.bounds
+        walls, bounds = self._model.walls, self._model.coarse_mesh.bounds
         if not self._open.any() or self._is_all_open:
             return walls.of_facets(mesh)
         middles = facet_middles(mesh)

@@ -131,7 +131,7 @@ def _excess(fit: Fit, model_error: float) -> float:
 def _unfitted(
     engine: Engine, linear: Estimate, live: list[int], is_poor: bool
 ) -> Iterator[Diagnostic]:
-    """Sound at times when no wave from the domain can, and a fit that explains next to nothing."""
+    """Sound at times when the domain sends none, and a fit that explains next to nothing."""
     # The paper's normal derivatives lie mostly beyond the band, however well it is fitted.
     is_flux = linear.traces.sensors.record_flux
     left = [fit.misfit_in_band if is_flux else fit.misfit for fit in linear.fits]

@@ -51,3 +51,4 @@ def test_a_phase_that_predicts_worse_is_undone(monkeypatch):
     report = femqr.reconstruct(SQUARE, WATER, data, PHASE, truth=SPOTS.source).report
     assert codes(report, "warning") == {"calibration-rejected"}
     assert report["relative_error"] < 0.01
+    assert report["settings"]["calibrate"] == []

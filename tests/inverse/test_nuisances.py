@@ -178,3 +178,11 @@ def test_iterations_that_only_fit_the_errors_of_the_model_are_undone(monkeypatch
     monkeypatch.setattr("femqr.inverse.adaptation.validated", lambda found: found)
     assert "validation" in codes(report, "note")
     assert report["relative_error"] < 0.9 * result_of(data).report["relative_error"]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("count", [1, 2, 9])
+def test_very_few_channels_still_give_an_image(count):
+    data = spoilt(drift, tone)
+    few = replace(data, points=data.points[::10][:count], values=data.values[::10][:count])
+    assert np.isfinite(result_of(few).source).all()

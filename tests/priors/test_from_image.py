@@ -5,6 +5,7 @@ import pytest
 from mpi4py import MPI
 
 import femqr
+from femqr.inverse.prior import BlurredImages
 from femqr.priors.from_image.restore import restore
 
 BAND = 30.0
@@ -30,8 +31,8 @@ def sharpened(images, halves=(1, 1), band=BAND, noise=0.01, comm=MPI.COMM_SELF, 
     frames = images.reshape(-1, *images.shape[-len(halves) :])
     spacing = 2 * np.array(halves) / (images.shape[-1] - 1)
     slowness = np.where(np.isnan(frames[0]), np.nan, options.pop("slowness", 1.0))
-    options = {"slowness": slowness, "nonnegative": False} | options
-    found = restore(comm, frames, spacing, band, np.full(len(frames), noise), **options)
+    blurred = BlurredImages(frames, spacing, band, np.full(len(frames), noise), lambda: slowness)
+    found = restore(comm, blurred, options.get("nonnegative", False))
     assert np.isfinite(found).all()
     return found.reshape(images.shape)
 

@@ -25,7 +25,7 @@ _ENTITIES = ("point", "curve", "surface", "volume")
 def read_mesh(path: str | Path) -> SimplexMesh:
     """The cells of highest dimension in a .msh file of format 2.2 or 4.1, as simplices."""
     try:
-        return _read(Path(path), _cavity)
+        return _read(Path(path), _model)
     finally:
         _parsed.cache_clear()
 
@@ -60,7 +60,7 @@ def _load(path: Path) -> bytes:
     raise InputError(f"{problem}; check the path, which in a case file starts from that file")
 
 
-def _cavity(content: MshSections) -> SimplexMesh:
+def _model(content: MshSections) -> SimplexMesh:
     points, blocks = _cells(content)
     mesh = to_simplices(points, _distinct_cells(blocks))
     check_soundness(mesh)

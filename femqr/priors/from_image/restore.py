@@ -3,6 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
+from femqr.inverse.prior import BlurredImages
 from femqr.priors.from_image.edge_test import EdgeTest
 from femqr.priors.from_image.lattice import Lattice, along
 from femqr.runtime.parallel import share, shared_errors
@@ -16,27 +17,15 @@ _FINE_ENOUGH = 0.2  # radians a step; an axis that is sampled finer is thinned
 _FEWEST_STEPS = 8  # that thinning leaves on an axis
 
 
-def restore(
-    comm: MPI.Intracomm,
-    images: np.ndarray,
-    spacing: np.ndarray,
-    band: float,
-    noise: np.ndarray,
-    *,
-    slowness: np.ndarray,
-    nonnegative: bool,
-) -> np.ndarray:
-    """Collective: `images` (frames x grid, NaN outside) regularised, and continued outside.
-
-    All is in scaled units: the images hold wave numbers up to `band` * `slowness`. `noise` is each
-    frame's share of noise in that band. The ranks share the frames.
-    """
+def restore(comm: MPI.Intracomm, blurred: BlurredImages, nonnegative: bool) -> np.ndarray:
+    """Collective: the images regularised, and continued outside. The ranks share the frames."""
+    images, noise, slowness = blurred.values, blurred.noise, blurred.slowness()
     local = share(len(images), comm.size, comm.rank)
     found = np.zeros(images[local].shape)
     with shared_errors(comm):
         inside = np.isfinite(images[0])
         if len(found) and inside.any():
-            grids = _Grids(Lattice(inside, band * np.asarray(spacing)), slowness)
+            grids = _Grids(Lattice(inside, blurred.cutoff * blurred.spacing), slowness)
             for result, image, level in zip(found, images[local], noise[local], strict=True):
                 result[:] = grids.restored(image, _WEIGHT[0] + _WEIGHT[1] * level, nonnegative)
     return np.concatenate(comm.allgather(found))

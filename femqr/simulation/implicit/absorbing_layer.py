@@ -19,7 +19,7 @@ class AbsorbingLayer:
     """A grid of simplices over a cavity's box and the layer, where waves decay at `rate`."""
 
     def __init__(self, model: Model, size: float, degree: int) -> None:
-        self._cavity, self._bounds = model, model.coarse_mesh.bounds
+        self._model, self._bounds = model, model.coarse_mesh.bounds
         self._spacing = min(size, 1) * _SPACING[model.dimension - 1]
         self._counts = np.ceil((np.ptp(self._bounds, axis=0) / self._spacing).round(3)).clip(1)
         decay = _DECAY[model.dimension - 1]
@@ -29,7 +29,7 @@ class AbsorbingLayer:
         self.cell_count = boxes * math.factorial(model.dimension)
 
     def mesh(self) -> SimplexMesh:
-        dimension, layer = self._cavity.dimension, self._spacing * np.arange(1, self._layers + 1)
+        dimension, layer = self._model.dimension, self._spacing * np.arange(1, self._layers + 1)
         axes = [
             np.r_[lower - layer[::-1], np.linspace(lower, upper, int(count) + 1), upper + layer]
             for lower, upper, count in zip(*self._bounds, self._counts, strict=True)
@@ -49,7 +49,7 @@ class AbsorbingLayer:
 
     def confined(self, source: Sampler) -> Sampler:
         """The source inside the wall, and zero outside."""
-        coarse_mesh = self._cavity.coarse_mesh
+        coarse_mesh = self._model.coarse_mesh
 
         def sample(points: np.ndarray, _: np.ndarray) -> np.ndarray:
             flat = points.reshape(-1, coarse_mesh.dimension)
