@@ -1,7 +1,8 @@
 """The set-up as the data tell it."""
 
+import json
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -53,6 +54,11 @@ def calibrate(
     if words and quicker and quicker is not recording.kind:
         with suppress(InputError):
             return calibrate(model, replace(recording, kind=quicker))
+    if "wall" in words and not model.wall.uncertain.any():
+        raise InputError(
+            'calibrate has "wall", but no part of the wall has a reflection to find; state one, '
+            "such as wall = 0.9, or leave that word out"
+        )
     asked = [name for name in ENTRIES if name in words]
     ring = FittedRing.of(model, data.points) if "radius" in asked else None
     found = Calibration(Setup(model, float(data.times[0]), ring))
@@ -77,9 +83,10 @@ def _with_timing(stated: Setup, recording: Recording, asked: Sequence[str]) -> C
     setup = timing.setup if start is stated else replace(timing.setup, delay=0.0, phase=None)
 
     values, lines = setup.values, list(_lines(setup, timing.curves))
-    report = {name: values[name] for name in asked} | {
+    by_side = isinstance(wall := setup.model.domain.wall, Mapping)
+    report = {name: wall if name == "wall" and by_side else values[name] for name in asked} | {
         "undetermined": [name for name in asked if name not in timing.curves],
-        "focus": timing.curves,
+        "focus": {name: curve | {"found": values[name]} for name, curve in timing.curves.items()},
         "lines": lines,
     }
     text = "\n".join(["Calibrated; in place of calibrate, the case can state:", *lines])
@@ -94,8 +101,16 @@ def _lines(setup: Setup, found: Collection[str]) -> Iterator[str]:
     def line(name: str) -> str:
         return f"{name} = {values[name]:.5g}  # stated {before[name]:.5g}"
 
-    if "radius" in found and setup.ring and setup.ring.is_the_wall:
-        yield from ("[domain]", f"radius = {setup.model.scaling.length:.5g}")
+    is_resized = "radius" in found and setup.ring and setup.ring.is_the_wall
+    if is_resized or "wall" in found:
+        yield "[domain]"
+    if is_resized:
+        yield f"radius = {setup.model.scaling.length:.5g}"
+    if "wall" in found and isinstance(sides := setup.model.domain.wall, Mapping):
+        pairs = (f"{json.dumps(side)} = {json.dumps(kind)}" for side, kind in sides.items())
+        yield f"wall = {{ {', '.join(pairs)} }}"
+    elif "wall" in found:
+        yield line("wall")
     if "sound_speed" in found:
         yield "[medium]"
         speed, factor = setup.stated.medium.sound_speed, round(setup.speed, 5)
@@ -105,7 +120,7 @@ def _lines(setup: Setup, found: Collection[str]) -> Iterator[str]:
             yield f'sound_speed = "{multiplied(" ".join(speed.split()), factor)}"'
         else:
             yield f"# multiply sound_speed by {factor} everywhere"
-    if set(found) - {"sound_speed"}:
+    if set(found) - {"sound_speed", "wall"}:
         yield "[data]"
     if "start_time" in found:
         yield line("start_time")

@@ -24,7 +24,8 @@ class Setup:
     """The `stated` cavity, with its sound speed times `speed` and its ring's radius times `radius`.
 
     `delay` is added to the times, whose stated first one is `start`. `phase` has the sensors' phase
-    as angular frequencies and radians. These are in the user's units.
+    as angular frequencies and radians. These are in the user's units. The wall's reflection is
+    lower by `leak`.
     """
 
     stated: Model
@@ -33,12 +34,14 @@ class Setup:
     speed: float = 1.0
     delay: float = 0.0
     radius: float = 1.0
+    leak: float = 0.0
     phase: tuple[np.ndarray, np.ndarray] | None = None
 
     @cached_property
     def model(self) -> Model:
         """Collective, the first time."""
-        stated, domain = self.stated, self.stated.domain
+        stated = self.stated.leakier(self.leak) if self.leak else self.stated
+        domain = stated.domain
         if self.radius != 1 and self.ring and self.ring.is_the_wall:
             assert isinstance(domain, Disk | Ball)
             domain = replace(domain, radius=self.radius * domain.radius)
@@ -59,8 +62,10 @@ class Setup:
 
     @property
     def values(self) -> dict[str, float]:
-        """What a case file would state, with the mean of a speed that varies."""
+        """What a case file would state, with the mean of a speed or a reflection that varies."""
+        wall = self.stated.wall
         return {
+            "wall": float(np.mean(wall.reflection[wall.uncertain].tolist() or [0]) - self.leak),
             "sound_speed": self.stated.scaling.speed * self.speed,
             "start_time": self.start + self.delay,
             "radius": self.ring.radius * self.radius if self.ring else 0.0,

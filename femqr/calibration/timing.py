@@ -1,4 +1,4 @@
-"""The sound speed, the time origin and the ring's radius, from the misfit on a low band."""
+"""The speed, the time origin, the ring's radius and the wall's reflection, from a low band."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -7,11 +7,13 @@ import numpy as np
 
 from femqr.calibration.search import Search
 from femqr.calibration.setup import Setup
-from femqr.calibration.trial import DELAY, RADIUS, SPEED, UNCHANGED, Recording, Trial
+from femqr.calibration.trial import DELAY, LEAK, RADIUS, SPEED, UNCHANGED, Recording, Trial
 from femqr.diagnostics import Code, Diagnostic, note, warning
 from femqr.heuristics import EVIDENCE, FITTING
 
-ENTRIES = {"sound_speed": SPEED, "start_time": DELAY, "radius": RADIUS}  # the first is kept longest
+# Of those that the data cannot tell apart, the first is kept longest.
+ENTRIES = {"sound_speed": SPEED, "start_time": DELAY, "radius": RADIUS, "wall": LEAK}
+_RIGID = 0.98  # a reflection about which the search is mirrored
 
 type Curve = dict[str, list[float]]  # the `values` that were tried, and their `misfits`
 
@@ -70,6 +72,7 @@ def _searched(
         scan = Search(trial, free).scan(free[0], change, is_near=True)
         return trial, scan.bottom if scan.has_valley else None, curves
     change, errors = Search(trial, free).refine(change)
+    errors[LEAK] *= trial.changed(change).values["wall"] < _RIGID  # where the slope vanishes
     return trial, change if errors.max() <= EVIDENCE.vague else None, curves
 
 

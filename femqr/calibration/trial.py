@@ -26,9 +26,10 @@ from femqr.signals.spectrum import fade_out, tapered
 from femqr.signals.traces import Traces, check_duration
 
 # The entries of a change: log factors on the speed, a ring's radius and its angles; a scaled time;
-# a rate at which the waves fade; and the mean delay that flat faces of the sensors cause.
-SPEED, RADIUS, SPAN, DELAY, DECAY, FACE = range(6)
-UNCHANGED = np.zeros(6)
+# a rate at which the waves fade; the mean delay that flat faces of the sensors cause; and a loss of
+# the wall's reflection.
+SPEED, RADIUS, SPAN, DELAY, DECAY, FACE, LEAK = range(7)
+UNCHANGED = np.zeros(7)
 UNCHANGED.flags.writeable = False
 
 LOWEST_BAND = 12.0  # about four wavelengths across the domain
@@ -142,6 +143,7 @@ class Trial:
         setup, change = self.setup, UNCHANGED.copy()
         change[[SPEED, RADIUS]] = np.log([other.speed / setup.speed, other.radius / setup.radius])
         change[DELAY] = (other.delay - setup.delay) / setup.model.scaling.time
+        change[LEAK] = other.leak - setup.leak
         return change
 
     def with_other_spreading(self) -> "Trial":
@@ -149,13 +151,17 @@ class Trial:
         return self._again(replace(self._frame, spherical=not self._frame.spherical))
 
     def changed(self, change: np.ndarray) -> Setup:
-        """The set-up after a change."""
-        setup = self.setup
+        """The set-up after a change. A reflection above 1 is mirrored about 1."""
+        setup, wall = self.setup, self.setup.stated.wall
+        least = wall.reflection[wall.uncertain].max(initial=-1) - 1
         return replace(
             setup,
             speed=setup.speed * math.exp(change[SPEED]),
             delay=setup.delay + float(change[DELAY]) * setup.model.scaling.time,
             radius=setup.radius * math.exp(change[RADIUS]),
+            leak=float(least + abs(setup.leak + change[LEAK] - least))
+            if change[LEAK]
+            else setup.leak,
         )
 
     def _band(self, frame: Traces, coarse: bool) -> float:
@@ -175,26 +181,29 @@ class Trial:
         times = own.times * math.exp(as_speed - change[SPEED]) - change[DELAY]
         values = resampled(self.traces.times, self.traces.values[0], times) * (own.weights > 0)
         fading = np.exp(-change[DECAY] * (own.times - self.travel))
-        predict = self._predictor(change[RADIUS] - as_speed, change[SPAN], max(change[FACE], 0))
+        growth, face = change[RADIUS] - as_speed, max(change[FACE], 0)
+        leak = self.changed(change).leak - self.setup.leak
+        predict = self._predictor(growth, change[SPAN], face, leak)
         fitted = predict(values / fading, seen)
         count = len(fitted.T)
         spectra = self._spectra(fitted * fading[:count], times[:count])
         # All ranks must take the same decisions, whatever their rounding.
         return np.asarray(self.setup.model.comm.bcast(spectra))
 
-    def _predictor(self, growth: float, span: float, face: float) -> Predictor:
-        """For sensors that have changed within an unchanged domain. Two are kept at most."""
-        if (key := (growth, span, face)) not in self._predictors:
+    def _predictor(self, *key: float) -> Predictor:
+        """For the changes that need an engine of their own. Two are kept at most."""
+        if key not in self._predictors:
             self._predictors = {old: kept for old, kept in self._predictors.items() if not any(old)}
             self._predictors[key] = self._changed(*key) if any(key) else self.engine.predictor()
         return self._predictors[key]
 
-    def _changed(self, growth: float, span: float, face: float) -> Predictor:
+    def _changed(self, growth: float, span: float, face: float, leak: float) -> Predictor:
         model, ring, traces = self.setup.model, self.setup.ring, self.engine.traces
-        assert ring is not None
-        points = ring.resized(model.scaling.unscale(traces.points), math.exp(growth))
-        points = ring.widened(points, math.exp(span)) if span else points
-        if not face:
+        model, points = model.leakier(leak) if leak else model, model.scaling.unscale(traces.points)
+        if ring:
+            points = ring.resized(points, math.exp(growth))
+            points = ring.widened(points, math.exp(span)) if span else points
+        if not (ring and face):
             moved = traces.with_sensors(points=model.scaling.scale(points))
             return self.kind(model, moved, self._method, self.engine.options).predictor()
         points = ring.on_faces(points, ring.face_width(face * model.scaling.length), _ON_FACE)

@@ -98,7 +98,8 @@ class Forms:
         """Half the curvature of a wave front from the centre, in the condition of an open wall."""
         x = ufl.SpatialCoordinate(self.space.distributed)
         facing = ufl.max_value(ufl.dot(x, self.normal), 0)
-        return (self.space.mesh.dimension - 1) / 2 * facing / ufl.max_value(ufl.dot(x, x), 0.25)
+        half = self.constant(self.space.wall.is_open * (self.space.mesh.dimension - 1) / 2)
+        return half * facing / ufl.max_value(ufl.dot(x, x), 0.25)
 
     def leak(self, u: Any) -> Any:
         """d_n u + spreading u, which on an open wall balances sqrt(a) u_t."""

@@ -1,5 +1,7 @@
 """Which cases are uniform open water."""
 
+import json
+
 from femqr.problem.domain import Domain
 from femqr.problem.fields import constant_value
 from femqr.problem.medium import Medium
@@ -10,7 +12,9 @@ def unmodelled(domain: Domain, medium: Medium, dimension: int) -> str | None:
     """The setting that keeps a case from being uniform open water, if there is one."""
     damping = constant_value(medium.damping)
     obstacles = {
-        f'wall = "{min(domain.wall_kinds)}"': not Wall.named(domain.wall_kinds).is_open,
+        f"wall = {json.dumps(min(domain.wall_kinds, key=str))}": not Wall.named(
+            domain.wall_kinds
+        ).is_open,
         "a 1D domain": dimension == 1,
         "a sound_speed that varies": constant_value(medium.sound_speed) is None,
         "a damping that varies or is negative": damping is None or damping < 0,

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -22,6 +22,7 @@ from femqr.problem.domain import Ball, Box, Disk, Domain, Ellipse, MeshFile
 from femqr.problem.fields import Field
 from femqr.problem.medium import Medium
 from femqr.problem.scaling import Coefficients, Scaling
+from femqr.problem.wall import Kind, Wall
 from femqr.runtime.parallel import on_root, shared_errors
 
 _EDGE_OVER_SIZE = (1.0, 1.0, 1.45)  # Gmsh's tetrahedra are larger than it is asked for
@@ -75,6 +76,24 @@ class Model:
         self.least_slowness = float(slowness.min() / mean)
         with shared_errors(self.comm):
             _check_magnitudes(self.coefficients(points, groups))
+
+    def leakier(self, leak: float) -> "Model":
+        """With a reflection that is so much lower wherever it is uncertain."""
+        other, given = copy.copy(self), self.domain.wall
+
+        def lowered(kind: Kind) -> Kind:
+            reflection = float(Wall.named([kind]).reflection[0])
+            is_uncertain = reflection in self.wall.reflection[self.wall.uncertain]
+            return round(reflection - leak, 4) if is_uncertain else kind
+
+        kinds = (
+            {k: lowered(v) for k, v in given.items()}
+            if isinstance(given, Mapping)
+            else lowered(given)
+        )
+        other.domain, other.walls = replace(self.domain, wall=kinds), copy.copy(self.walls)
+        other.wall = other.walls.whole = Wall(self.wall.reflection - leak * self.wall.uncertain)
+        return other
 
     def alone(self) -> "Model":
         """A copy whose collective methods one rank can call by itself."""

@@ -1,5 +1,7 @@
 """Which kind of wall lies where."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from femqr.errors import InputError, suggestion
@@ -7,7 +9,7 @@ from femqr.geometry.locate import locate
 from femqr.geometry.mesh import SimplexMesh
 from femqr.geometry.wall import nearest_facets, on_facets
 from femqr.problem.domain import BOX_SIDES, Box, Domain
-from femqr.problem.wall import REFLECTIONS, Wall
+from femqr.problem.wall import Wall
 
 OFF_THE_WALL = 0.05  # in half-widths: by this much, a sensor that is meant for the wall may miss it
 _TOUCHING = 0.005  # in half-widths: among sensors that hang in the domain, one this near is on it
@@ -21,18 +23,19 @@ class Walls:
 
     def __init__(self, domain: Domain, coarse_mesh: SimplexMesh) -> None:
         self._coarse_mesh, reflection = coarse_mesh, np.full(len(coarse_mesh.wall_facets), np.nan)
-        given = {"default": domain.wall} if isinstance(domain.wall, str) else domain.wall
+        given = domain.wall if isinstance(domain.wall, Mapping) else {"default": domain.wall}
         groups = _box_sides(coarse_mesh) if isinstance(domain, Box) else coarse_mesh.wall_groups
         for name in sorted(given, key=lambda name: name == "default"):
             if name != "default" and name not in groups:
                 cure = suggestion(name, groups) if groups else "add physical groups on its boundary"
                 raise InputError(f"wall: the mesh has no boundary group {name!r}; {cure}")
             chosen = np.isnan(reflection) if name == "default" else groups[name]
-            if (abs(reflection[chosen] - REFLECTIONS[given[name]]) > 0).any():
+            stated = Wall.named([given[name]]).reflection
+            if (abs(reflection[chosen] - stated) > 0).any():
                 raise InputError(
                     f"wall: group {name!r} overlaps one of another kind; name only one"
                 )
-            reflection[chosen] = REFLECTIONS[given[name]]
+            reflection[chosen] = stated
         if np.isnan(reflection).any():
             raise InputError(
                 "wall has no kind for a part of the boundary; add its group, or a 'default'"

@@ -10,37 +10,36 @@ from numpy.typing import ArrayLike
 from femqr.errors import InputError
 from femqr.problem import checks
 from femqr.problem.expression import Expression
-from femqr.problem.wall import REFLECTIONS
+from femqr.problem.wall import Kind, checked_kind
 
-WALLS = tuple(REFLECTIONS)
 BOX_SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 
 
 @dataclass(frozen=True)
 class Domain:
-    """What all cavities share. `wall` is "dirichlet", "neumann" or "open".
+    """What all cavities share. `wall` is "dirichlet", "neumann", "open" or a reflection.
 
     It may also map a box's sides, or a mesh's boundary groups, and "default" to these.
     """
 
-    wall: str | Mapping[str, str] = field(kw_only=True)
+    wall: Kind | Mapping[str, Kind] = field(kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.wall, Mapping):
-            checks.store(self, wall=checks.choice("wall", self.wall, WALLS))
+            checks.store(self, wall=checked_kind("wall", self.wall))
             return
-        kinds = {str(k): checks.choice(f"wall {k}", kind, WALLS) for k, kind in self.wall.items()}
+        kinds = {str(k): checked_kind(f"wall {k}", kind) for k, kind in self.wall.items()}
         if not kinds or not (isinstance(self, Box | MeshFile) or list(kinds) == ["default"]):
             raise InputError(
-                "wall must be one word, or for a box or a mesh file a table like { ymax = "
-                '"dirichlet", default = "neumann" }'
+                "wall must be one word or number, or for a box or a mesh file a table like "
+                '{ ymax = "dirichlet", default = "neumann" }'
             )
         checks.store(self, wall=kinds["default"] if list(kinds) == ["default"] else kinds)
 
     @property
-    def wall_kinds(self) -> set[str]:
+    def wall_kinds(self) -> set[Kind]:
         """The kinds that `wall` names."""
-        return {self.wall} if isinstance(self.wall, str) else set(self.wall.values())
+        return set(self.wall.values()) if isinstance(self.wall, Mapping) else {self.wall}
 
 
 @dataclass(frozen=True)

@@ -46,10 +46,13 @@ class QuasiReversibility(Engine):
     def refusal(cls, case: Case, dimension: int) -> str | None:
         assert case.data is not None
         wall, density = Wall.named(case.domain.wall_kinds), constant_value(case.medium.density)
+        leaks = wall.admittance.any() or "wall" in case.method.calibrate
         obstacles = {
             "absorption": case.medium.absorption is not None,
             "a wall that is partly open": wall.open.any() and wall.is_mixed,
+            "a wall whose sides leak unequally": leaks and wall.is_mixed,
             "a density that varies, with an open wall": wall.open.any() and density is None,
+            "a density that varies, with a wall that leaks": leaks and density is None,
             "response": case.data.response is not None,
             'spreading = "spherical"': case.data.spreading == "spherical" and dimension < 3,
             'calibrate = ["phase"]': "phase" in case.method.calibrate,

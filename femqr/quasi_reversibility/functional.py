@@ -4,7 +4,7 @@ R(U) = L U - a D^2 U - d D U
 J(U) = w int |R(U)|^2 / s                                     residual
      + w mu int a (Psi'(0) . U)^2                             rest
      + sum_s area_s |Omega (X Obs U(x_s) - f_s)|^2            misfit
-     + beta int_wall |leak(U) / sqrt(a) + D U|^2              outflow, on an open wall
+     + beta int_wall |leak(U) / sqrt(a) + b D U|^2            outflow, where waves leave
      + epsilon |U|^2_H2                                       regularisation
 """
 
@@ -28,6 +28,7 @@ class Functional:
     """Gives the Hessian and the right-hand side of J.
 
     Collective. `weighting` is Omega^2, `overlap` X, `initial` Psi(0) and `slope` Psi'(0).
+    `admittance` is b: 1 on an open wall, and 0 on one that reflects all.
     """
 
     def __init__(
@@ -39,7 +40,8 @@ class Functional:
         weights: Weights,
     ) -> None:
         self.forms, self.basis, self.sensors, self.weights = forms, basis, sensors, weights
-        medium, self.wall = forms.medium, forms.space.wall
+        medium, wall = forms.medium, forms.space.wall
+        self.admittance = 1.0 if wall.is_open else float(wall.admittance.max())
         self._projection, self.overlap = windowed_projection(basis, times, self._window)
         self.weighting = 1 + basis.frequencies**2 * (not sensors.flux and weights.balanced)
         self.initial = basis.values([0])[0]
@@ -109,9 +111,9 @@ class Functional:
         return Term(self.sensors.gram(), self.overlap * self.weighting @ self.overlap)
 
     def _outflow(self) -> list[Term]:
-        if not self.wall.is_open:
+        if not self.admittance:
             return []
-        forms, beta, d = self.forms, self.weights.outflow, self.basis.derivative
+        forms, beta, d = self.forms, self.weights.outflow, self.admittance * self.basis.derivative
         squared, cross, mass = forms.space.matrices(
             [forms.leak_squared(), forms.leak_against_mass(), forms.wall_mass()]
         )
@@ -127,9 +129,12 @@ class Functional:
         agree = self.weights.balanced and not self._cornered.any()
         if not agree:
             mass = matrix(forms.mass(a, a, a))
-        if not agree or self.wall.is_open:
+        if not agree or self.admittance:
             cross = _on_pattern(matrix(forms.elliptic_against_mass(a, a, closed=True)), mass)
-        wall = _on_pattern(matrix(forms.wall_mass()), mass) if self.wall.is_open else None
+        wall = None
+        if self.admittance:
+            wall = _on_pattern(matrix(forms.wall_mass()), mass)
+            wall.scale(self.admittance)
         return Helmholtz(-cross, mass, wall, not forms.medium.samples.drift.any())
 
 

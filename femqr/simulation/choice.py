@@ -55,6 +55,7 @@ def _needs_implicit_steps(
         "absorption": medium.absorption is not None,
         "a density that varies": constant_value(medium.density) is None,
         "a wall of several kinds": model.wall.is_mixed,
+        "a wall that leaks": model.wall.admittance.any(),
         "response": simulation.response is not None,
         'spreading = "spherical"': is_sheet,
     }

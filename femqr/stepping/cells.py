@@ -6,6 +6,7 @@ import basix
 import numpy as np
 
 from femqr.geometry.mesh import SimplexMesh, cell_type, quadrature
+from femqr.geometry.wall import wall_quadrature
 from femqr.problem.scaling import Coefficients
 from femqr.stepping.nodes import Nodes
 from femqr.stepping.region import Region
@@ -21,7 +22,8 @@ class Cells:
 
     `jacobians` are those at the centres, and `rates` the absorbing layer's. `shapes` are the
     element's functions and their derivatives at the points of a quadrature `rule`. `free` marks the
-    owned nodes that are not on a soft wall.
+    owned nodes that are not on a soft wall. `leaks` are the nodes' lumped areas of wall, times its
+    admittance.
     """
 
     def __init__(self, region: Region, nodes: Nodes) -> None:
@@ -37,6 +39,7 @@ class Cells:
         bent = SimplexMesh(part.nodes, part.cells[curved], part.order, part.groups[curved])
         self.volumes[curved] = abs(np.linalg.det(bent.jacobians(element.nodes))) * element.weights
         self.free = nodes.summed(_on_fixed_wall(region, nodes)) == 0
+        self.leaks = _leaks(region, nodes)
 
     @property
     def points(self) -> np.ndarray:
@@ -64,9 +67,19 @@ def _is_straight(mesh: SimplexMesh) -> np.ndarray:
     return abs(mesh.nodes[mesh.cells] - flat).max(axis=(1, 2), initial=0) <= EVEN * mesh.sizes
 
 
+def _leaks(region: Region, nodes: Nodes) -> np.ndarray:
+    leaks, admittance = np.zeros(nodes.of_cells.shape), region.wall.admittance
+    if admittance.any():
+        where, areas = wall_quadrature(region.mesh, nodes.element.highest + 2)
+        areas *= admittance.repeat(len(areas) // len(admittance))
+        cells, shapes = nodes.local(where.cells), nodes.element.tabulate(where.reference)[0]
+        np.add.at(leaks, cells[cells >= 0], (areas[:, None] * shapes)[cells >= 0])
+    return leaks
+
+
 def _on_fixed_wall(region: Region, nodes: Nodes) -> np.ndarray:
     """Cells x their nodes: 1 on a Dirichlet facet."""
-    cells, sides = region.mesh.wall_facets[region.fixed].T
+    cells, sides = region.mesh.wall_facets[region.wall.soft].T
     cells, reference = nodes.local(cells), nodes.element.nodes
     dimension = reference.shape[1]
     corners = basix.topology(cell_type(dimension))[dimension - 1]

@@ -26,7 +26,9 @@ class Equation:
             self.terms = [term(cells, medium, sample) for term in TERMS]
         mass, rate = cells.volumes / medium.density, cells.layer_factors[0]
         self.mass = nodes.summed(mass * medium.squared_slowness)
-        self.damping = nodes.summed(mass * (medium.damping + rate * medium.squared_slowness))
+        at_wall = cells.leaks * np.sqrt(medium.squared_slowness) / medium.density
+        within = mass * (medium.damping + rate * medium.squared_slowness)
+        self.damping = nodes.summed(within + at_wall)
         self.slowness = nodes.summed(mass * np.sqrt(medium.squared_slowness))
         self.free = cells.free
         self.sourced = self.free & (nodes.summed(np.broadcast_to(rate, mass.shape)) == 0)

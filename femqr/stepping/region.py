@@ -29,14 +29,14 @@ _INWARDS = 1e-3  # in half-widths: so far from a corner, it is clear which side 
 class Region:
     """A scaled `mesh`. It holds the source within the corners `inner`, and layers beyond them.
 
-    `rates` (cells x axes) are the layers' rates of decay, and `fixed` marks the Dirichlet facets
-    among the wall's. `direct` marks the sensors in the mesh; the others lie in uniform water.
+    `rates` (cells x axes) are the layers' rates of decay, and `wall` has its outer
+    facets. `direct` marks the sensors in the mesh; the others lie in uniform water.
     """
 
     mesh: SimplexMesh
     inner: np.ndarray
     rates: np.ndarray
-    fixed: np.ndarray
+    wall: Wall
     direct: np.ndarray
 
 
@@ -102,7 +102,7 @@ class Extent:
         centres = mesh.nodes[mesh.vertices].mean(axis=1)
         depths = abs(centres - np.clip(centres, *inner)) / thickness
         rates = np.r_[0, decays][np.ceil(depths).astype(int)]
-        return Region(mesh, inner, rates, self._wall(mesh).soft, self.direct)
+        return Region(mesh, inner, rates, self._wall(mesh), self.direct)
 
     def _follows_own_mesh(self) -> bool:
         """A user's mesh that fills its box keeps its cells, and so the borders of its groups."""

@@ -47,8 +47,8 @@ def focus_figure(solution: Solution) -> Figure:
     row = figure.subplots(1, len(found["focus"]), squeeze=False)[0]
     for panel, (name, curve) in zip(row, found["focus"].items(), strict=True):
         panel.plot(curve["values"], 100 * np.array(curve["misfits"]), "o-", markersize=3)
-        panel.axvline(found[name], color="black", linestyle="--", linewidth=0.8)
-        panel.set(xlabel=name, ylabel="misfit on a low band, %", title=f"found: {found[name]:.5g}")
+        panel.axvline(best := curve["found"], color="black", linestyle="--", linewidth=0.8)
+        panel.set(xlabel=name, ylabel="misfit on a low band, %", title=f"found: {best:.5g}")
         panel.set_ylim(bottom=0)
         panel.locator_params(nbins=5)
     return figure
