@@ -40,7 +40,7 @@ from femqr.trust.verdict import Verdict, verdict
 from femqr.trust.visibility import visibility
 from femqr.trust.warnings import partial_view, setup_diagnostics
 
-_EXPLAINING = 1.5  # seconds beyond the solve's own, in which the cause of a poor fit is sought
+_EXPLAINING = 1.8  # seconds beyond the solve's own, in which the cause of a poor fit is sought
 
 
 def reconstruct(

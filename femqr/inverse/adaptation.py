@@ -16,7 +16,7 @@ from femqr.heuristics import FITTING
 from femqr.inverse.frame_fit import FrameFit, Recipe, fit_frame, rounds
 from femqr.inverse.inpainting import inpainted
 from femqr.inverse.least_squares import Advance
-from femqr.inverse.surroundings import explains_more, outside_sources
+from femqr.inverse.surroundings import comes_elsewhen, explains_more, outside_sources
 from femqr.inverse.validation import validated
 from femqr.noise.notes import noise_notes
 from femqr.runtime.parallel import on_root
@@ -110,6 +110,8 @@ def _widened(
             if not explains_more(found, wider, wider.fitted):
                 return None, None
             return wider, note("outside-sound", f"{where}. That place was imaged too, and cropped.")
+    if not comes_elsewhen(found):  # without the wider fit, a wrong speed may have made those spots
+        return None, None
     cure = "To image that place too would take far longer; enlarge the domain, or remove the cause."
     return None, warning("outside-sound", f"{where}, and may leave streaks. {cure}")
 

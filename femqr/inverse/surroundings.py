@@ -11,7 +11,7 @@ from femqr.inverse.least_squares import Stopping, least_squares
 from femqr.inverse.validation import held_out
 
 _AROUND, _FAR_AROUND = 1.2, 1.7  # times the box of the sensors and the domain, which is searched
-_ELSEWHEN = 0.25  # of the misfit, that must lie outside the fitted times, for the far search
+_ELSEWHEN = 0.25  # of the misfit, that must lie outside the fitted times
 _LEAST_MARGIN = 1.0  # in half-widths, by which the search exceeds the domain
 _LOWEST_BAND = 6.0
 _MOST_WAVES = {2: 60, 3: 12}  # wavelengths across the search
@@ -30,9 +30,14 @@ def outside_sources(found: FrameFit, search: Search) -> tuple[np.ndarray, np.nda
     if len(found.frame.sensors) < NUISANCES.fewest_channels:
         return None
     near = _within(found, search, _AROUND)
-    if near is None and found.fit.elsewhen > _ELSEWHEN * found.fit.misfit:
+    if near is None and comes_elsewhen(found):
         return _within(found, search, _FAR_AROUND)
     return near
+
+
+def comes_elsewhen(found: FrameFit) -> bool:
+    """Whether much of the misfit comes when the domain sends no waves, as no model's error does."""
+    return found.fit.elsewhen > _ELSEWHEN * found.fit.misfit
 
 
 def _within(found: FrameFit, search: Search, reach: float) -> tuple[np.ndarray, np.ndarray] | None:

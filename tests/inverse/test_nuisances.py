@@ -116,6 +116,17 @@ def test_a_bright_holder_does_not_hide_a_faint_one():
     assert result_of(data).report["relative_error"] < 0.03
 
 
+@pytest.mark.usefixtures("unexplained_fits")
+def test_spots_that_are_too_costly_to_image_need_other_evidence(monkeypatch):
+    monkeypatch.setattr("femqr.inverse.adaptation._LARGEST_BOX", (0, 0))
+    far = Blobs((((1.95, 0.3), 0.11, 8.0),)).data(SENSORS, TIMES).values
+    report = result_of(replace(CLEAN, values=spoilt().values + far)).report
+    assert "outside-sound" in codes(report, "warning")
+    spots = np.array([[-1.5, -1.5], [1.5, 1.5]]), np.array([1.4, 0])
+    monkeypatch.setattr("femqr.inverse.adaptation.outside_sources", lambda *_: spots)
+    assert codes(result_of(replace(spoilt(), times=1.03 * TIMES)).report) == {"poor-fit"}
+
+
 def test_stepping_leaves_them_out_too():
     wide = Blobs((((0.3, 0.1), 0.22, 1.0), ((-0.35, -0.3), 0.25, 0.6)))
     data, random = noisy(wide.data(ring(1.1, 32), TIMES), 0.05), np.random.default_rng(0)
