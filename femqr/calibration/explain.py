@@ -24,6 +24,7 @@ from femqr.runtime.parallel import on_root
 
 _VISIBLE = 0.3  # the misfit at which a first look's band ends: errors show, and are still small
 _HIGHEST_BAND = {1: 40.0, 2: 40.0, 3: 14.0}
+_WIDER = 1.15  # than the first look's band, or the close look keeps that one
 _USUAL_SOLVES, _PRODUCTS = 30, 20  # of a look; with the operator, in each solve
 _SET_UP = 100  # products, that take about as long as the set-up of an operator
 _SEEKING = 0.9  # of the time; the rest is for validating the advice
@@ -62,7 +63,7 @@ def explanation(
             likely = _mending(trial, fit)
         if trial and (len(likely) > 1 or "speed" in likely):
             closer = _trial(suspect, kind, math.inf, budget)
-            closer = closer if closer and closer.cutoff > EVIDENCE.tie * trial.cutoff else trial
+            closer = closer if closer and closer.cutoff > _WIDER * trial.cutoff else trial
             trial, likely = closer, close_look(closer, likely)
     if not (trial and likely):
         return on_root(comm, lambda: uneven_channels(engine, linear, suspect.frame))
@@ -101,10 +102,9 @@ class _Budget:
 def _trial(suspect: Suspect, kind: type[Engine], band: float, budget: _Budget) -> Trial | None:
     """On a `band`, or a lower one that there is time for."""
     engine, linear, ring = suspect.engine, suspect.linear, None
-    model, peak = engine.model, abs(linear.traces.values[suspect.frame]).max()
-    values = linear.cleaned.values[[suspect.frame]] / peak
-    known = engine.traces.weights[: values.shape[-1]]  # without an engine's own fading
-    frame = replace(linear.cleaned, values=values, weights=known, before=None)
+    model, frame = engine.model, linear.cleaned_frame(suspect.frame)
+    known = engine.traces.weights[: frame.values.shape[-1]]  # without an engine's own fading
+    frame = replace(frame, weights=known)
     with suppress(InputError):
         ring = FittedRing.of(model, model.scaling.unscale(frame.points))
     setup = Setup(model, suspect.setup.values["start_time"], ring, phase=suspect.setup.phase)

@@ -1,7 +1,5 @@
 """The causes of a poor fit that its residual shows by itself, without a trial."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from femqr.diagnostics import Diagnostic, warning
@@ -26,9 +24,8 @@ class _Residual:
     """What the image leaves of one frame, as cosine coefficients within the trusted band."""
 
     def __init__(self, engine: Engine, linear: Estimate, index: int) -> None:
-        peak, traces = abs(linear.traces.values[index]).max(), linear.cleaned
-        self.frame = frame = replace(traces, values=traces.values[[index]] / peak, before=None)
-        self.fitted = linear.fitted[index] / peak
+        self.frame = frame = linear.cleaned_frame(index)
+        self.fitted = linear.fitted[index] / abs(linear.traces.values[index]).max()
         if isinstance(engine, OperatorEngine):
             window = engine.window
         else:

@@ -55,7 +55,7 @@ class Setup:
         return Model(stated.comm, domain, medium)
 
     def with_phase(self, phase: tuple[np.ndarray, np.ndarray]) -> "Setup":
-        """The same set-up, with the very same cavity."""
+        """The same set-up, with the very same model."""
         other = replace(self, phase=phase)
         vars(other)["model"] = self.model
         return other

@@ -74,6 +74,11 @@ class Estimate:
     state: Any = None
     diagnostics: Sequence[Diagnostic] = ()
 
+    def cleaned_frame(self, index: int) -> Traces:
+        """One frame of `cleaned`, at the scale that gives the same frame of `traces` the peak 1."""
+        peak = abs(self.traces.values[index]).max() or 1.0
+        return replace(self.cleaned, values=self.cleaned.values[[index]] / peak, before=None)
+
 
 def fits_of(traces: Traces, fitted: np.ndarray, choices: Choices) -> list[Fit]:
     """For each frame, if all its known samples were fitted."""

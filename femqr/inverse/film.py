@@ -104,7 +104,7 @@ def regularised_film(
         given = LinearFit(operator, frame.noise, statistics, data, frame.pixels)
         pixels = prior.fit_traces(given, partial(_advance, advance, index, len(peaks)))
         values = operator.traces(pixels.predicted)
-        cleaned = replace(traces, values=linear.cleaned.values[[index]] / peak, before=None)
+        cleaned = linear.cleaned_frame(index)
         fits.append(fit(cleaned, values, problem.cutoff, problem.cutoff, operator.transform.used))
         fitted[index] = peak * values
         frames.append(replace(frame, pixels=replace(pixels, predicted=np.zeros(0))))

@@ -34,7 +34,7 @@ _OVERSIZE = 1.15  # a given mesh may be this much coarser than asked before it i
 class Model:
     """The scaled domain and medium, from which every engine starts. Making one is collective.
 
-    `coarse_mesh` is a coarse scaled mesh, or the user's own; all ranks hold it. A `widened` cavity
+    `coarse_mesh` is a coarse scaled mesh, or the user's own; all ranks hold it. A `widened` model
     has the stated one as its `core`.
     """
 

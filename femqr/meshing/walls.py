@@ -18,7 +18,7 @@ _TOUCHING = 0.005  # in half-widths: among sensors that hang in the domain, one 
 class Walls:
     """Tells which kind of wall lies at a facet or beside a sensor.
 
-    For a domain and its scaled `coarse_mesh` mesh. `whole` has all the facets of that.
+    For a domain and its scaled `coarse_mesh`. `whole` has all the facets of that.
     """
 
     def __init__(self, domain: Domain, coarse_mesh: SimplexMesh) -> None:

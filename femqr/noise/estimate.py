@@ -35,9 +35,10 @@ def estimate_noise(
     shapes = transform.slow_shapes(frame.times)
     own = residual - last.shared_part(residual)
     own -= np.median(own[live], axis=0) * (live.sum() > 2)
-    weights = live * _channel_weights(own - own @ shapes.T @ shapes, live, floor)
+    fast = own - own @ shapes.T @ shapes
+    weights = live * _channel_weights(fast, live, floor)
     rows = _drift(own, fitted, weights, shapes, floor, frame.points)
-    rows = np.r_[rows, _hum(own - own @ shapes.T @ shapes, weights, floor, frame.points)]
+    rows = np.r_[rows, _hum(fast, weights, floor, frame.points)]
     drift, kept = rows if len(rows) else None, np.linalg.qr(rows.T)[0].T
 
     def model(independent: np.ndarray, pick_up: PickUp | None) -> Noise:

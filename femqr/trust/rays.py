@@ -38,7 +38,7 @@ class Rays:
     """
 
     def __init__(self, mesh: SimplexMesh, reflecting: np.ndarray, sensors: np.ndarray) -> None:
-        self._sensors = _travel(sensors)
+        self._sensors = _recording_balls(sensors)
         self._has_echoes = bool(reflecting.any())
         if self._has_echoes:
             self._wall, self._normals, self._reflecting = _discs(mesh, reflecting)
@@ -93,7 +93,7 @@ class Rays:
         return np.where(returns, lengths.min(axis=1), 0), self._normals[first], returns
 
 
-def _travel(sensors: np.ndarray) -> Balls:
+def _recording_balls(sensors: np.ndarray) -> Balls:
     dimension = sensors.shape[1]
     distance = max(float(np.median(np.linalg.norm(sensors, axis=1))), 1)
     centres = _means(sensors, _groups(sensors / (distance * _MERGED[dimension])))

@@ -25,7 +25,7 @@ _ENTITIES = ("point", "curve", "surface", "volume")
 def read_mesh(path: str | Path) -> SimplexMesh:
     """The cells of highest dimension in a .msh file of format 2.2 or 4.1, as simplices."""
     try:
-        return _read(Path(path), _model)
+        return _read(Path(path), _mesh_of)
     finally:
         _parsed.cache_clear()
 
@@ -60,7 +60,7 @@ def _load(path: Path) -> bytes:
     raise InputError(f"{problem}; check the path, which in a case file starts from that file")
 
 
-def _model(content: MshSections) -> SimplexMesh:
+def _mesh_of(content: MshSections) -> SimplexMesh:
     points, blocks = _cells(content)
     mesh = to_simplices(points, _distinct_cells(blocks))
     check_soundness(mesh)
