@@ -14,7 +14,6 @@ from femqr.stepping.cells import Cells
 from femqr.stepping.elements import lumped_element
 from femqr.stepping.equation import Equation
 from femqr.stepping.leapfrog import Leapfrog
-from femqr.stepping.nodes import Nodes
 from femqr.stepping.region import Extent
 
 NODE_BYTES = 44  # u and the force, twice each; and the rise and the two factors of the update
@@ -29,8 +28,9 @@ def figures(domain: femqr.Box | femqr.Disk, degree: int, size: float) -> dict[st
     world = MPI.COMM_WORLD
     model = Model(world, domain, femqr.Medium(1))
     region = Extent(model, np.zeros((1, model.dimension)), size).region()
-    nodes = Nodes(world, region.mesh, lumped_element(model.dimension, degree))
-    leapfrog = Leapfrog(Equation(model, Cells(region, nodes)), HomogeneousMedium(False), 1)
+    cells = Cells(world, region, lumped_element(model.dimension, degree))
+    nodes = cells.nodes
+    leapfrog = Leapfrog(Equation(model, cells), HomogeneousMedium(False), 1)
     leapfrog._start(np.cos(nodes.points()[:, 0]), transposed=False)
     step = seconds(lambda: leapfrog._step(halved=False))
     entries = len(region.mesh.cells) * len(nodes.element.nodes)

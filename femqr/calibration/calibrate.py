@@ -1,6 +1,5 @@
 """The set-up as the data tell it."""
 
-import json
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -14,6 +13,7 @@ from femqr.calibration.search import Search
 from femqr.calibration.setup import FittedRing, Setup, multiplied
 from femqr.calibration.timing import ENTRIES, Timing, fit_timing, inseparable
 from femqr.calibration.trial import UNCHANGED, Recording
+from femqr.calibration.wall import as_stated, in_toml
 from femqr.diagnostics import Diagnostic, note, warning
 from femqr.errors import InputError
 from femqr.heuristics import EVIDENCE
@@ -26,6 +26,7 @@ from femqr.signals.band import BandOptions, full_band
 from femqr.signals.response import SensorResponse
 
 _LEFT_OUT = 0.01  # the share of the signal, at the top of the band, that calibration does without
+_OF_A_SOLID = ("thickness", "shear_speed")  # what is found of an elastic wall
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +57,8 @@ def calibrate(
             return calibrate(model, replace(recording, kind=quicker))
     if "wall" in words and not model.wall.uncertain.any():
         raise InputError(
-            'calibrate has "wall", but no part of the wall has a reflection to find; state one, '
-            "such as wall = 0.9, or leave that word out"
+            'calibrate has "wall", but no part of the wall has a reflection or a thickness to '
+            "find; state one, such as wall = 0.9, or leave that word out"
         )
     asked = [name for name in ENTRIES if name in words]
     ring = FittedRing.of(model, data.points) if "radius" in asked else None
@@ -69,6 +70,8 @@ def calibrate(
 
 def _with_timing(stated: Setup, recording: Recording, asked: Sequence[str]) -> Calibration:
     start, names, warnings = stated, list(asked), []
+    if "wall" in names and stated.model.wall.shells:
+        names = [*(name for name in names if name != "wall"), *_OF_A_SOLID]
     points = stated.model.scaling.scale_sensors(recording.data.points)
     if "phase" in recording.method.calibrate and phase.has_opposite_views(points):
         if "start_time" in names:
@@ -82,10 +85,12 @@ def _with_timing(stated: Setup, recording: Recording, asked: Sequence[str]) -> C
     timing = fit_timing(recording, start, names) if names else Timing(start)
     setup = timing.setup if start is stated else replace(timing.setup, delay=0.0, phase=None)
 
-    values, lines = setup.values, list(_lines(setup, timing.curves))
-    by_side = isinstance(wall := setup.model.domain.wall, Mapping)
-    report = {name: wall if name == "wall" and by_side else values[name] for name in asked} | {
-        "undetermined": [name for name in asked if name not in timing.curves],
+    found = {"wall" if name in _OF_A_SOLID else name for name in timing.curves}
+    values, lines = setup.values, list(_lines(setup, found))
+    if not isinstance(wall := as_stated(setup.model.domain.wall), Mapping):
+        wall = values["wall"]
+    report = {name: wall if name == "wall" else values[name] for name in asked} | {
+        "undetermined": [name for name in asked if name not in found],
         "focus": {name: curve | {"found": values[name]} for name, curve in timing.curves.items()},
         "lines": lines,
     }
@@ -106,9 +111,8 @@ def _lines(setup: Setup, found: Collection[str]) -> Iterator[str]:
         yield "[domain]"
     if is_resized:
         yield f"radius = {setup.model.scaling.length:.5g}"
-    if "wall" in found and isinstance(sides := setup.model.domain.wall, Mapping):
-        pairs = (f"{json.dumps(side)} = {json.dumps(kind)}" for side, kind in sides.items())
-        yield f"wall = {{ {', '.join(pairs)} }}"
+    if "wall" in found and isinstance(table := as_stated(setup.model.domain.wall), Mapping):
+        yield f"wall = {in_toml(table)}"
     elif "wall" in found:
         yield line("wall")
     if "sound_speed" in found:
@@ -119,7 +123,8 @@ def _lines(setup: Setup, found: Collection[str]) -> Iterator[str]:
         elif isinstance(speed, str):
             yield f'sound_speed = "{multiplied(" ".join(speed.split()), factor)}"'
         else:
-            yield f"# multiply sound_speed by {factor} everywhere"
+            names = "sound_speed" + " and shear_speed" * bool(len(setup.stated.solid_groups))
+            yield f"# multiply {names} by {factor} everywhere"
     if set(found) - {"sound_speed", "wall"}:
         yield "[data]"
     if "start_time" in found:

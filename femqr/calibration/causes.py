@@ -7,7 +7,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from femqr.calibration.search import Search
-from femqr.calibration.trial import DECAY, DELAY, FACE, SPAN, SPEED, UNCHANGED, Trial
+from femqr.calibration.trial import (
+    DECAY,
+    DELAY,
+    FACE,
+    SHEAR,
+    SPAN,
+    SPEED,
+    THICKNESS,
+    UNCHANGED,
+    Trial,
+)
 from femqr.diagnostics import Code, Diagnostic, warning
 from femqr.heuristics import EVIDENCE
 from femqr.meshing.model import Model
@@ -16,6 +26,8 @@ _DIGITS = 0.25  # of a change: finer digits of a value are not known from a low 
 _WIDEST_FACE = 0.7  # of the ring's radius
 _FACE_DELAYS = (1.0, 1.4)  # times the delay that shows: a face's edges count for less than its mean
 _ALONG = np.eye(len(UNCHANGED))
+_ENTRIES: dict[str, int | list[int]] = {"speed": SPEED, "delay": DELAY, "decay": DECAY}
+_ENTRIES["shell"] = [THICKNESS, SHEAR]
 _SPAN_PROBE = 0.3  # radians at the band's top
 
 
@@ -33,6 +45,8 @@ type Causes = Mapping[str, Cause]
 def first_look(trial: Trial) -> Iterator[tuple[str, Cause]]:
     """Collective: the likeliest first, each sought from afar."""
     model = trial.setup.model
+    if model.wall.shells:
+        yield "shell", _refined(trial, _ENTRIES["shell"], UNCHANGED)
     if not model.wall.is_open:
         yield "decay", _refined(trial, DECAY, UNCHANGED)
     yield "speed", (speed := _scanned(trial, SPEED))
@@ -54,7 +68,7 @@ def close_look(trial: Trial, likely: Causes) -> dict[str, Cause]:
     """Collective: causes that imitate each other, on a band that may part them."""
     found = {
         name: _refined(trial, entry, likely[name].change)
-        for name, entry in (("speed", SPEED), ("delay", DELAY), ("decay", DECAY))
+        for name, entry in _ENTRIES.items()
         if name in likely
     }
     if "spreading" in likely:
@@ -78,6 +92,7 @@ def in_words(
 ) -> Iterator[tuple[Code, str, str]]:
     """Collective: the code, name and cure of each error that a cause may stand for."""
     change, ring, scaling = cause.change, trial.setup.ring, trial.setup.model.scaling
+    wall = trial.setup.model.wall
 
     def advice(key: str) -> str:
         old, new = trial.setup.values[key], trial.changed(change).values[key]
@@ -106,6 +121,9 @@ def in_words(
             "points. That blurs the image away from the centre; use smaller ones or a wider ring."
         )
         yield "sensor-size", "the sensors' size", text
+    if name == "shell":
+        text = 'check its thickness and shear_speed, or set calibrate = ["wall"] in [method].'
+        yield "wall", "the elastic wall", text
     if name == "phase":
         text = (
             'give their response in [data], or set calibrate = ["phase"] in [method]. An '
@@ -113,7 +131,7 @@ def in_words(
         )
         yield "response", "a phase that the sensors add", text
     if name == "decay":
-        yield decay_in_words(change[DECAY] > 0, not trial.setup.model.wall.is_open)
+        yield decay_in_words(change[DECAY] > 0, not (wall.is_open or wall.shells))
     if name == "spreading":
         other = "cylindrical" if trial.traces.spherical else "spherical"
         text = (
@@ -142,10 +160,18 @@ def candidates(model: Model, can_check: bool) -> Diagnostic:
         "a sound_speed that is wrong, or varies otherwise than stated",
         "the start_time",
         "the sensors' positions, order, size or response",
-        "sound or echoes from outside the domain"
-        if model.wall.is_open
-        else 'the wall\'s shape, leaks or kind (a free water surface is "dirichlet")',
     ]
+    if model.wall.shells:
+        causes.insert(0, 'the wall\'s thickness and material (try calibrate = ["wall"])')
+    elif model.has_solids:
+        causes.insert(0, "the solids' shape and material")
+    if model.wall.is_open:
+        causes.append("sound or echoes from outside the domain")
+    elif not model.wall.shells:
+        causes.append(
+            'the wall\'s shape, leaks or kind (a free water surface is "dirichlet", and glass, '
+            "metal or plastic rings: state its thickness and material)"
+        )
     told = "No single cause of it was found" if can_check else "This view cannot tell its cause"
     return warning("poor-fit", f"{told}. The candidates are: {'; '.join(causes)}.")
 
@@ -182,8 +208,8 @@ def _scanned(trial: Trial, entry: int) -> Cause:
     return _refined(trial, entry, start)
 
 
-def _refined(trial: Trial, entry: int, start: np.ndarray) -> Cause:
-    search = Search(trial, [entry])
+def _refined(trial: Trial, entries: int | list[int], start: np.ndarray) -> Cause:
+    search = Search(trial, np.ravel(entries).tolist())
     change = search.refine(start)[0]
     return Cause(search.misfit(change), change)
 

@@ -6,7 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femqr.calibration.trial import DECAY, DELAY, FACE, LEAK, RADIUS, SPAN, SPEED, UNCHANGED, Trial
+from femqr.calibration.trial import (
+    DECAY,
+    DELAY,
+    FACE,
+    LEAK,
+    RADIUS,
+    SHEAR,
+    SPAN,
+    SPEED,
+    THICKNESS,
+    UNCHANGED,
+    Trial,
+)
 from femqr.heuristics import NUISANCES
 from femqr.inverse.validation import held_out
 from femqr.signals.cosines import averaging
@@ -14,7 +26,7 @@ from femqr.signals.cosines import averaging
 _SCAN_STEPS = (3, 10)  # the fewest and the most each way; as many again while its end is the best
 _SCAN_RADIANS = 1.0  # by which a step of a scan turns the band's top; the valley is twice as wide
 _LONGEST_STEPS = dict.fromkeys((SPEED, RADIUS, SPAN), 0.02)
-_LONGEST_STEPS |= {DELAY: 0.06, DECAY: 0.2, FACE: 0.01, LEAK: 0.09}
+_LONGEST_STEPS |= {DELAY: 0.06, DECAY: 0.2, FACE: 0.01, LEAK: 0.09, THICKNESS: 0.05, SHEAR: 0.025}
 _REACH = 3  # of those steps, which a scan covers each way
 _FELT = 0.1  # radians in a step, below which the model's own error hides the valley
 _PROBE = 0.25  # of a scan's step, for derivatives
@@ -151,7 +163,7 @@ class Search:
     def _radians(self, entry: int) -> float:
         """By how much a unit of an entry turns the band's top, after the image has adapted."""
         trial = self._trial
-        if entry in (DECAY, LEAK):
+        if entry in (DECAY, LEAK, THICKNESS, SHEAR):
             return 3 * trial.deviation
         if entry in (DELAY, FACE, SPAN):
             return trial.cutoff

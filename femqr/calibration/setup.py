@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
+from femqr.calibration.wall import WallChange
 from femqr.errors import InputError
 from femqr.meshing.model import Model
 from femqr.meshing.walls import OFF_THE_WALL
@@ -24,8 +26,7 @@ class Setup:
     """The `stated` cavity, with its sound speed times `speed` and its ring's radius times `radius`.
 
     `delay` is added to the times, whose stated first one is `start`. `phase` has the sensors' phase
-    as angular frequencies and radians. These are in the user's units. The wall's reflection is
-    lower by `leak`.
+    as angular frequencies and radians. These are in the user's units. `wall` changes the wall.
     """
 
     stated: Model
@@ -34,22 +35,24 @@ class Setup:
     speed: float = 1.0
     delay: float = 0.0
     radius: float = 1.0
-    leak: float = 0.0
+    wall: WallChange = field(default_factory=WallChange)
     phase: tuple[np.ndarray, np.ndarray] | None = None
 
     @cached_property
     def model(self) -> Model:
         """Collective, the first time."""
-        stated = self.stated.leakier(self.leak) if self.leak else self.stated
+        stated = self.stated.with_wall(self.wall) if self.wall else self.stated
         domain = stated.domain
         if self.radius != 1 and self.ring and self.ring.is_the_wall:
             assert isinstance(domain, Disk | Ball)
             domain = replace(domain, radius=self.radius * domain.radius)
         if self.speed == 1 and domain is stated.domain:
             return stated
-        medium = replace(
-            stated.medium, sound_speed=multiplied(stated.medium.sound_speed, self.speed)
-        )
+        speeds = {
+            name: multiplied(getattr(stated.medium, name), self.speed)
+            for name in ("sound_speed", "shear_speed")
+        }
+        medium = replace(stated.medium, **cast(Any, speeds))
         if domain is stated.domain:
             return stated.with_medium(medium, keeps_units=False)
         return Model(stated.comm, domain, medium)
@@ -63,9 +66,7 @@ class Setup:
     @property
     def values(self) -> dict[str, float]:
         """What a case file would state, with the mean of a speed or a reflection that varies."""
-        wall = self.stated.wall
-        return {
-            "wall": float(np.mean(wall.reflection[wall.uncertain].tolist() or [0]) - self.leak),
+        return self.wall.values(self.stated.wall) | {
             "sound_speed": self.stated.scaling.speed * self.speed,
             "start_time": self.start + self.delay,
             "radius": self.ring.radius * self.radius if self.ring else 0.0,

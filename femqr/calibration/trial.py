@@ -7,13 +7,15 @@ So one engine, set up once, tries every speed and delay on resampled traces.
 import copy
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from femqr.calibration.phase import has_opposite_views
 from femqr.calibration.setup import Setup
+from femqr.calibration.wall import WallChange
 from femqr.inverse.engine import Engine, Predictor
 from femqr.inverse.operator_engine import OperatorEngine
 from femqr.problem.measurements import Measurements
@@ -26,10 +28,11 @@ from femqr.signals.spectrum import fade_out, tapered
 from femqr.signals.traces import Traces, check_duration
 
 # The entries of a change: log factors on the speed, a ring's radius and its angles; a scaled time;
-# a rate at which the waves fade; the mean delay that flat faces of the sensors cause; and a loss of
-# the wall's reflection.
-SPEED, RADIUS, SPAN, DELAY, DECAY, FACE, LEAK = range(7)
-UNCHANGED = np.zeros(7)
+# a rate at which the waves fade; the mean delay that flat faces of the sensors cause; a loss of the
+# wall's reflection; and log factors on an elastic wall's thickness and shear speed.
+SPEED, RADIUS, SPAN, DELAY, DECAY, FACE, LEAK, THICKNESS, SHEAR = range(9)
+UNCHANGED = np.zeros(9)
+_OF_WALL = [LEAK, THICKNESS, SHEAR]
 UNCHANGED.flags.writeable = False
 
 LOWEST_BAND = 12.0  # about four wavelengths across the domain
@@ -93,7 +96,7 @@ class Trial:
         spare = _SPARE * (coarse or self.is_one_sided) * np.ptp(traces.times[traces.filled :])
         first = traces.until(traces.duration - spare)
         self.engine = kind(setup.model, first, self._method, BandOptions(limit, is_rough=True))
-        self._predictors: dict[tuple[float, ...], Predictor] = {}
+        self._predictors: dict[tuple[Any, ...], Predictor] = {}
 
         known = 1.0 * (traces.weights > 0) * (traces.times > traces.times[0])
         if isinstance(self.engine, OperatorEngine):
@@ -143,7 +146,7 @@ class Trial:
         setup, change = self.setup, UNCHANGED.copy()
         change[[SPEED, RADIUS]] = np.log([other.speed / setup.speed, other.radius / setup.radius])
         change[DELAY] = (other.delay - setup.delay) / setup.model.scaling.time
-        change[LEAK] = other.leak - setup.leak
+        change[_OF_WALL] = np.subtract(astuple(other.wall), astuple(setup.wall))[:3]
         return change
 
     def with_other_spreading(self) -> "Trial":
@@ -154,14 +157,14 @@ class Trial:
         """The set-up after a change. A reflection above 1 is mirrored about 1."""
         setup, wall = self.setup, self.setup.stated.wall
         least = wall.reflection[wall.uncertain].max(initial=-1) - 1
+        leak, thickness, shear = (astuple(setup.wall)[:3] + change[_OF_WALL]).tolist()
+        leak = float(least + abs(leak - least)) if change[LEAK] else leak
         return replace(
             setup,
             speed=setup.speed * math.exp(change[SPEED]),
             delay=setup.delay + float(change[DELAY]) * setup.model.scaling.time,
             radius=setup.radius * math.exp(change[RADIUS]),
-            leak=float(least + abs(setup.leak + change[LEAK] - least))
-            if change[LEAK]
-            else setup.leak,
+            wall=WallChange(leak, thickness, shear),
         )
 
     def _band(self, frame: Traces, coarse: bool) -> float:
@@ -182,24 +185,29 @@ class Trial:
         values = resampled(self.traces.times, self.traces.values[0], times) * (own.weights > 0)
         fading = np.exp(-change[DECAY] * (own.times - self.travel))
         growth, face = change[RADIUS] - as_speed, max(change[FACE], 0)
-        leak = self.changed(change).leak - self.setup.leak
-        predict = self._predictor(growth, change[SPAN], face, leak)
+        wall = WallChange(self.changed(change).wall.leak - self.setup.wall.leak)
+        if self.setup.model.wall.shells:  # which the other axis of time must leave as it is
+            wall = WallChange(0, change[THICKNESS] - as_speed, change[SHEAR], -change[SPEED])
+        predict = self._predictor(growth, change[SPAN], face, wall)
         fitted = predict(values / fading, seen)
         count = len(fitted.T)
         spectra = self._spectra(fitted * fading[:count], times[:count])
         # All ranks must take the same decisions, whatever their rounding.
         return np.asarray(self.setup.model.comm.bcast(spectra))
 
-    def _predictor(self, *key: float) -> Predictor:
+    def _predictor(self, *key: Any) -> Predictor:
         """For the changes that need an engine of their own. Two are kept at most."""
         if key not in self._predictors:
             self._predictors = {old: kept for old, kept in self._predictors.items() if not any(old)}
             self._predictors[key] = self._changed(*key) if any(key) else self.engine.predictor()
         return self._predictors[key]
 
-    def _changed(self, growth: float, span: float, face: float, leak: float) -> Predictor:
+    def _changed(self, growth: float, span: float, face: float, wall: WallChange) -> Predictor:
         model, ring, traces = self.setup.model, self.setup.ring, self.engine.traces
-        model, points = model.leakier(leak) if leak else model, model.scaling.unscale(traces.points)
+        model, points = (
+            model.with_wall(wall) if wall else model,
+            model.scaling.unscale(traces.points),
+        )
         if ring:
             points = ring.resized(points, math.exp(growth))
             points = ring.widened(points, math.exp(span)) if span else points

@@ -11,10 +11,11 @@ from femqr.problem.wall import Wall
 def unmodelled(domain: Domain, medium: Medium, dimension: int) -> str | None:
     """The setting that keeps a case from being uniform open water, if there is one."""
     damping = constant_value(medium.damping)
+    wall = Wall.named(domain.wall_kinds)
     obstacles = {
-        f"wall = {json.dumps(min(domain.wall_kinds, key=str))}": not Wall.named(
-            domain.wall_kinds
-        ).is_open,
+        "an elastic wall": bool(wall.shells),
+        "shear_speed": constant_value(medium.shear_speed) != 0,
+        f"wall = {json.dumps(min(wall.kinds, key=str), default=str)}": not wall.is_open,
         "a 1D domain": dimension == 1,
         "a sound_speed that varies": constant_value(medium.sound_speed) is None,
         "a damping that varies or is negative": damping is None or damping < 0,

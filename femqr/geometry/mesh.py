@@ -99,19 +99,42 @@ class SimplexMesh:
     @cached_property
     def wall_facets(self) -> np.ndarray:
         """Rows (cell, local facet) for the facets that belong to one cell only."""
-        local = basix.topology(cell_type(self.dimension))[self.dimension - 1]
-        facets = np.sort(self.vertices[:, local], axis=-1).reshape(-1, self.dimension)
-        order = np.lexsort(facets.T)
-        new = np.r_[True, (np.diff(facets[order], axis=0) != 0).any(axis=1), True]
+        order, new = self._sorted_facets()
         alone = np.sort(order[new[:-1] & new[1:]])
         return np.stack(np.divmod(alone, self.dimension + 1), axis=1)
 
     @property
+    def inner_facets(self) -> np.ndarray:
+        """2 x facets x (cell, local facet): each other facet, as its two cells have it."""
+        order, new = self._sorted_facets()
+        second = np.flatnonzero(~new)
+        return np.stack(np.divmod(order[[second - 1, second]], self.dimension + 1), axis=-1)
+
+    def _sorted_facets(self) -> tuple[np.ndarray, np.ndarray]:
+        """An order of all cells' facets that puts twins together, and where a new one starts."""
+        local = basix.topology(cell_type(self.dimension))[self.dimension - 1]
+        facets = np.sort(self.vertices[:, local], axis=-1).reshape(-1, self.dimension)
+        order = np.lexsort(facets.T)
+        return order, np.r_[True, (np.diff(facets[order], axis=0) != 0).any(axis=1), True]
+
+    @property
     def wall_vertices(self) -> np.ndarray:
         """The nodes at the corners of each of the `wall_facets`."""
-        cells, sides = self.wall_facets.T
+        return self.corners_of(self.wall_facets)
+
+    def corners_of(self, facets: np.ndarray) -> np.ndarray:
+        """The nodes at the corners of facets, given as rows (cell, local facet)."""
+        cells, sides = facets.T
         corners = np.array(basix.topology(cell_type(self.dimension))[self.dimension - 1])[sides]
         return np.take_along_axis(self.vertices[cells], corners, axis=1)
+
+    def part(self, chosen: np.ndarray | slice) -> "SimplexMesh":
+        """Some of the cells, in their order, on the nodes that they use."""
+        used, cells = np.unique(self.cells[chosen], return_inverse=True)
+        cells = cells.reshape(-1, self.cells.shape[1])
+        return SimplexMesh(
+            self.nodes[used], cells, self.order, self.groups[chosen], self.group_names
+        )
 
     def map(self, reference: np.ndarray, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The images (cells x points x dimension) of the same reference points in many cells."""
@@ -126,6 +149,8 @@ class SimplexMesh:
     def map_each(self, cells: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The image and the Jacobian of one reference point in each of the given cells."""
         element = geometry_element(self.dimension, self.order)
+        if not len(cells):
+            return np.zeros((0, self.dimension)), np.zeros((0, self.dimension, self.dimension))
         table = element.tabulate(1, np.ascontiguousarray(reference))[..., 0]
         mapped = table.transpose(1, 0, 2) @ self.nodes[self.cells[cells]]
         return mapped[:, 0], mapped[:, 1:].transpose(0, 2, 1)

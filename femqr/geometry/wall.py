@@ -20,12 +20,14 @@ class WallPoints(Located):
     normals: np.ndarray
 
 
-def wall_quadrature(mesh: SimplexMesh, degree: int) -> tuple[WallPoints, np.ndarray]:
-    """Points and weights that integrate over the wall, facet after facet of mesh.wall_facets."""
+def wall_quadrature(
+    mesh: SimplexMesh, degree: int, facets: np.ndarray | None = None
+) -> tuple[WallPoints, np.ndarray]:
+    """Points and weights that integrate over all or some of mesh.wall_facets, one after another."""
     local, weights = quadrature(mesh.dimension - 1, degree)
-    count = len(mesh.wall_facets)
-    facets = np.repeat(np.arange(count), len(weights))
-    wall, tangents = on_facets(mesh, facets, np.tile(local, (count, 1)))
+    facets = np.arange(len(mesh.wall_facets)) if facets is None else facets
+    count = len(facets)
+    wall, tangents = on_facets(mesh, facets.repeat(len(weights)), np.tile(local, (count, 1)))
     metric = np.linalg.det(tangents @ tangents.transpose(0, 2, 1))
     return wall, np.tile(weights, count) * np.sqrt(metric)
 
@@ -46,6 +48,13 @@ def on_facets(
     normals = np.linalg.solve(jacobians.transpose(0, 2, 1), outward[sides, :, None])[..., 0]
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     return WallPoints(cells, reference, points, normals), edges @ jacobians.transpose(0, 2, 1)
+
+
+def facet_centres(mesh: SimplexMesh) -> WallPoints:
+    """The middle of each of mesh.wall_facets."""
+    count = len(mesh.wall_facets)
+    middles = np.full((count, mesh.dimension - 1), 1 / mesh.dimension)
+    return on_facets(mesh, np.arange(count), middles)[0]
 
 
 def directed_edges(mesh: SimplexMesh) -> tuple[np.ndarray, np.ndarray]:

@@ -17,6 +17,7 @@ from femqr.inverse.image import Image
 from femqr.inverse.least_squares import Advance, PixelFit
 from femqr.inverse.pixels import Pixels, fine_axes, interpolated
 from femqr.inverse.prior import LinearFit, Prior
+from femqr.meshing.model import Model
 from femqr.noise.fit import fit
 from femqr.noise.model import Noise
 from femqr.runtime.stopwatch import Stopwatch
@@ -73,9 +74,8 @@ def linear_film(
         images = [(frame.grid, frame.pixels.image) for frame in frames]
         axes = fine_axes(engine.model.coarse_mesh.bounds, images)
         pixel = min(frame.grid.spacing.min() for frame in frames)
-        image = Image(
-            axes, _values(frames, peaks, axes), engine.model.on_grid(axes)[0], pixel=pixel
-        )
+        values = _values(engine.model, frames, peaks, axes)
+        image = Image(axes, values, engine.model.on_grid(axes)[0], pixel=pixel)
     return Estimate(
         image=image,
         traces=traces,
@@ -108,7 +108,7 @@ def regularised_film(
         fits.append(fit(cleaned, values, problem.cutoff, problem.cutoff, operator.transform.used))
         fitted[index] = peak * values
         frames.append(replace(frame, pixels=replace(pixels, predicted=np.zeros(0))))
-    values = _values(frames, peaks, linear.image.axes)
+    values = _values(engine.model, frames, peaks, linear.image.axes)
     return replace(
         linear,
         image=replace(linear.image, values=values.clip(0) if method.nonnegative else values),
@@ -130,8 +130,9 @@ def _peaks(traces: Traces) -> np.ndarray:
 
 
 def _values(
-    frames: Sequence[_Frame], peaks: np.ndarray, axes: tuple[np.ndarray, ...]
+    model: Model, frames: Sequence[_Frame], peaks: np.ndarray, axes: tuple[np.ndarray, ...]
 ) -> np.ndarray:
+    """Collective. The source is zero in solids."""
     values = np.empty((len(frames), *map(len, axes)), peaks.dtype)
     for index, frame in enumerate(frames):
         sharp = frame.pixels.sharp
@@ -140,4 +141,5 @@ def _values(
             if sharp is None
             else interpolated(sharp, frame.grid.bounds, axes)
         )
+    values[:, model.solid_on_grid(axes)] = 0
     return values

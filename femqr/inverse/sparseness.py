@@ -24,7 +24,7 @@ def sparse_warnings(
     """
     k, dimension = spectrum.frequencies, model.dimension
     unknowns = model.volume * (k / (2 * math.pi) if dimension == 2 else k**2 / (2 * math.pi**2))
-    received = min(traces.duration, _CROSSING if model.wall.is_open else math.inf)
+    received = min(traces.duration, math.inf if model.has_echoes else _CROSSING)
     needed = unknowns / (received / math.pi)
     # A sheet's waves, and normal derivatives, stress the high frequencies of the source.
     stress = (traces.spherical and dimension == 2) + 2 * traces.sensors.record_flux

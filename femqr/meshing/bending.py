@@ -47,14 +47,20 @@ def _raise_order(straight: SimplexMesh, wall: Wall) -> SimplexMesh:
         moved = mesh.cells[cells][:, local]
         nodes[moved] = wall(np.delete(old[cells], facet, 1), np.delete(weights[local], facet, 1))
         on_wall[moved] = True
+    return with_blended_faces(mesh.with_nodes(nodes), on_wall)
 
-    # The middle of an inner triangle goes where a quadratic map through its rim would put it,
-    # which keeps the cell's higher derivatives small and so the order of convergence.
+
+def with_blended_faces(mesh: SimplexMesh, fixed: np.ndarray) -> SimplexMesh:
+    """The middle of a cubic triangle goes where a quadratic map through its rim would put it.
+
+    That keeps the cell's higher derivatives small, and so the order of convergence.
+    """
+    nodes, support = mesh.nodes.copy(), barycentric(mesh.reference_nodes) > 0.1
     spans = support.sum(axis=1)
     for middle in np.flatnonzero(spans == 3):
         within = ~support[:, ~support[middle]].any(axis=1)
         blend = within * np.select([spans == 1, spans == 2], [-1 / 6, 1 / 4])
-        inner = mesh.cells[~on_wall[mesh.cells[:, middle]]]
+        inner = mesh.cells[~fixed[mesh.cells[:, middle]]]
         nodes[inner[:, middle]] = blend @ nodes[inner]
     return mesh.with_nodes(nodes)
 

@@ -1,7 +1,10 @@
 """Straight-sided meshes from Gmsh, of shapes that are centred and have half-width about 1."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
+from itertools import combinations, pairwise, product
 from typing import Any
 
 import numpy as np
@@ -104,6 +107,74 @@ def fill_ellipsoid(semi_axes: np.ndarray, size: float, turn: float, smallest: fl
         "Mesh.MeshSizeFromCurvature": round(2 * np.pi / turn),
     }
     return _generate(3, build, options)
+
+
+def fill_box_around(
+    points: np.ndarray, facets: np.ndarray, corners: np.ndarray, size: float
+) -> SimplexMesh:
+    """Cells in a box that have some facets among their own. Those may end on its sides.
+
+    The facets' `points` are the first nodes, in order.
+    """
+    from scipy.spatial import KDTree
+
+    dimension = points.shape[1]
+    on_side = abs(points[:, None] - corners) < 1e-6
+    snapped = np.select([on_side[:, 0], on_side[:, 1]], list(corners), points)
+    box = np.array(list(product(*corners.T)))
+    known = rounded(np.vstack([snapped, box[~(box[:, None] == snapped).all(axis=2).any(axis=1)]]))
+    on_side = known[:, None] == rounded(corners)
+    edges = {edge for facet in np.sort(facets).tolist() for edge in combinations(facet, 2)}
+
+    def build(gmsh: Any) -> None:
+        geo, embedded = gmsh.model.geo, []
+        tags = [geo.addPoint(*np.pad(point, (0, 3 - dimension))) for point in known]
+
+        @cache
+        def line(a: int, b: int) -> int:
+            if a > b:
+                return -line(b, a)
+            tag = geo.addLine(tags[a], tags[b])
+            count = 1 if (a, b) in edges else segment_count(math.dist(known[a], known[b]) / size)
+            geo.mesh.setTransfiniteCurve(tag, count + 1)
+            return int(tag)
+
+        def polygon(loop: list[int]) -> int:
+            sides = [line(a, b) for a, b in zip(loop, loop[1:] + loop[:1], strict=True)]
+            return int(geo.addPlaneSurface([geo.addCurveLoop(sides)]))
+
+        def rectangle(within: np.ndarray, axes: list[int]) -> int:
+            """In the plane of two axes, through the points `within` it."""
+            at_rim = within & on_side[:, :, axes].any(axis=(1, 2))
+            angles = np.angle((known[at_rim] - corners.mean(axis=0))[:, axes] @ [1, 1j])
+            loop = np.flatnonzero(at_rim)[angles.argsort()].tolist()
+            inside = edges - {tuple(sorted(pair)) for pair in pairwise([*loop, loop[0]])}
+            lines = [line(a, b) for a, b in sorted(inside) if within[a] and within[b]]
+            embedded.append((1, lines, 2, tag := polygon(loop)))
+            return tag
+
+        if dimension == 2:
+            rectangle(np.ones(len(known), bool), [0, 1])
+        else:
+            sides = [
+                rectangle(on_side[:, side, axis], [a for a in range(3) if a != axis])
+                for side, axis in np.ndindex(2, 3)
+            ]
+            triangles = [polygon(facet) for facet in facets.tolist()]
+            for triangle in triangles:
+                geo.mesh.setTransfiniteSurface(triangle)
+            embedded.append((2, triangles, 3, geo.addVolume([geo.addSurfaceLoop(sides)])))
+        geo.synchronize()
+        for arguments in embedded:
+            gmsh.model.mesh.embed(*arguments)
+
+    mesh = _generate(dimension, build, {"Mesh.MeshSizeMax": _SLACK * size})
+    first = KDTree(mesh.nodes).query(points)[1]
+    order = np.r_[first, np.setdiff1d(np.arange(len(mesh.nodes)), first)]
+    nodes = mesh.nodes[order]
+    for corner in corners:
+        nodes = np.where(abs(nodes - corner) < 2e-6, corner, nodes)
+    return replace(mesh, nodes=nodes, cells=order.argsort()[mesh.cells])
 
 
 def segment_count(ratio: float) -> int:

@@ -15,19 +15,23 @@ from femqr.geometry.mesh import SimplexMesh, quadrature
 from femqr.geometry.raster import Raster
 from femqr.geometry.subdivide import subdivide
 from femqr.geometry.wall import WallPoints, nearest_on_wall, wall_quadrature
+from femqr.meshing.body import OUTSIDE, Body, with_shell
+from femqr.meshing.lattice import lattice_mesh
 from femqr.meshing.msh.reader import read_mesh
 from femqr.meshing.shapes import mesh_shape
+from femqr.meshing.solids import Material, material, solid_groups
 from femqr.meshing.walls import OFF_THE_WALL, Walls
 from femqr.problem.domain import Ball, Box, Disk, Domain, Ellipse, MeshFile
 from femqr.problem.fields import Field
 from femqr.problem.medium import Medium
 from femqr.problem.scaling import Coefficients, Scaling
-from femqr.problem.wall import Kind, Wall
+from femqr.problem.wall import Kind
 from femqr.runtime.parallel import on_root, shared_errors
 
 _EDGE_OVER_SIZE = (1.0, 1.0, 1.45)  # Gmsh's tetrahedra are larger than it is asked for
 _FASTEST_RATE = 1000  # of damping, drift and potential, in scaled units
 _POINTS_AT_ONCE = 50_000
+_THICKER = 0.2  # of its due thickness, that a layer of an elastic wall may exceed
 _OVERSIZE = 1.15  # a given mesh may be this much coarser than asked before it is refined
 
 
@@ -35,7 +39,9 @@ class Model:
     """The scaled domain and medium, from which every engine starts. Making one is collective.
 
     `coarse_mesh` is a coarse scaled mesh, or the user's own; all ranks hold it. A `widened` model
-    has the stated one as its `core`.
+    has the stated one as its `core`. `body` is the coarse mesh with the elastic wall, if there is
+    one, and `liquid_mesh` the coarse mesh without its `solid_groups`. The least and the greatest
+    slowness are the liquid's.
     """
 
     core: "Model | None" = None
@@ -55,6 +61,7 @@ class Model:
         self.volume = float(self.coarse_mesh.volumes.sum())
         self.wall_area = float(wall_quadrature(self.coarse_mesh, 4)[1].sum())
         self._adopt(medium, keeps_units=False)
+        self.body = self._grown(self.coarse_mesh, math.inf)
 
     def with_medium(self, medium: Medium, keeps_units: bool = True) -> "Model":
         """Collective: on the same mesh. Unless it `keeps_units`, its mean speed becomes 1."""
@@ -64,6 +71,12 @@ class Model:
 
     def _adopt(self, medium: Medium, keeps_units: bool) -> None:
         self.medium, mesh = medium, self.coarse_mesh
+        with shared_errors(self.comm):
+            self.solid_groups = solid_groups(medium, self.scaling, mesh)
+        self.has_solids = bool(len(self.solid_groups) or self.wall.shells)
+        self.liquid_mesh = mesh = (
+            mesh.part(~self.is_solid(mesh.groups)) if len(self.solid_groups) else mesh
+        )
         reference, weights = quadrature(self.dimension, 30 if self.dimension == 1 else 6)
         points, groups = mesh.map(reference), mesh.groups[:, None]
         with shared_errors(self.comm):
@@ -77,22 +90,19 @@ class Model:
         with shared_errors(self.comm):
             _check_magnitudes(self.coefficients(points, groups))
 
-    def leakier(self, leak: float) -> "Model":
-        """With a reflection that is so much lower wherever it is uncertain."""
-        other, given = copy.copy(self), self.domain.wall
-
-        def lowered(kind: Kind) -> Kind:
-            reflection = float(Wall.named([kind]).reflection[0])
-            is_uncertain = reflection in self.wall.reflection[self.wall.uncertain]
-            return round(reflection - leak, 4) if is_uncertain else kind
-
+    def with_wall(self, change: Callable[[Kind], Kind]) -> "Model":
+        """With a change to each kind of its wall that is uncertain."""
+        other, given, wall = copy.copy(self), self.domain.wall, self.wall
+        new = {wall.kinds[n]: change(wall.kinds[n]) for n in set(wall.numbers[wall.uncertain])}
         kinds = (
-            {k: lowered(v) for k, v in given.items()}
+            {side: new.get(kind, kind) for side, kind in given.items()}
             if isinstance(given, Mapping)
-            else lowered(given)
+            else new.get(given, given)
         )
         other.domain, other.walls = replace(self.domain, wall=kinds), copy.copy(self.walls)
-        other.wall = other.walls.whole = Wall(self.wall.reflection - leak * self.wall.uncertain)
+        other.wall = replace(wall, kinds=tuple(new.get(kind, kind) for kind in wall.kinds))
+        other.walls.whole = other.wall
+        other.body = other._grown(self.coarse_mesh, math.inf)
         return other
 
     def alone(self) -> "Model":
@@ -109,16 +119,75 @@ class Model:
         wide.coarse_mesh = self._scaled(on_root(self.comm, lambda: mesh_shape(wide.domain, None)))
         wide.walls = Walls(wide.domain, wide.coarse_mesh)
         wide.volume = float(wide.coarse_mesh.volumes.sum())
+        if not self.has_solids:
+            wide.body = Body(wide.coarse_mesh, wide.walls.whole)
         return wide
+
+    def is_solid(self, groups: np.ndarray) -> np.ndarray:
+        """For cells of the domain, of its elastic wall, or beyond."""
+        return np.isin(groups, self.solid_groups) | (groups < OUTSIDE)
+
+    def material(self, points: np.ndarray, groups: np.ndarray) -> Material:
+        """At scaled points (cells x points x dimension) of solid cells in those groups."""
+        return material(self.medium, self.wall, self.scaling, points, groups)
+
+    @property
+    def solid_speeds(self) -> tuple[float, float]:
+        """The least speed of shear and the greatest of sound in its solids."""
+        mesh = self.body.mesh.part(self.is_solid(self.body.mesh.groups))
+        found = self.material(mesh.map(quadrature(self.dimension, 2)[0]), mesh.groups)
+        return float(found.shear_speed.min()), float(found.sound_speed.max())
+
+    def shell_layers(self, size: float) -> dict[int, int]:
+        """Of cells, across each elastic kind of wall. They follow its shear waves."""
+        liquid = self.scaling.speed / self.greatest_slowness
+        return {
+            number: math.ceil(
+                shell.thickness / self.scaling.length / size / max(shell.shear_speed / liquid, 1)
+                - _THICKER
+            )
+            or 1
+            for number, shell in self.wall.shells.items()
+        }
+
+    def body_at(self, size: float) -> Body:
+        """Collective: the `body` with edges of about that scaled size, whole on every rank."""
+        if self.core:
+            return self.core.body_at(size)
+        is_brick = self.dimension == 3 and isinstance(self.domain, Box)
+        mesh = lattice_mesh(self.coarse_mesh.bounds, size) if is_brick else self.mesh(size)
+        return self._grown(mesh, size)
+
+    def _grown(self, mesh: SimplexMesh, size: float) -> Body:
+        if self.wall.shells and self.dimension == 1:
+            raise InputError(
+                "an elastic wall needs a domain in 2D or 3D; in 1D, state a reflection"
+            )
+        domain, is_box = Body(mesh, self.walls.of_facets(mesh)), isinstance(self.domain, Box)
+        return with_shell(domain, self.scaling.length, self.shell_layers(size), is_box)
 
     def coefficients(self, points: np.ndarray, groups: np.ndarray) -> Coefficients:
         """The scaled medium at scaled points."""
         return self.scaling.coefficients(self.medium, points, groups)
 
-    def coefficients_beyond(self, points: np.ndarray, _: np.ndarray) -> Coefficients:
-        """The medium at any scaled points. Outside the wall it is that of the wall nearby."""
+    def coefficients_anywhere(self, points: np.ndarray, groups: np.ndarray) -> Coefficients:
+        """The same in cells (cells x points x dimension) whose group may be OUTSIDE."""
+        beyond = groups[:, 0] == OUTSIDE
+        if not beyond.any():
+            return self.coefficients(points, groups)
+        if beyond.all():
+            return self.coefficients_beyond(points)
+        own = self.coefficients(points[~beyond], groups[~beyond])
+        parts = zip(
+            vars(own).values(), vars(self.coefficients_beyond(points[beyond])).values(), strict=True
+        )
+        order = beyond.argsort(kind="stable").argsort()
+        return Coefficients(*(np.concatenate(part)[order] for part in parts))
+
+    def coefficients_beyond(self, points: np.ndarray) -> Coefficients:
+        """The medium at any scaled points. Outside the liquid it is that of the liquid nearby."""
         if self.core:
-            return self.core.coefficients_beyond(points, _)
+            return self.core.coefficients_beyond(points)
         medium, no_groups = self.medium, np.zeros(1, int)
         fields = medium.sound_speed, medium.damping, medium.potential, medium.density, *medium.drift
         if isinstance(self.domain, Box) or all(isinstance(field, float) for field in fields):
@@ -126,16 +195,16 @@ class Model:
         if isinstance(self.domain, Disk | Ball):
             radii = np.linalg.norm(points, axis=-1, keepdims=True)
             return self.coefficients(points / np.maximum(radii * (1 + 1e-9), 1), no_groups)
-        flat = np.clip(points.reshape(-1, self.dimension), *self.coarse_mesh.bounds)
-        inside, where = locate(self.coarse_mesh, flat)
+        flat = np.clip(points.reshape(-1, self.dimension), *self.liquid_mesh.bounds)
+        inside, where = locate(self.liquid_mesh, flat)
         cells, outside = np.zeros(len(flat), int), np.flatnonzero(~inside)
         cells[inside] = where.cells
         for run in (
             np.array_split(outside, 1 + 5 * len(outside) // _POINTS_AT_ONCE) if len(outside) else ()
         ):
-            wall = nearest_on_wall(self.coarse_mesh, flat[run])
+            wall = nearest_on_wall(self.liquid_mesh, flat[run])
             flat[run], cells[run] = wall.points, wall.cells
-        groups = self.coarse_mesh.groups[cells].reshape(points.shape[:-1])
+        groups = self.liquid_mesh.groups[cells].reshape(points.shape[:-1])
         return self.coefficients(flat.reshape(points.shape), groups)
 
     @staticmethod
@@ -147,6 +216,10 @@ class Model:
     @cached_property
     def own_size(self) -> float:
         return self.size_of(self.coarse_mesh)
+
+    @property
+    def has_echoes(self) -> bool:
+        return self.has_solids or not self.wall.is_open
 
     def refinement(self, size: float) -> int:
         """Into how many parts the edges of the user's own mesh are cut to reach a size."""
@@ -186,6 +259,14 @@ class Model:
         groups = raster.images(raster.groups[None])[0]
         inside = ~np.isnan(groups)
         return inside, groups[inside].astype(int)
+
+    def solid_on_grid(self, axes: Sequence[np.ndarray]) -> np.ndarray:
+        """Collective: which points of a scaled grid lie in a solid group."""
+        solid = np.zeros(tuple(map(len, axes)), bool)
+        if len(self.solid_groups):
+            inside, groups = (self.core or self).on_grid(axes)
+            solid[inside] = self.is_solid(groups)
+        return solid
 
     def sample_on_grid(self, name: str, field: Field, axes: Sequence[np.ndarray]) -> np.ndarray:
         """Collective: a source on a scaled grid, with NaN outside the domain."""

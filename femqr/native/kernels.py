@@ -14,7 +14,7 @@ import numpy as np
 from femqr.errors import SetupError
 from femqr.native.cache import cached, digest
 
-_SOURCES = sorted(Path(__file__).parent.glob("*.c"))
+_SOURCES = sorted(Path(__file__).parent.glob("*.[ch]"))
 _FLAGS = ["-O2", "-ffp-contract=fast", "-fno-math-errno", "-ftree-vectorize", "-shared", "-fPIC"]
 
 
@@ -59,7 +59,7 @@ def _processor() -> str:
 def _compile(folder: Path) -> Path:
     path = folder / "kernels.so"
     compiler = shlex.split(os.environ.get("CC") or "cc")
-    command = [*compiler, *_FLAGS, *map(str, _SOURCES), "-o", str(path)]
+    command = [*compiler, *_FLAGS, *(str(s) for s in _SOURCES if s.suffix == ".c"), "-o", str(path)]
     for tuning in (["-march=native"], []):
         try:
             run = subprocess.run([*command, *tuning], capture_output=True, text=True, check=False)

@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike
 from femqr.errors import InputError
 from femqr.problem import checks
 from femqr.problem.expression import Expression
-from femqr.problem.wall import Kind, checked_kind
+from femqr.problem.wall import Kind, checked_kind, is_by_side
 
 BOX_SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 
 
 @dataclass(frozen=True)
 class Domain:
-    """What all cavities share. `wall` is "dirichlet", "neumann", "open" or a reflection.
+    """What all cavities share. `wall` is "dirichlet", "neumann", "open" or a reflection;
+    or a table of an elastic wall's thickness, sound_speed, shear_speed, density and outside.
 
     It may also map a box's sides, or a mesh's boundary groups, and "default" to these.
     """
@@ -25,13 +26,13 @@ class Domain:
     wall: Kind | Mapping[str, Kind] = field(kw_only=True)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.wall, Mapping):
+        if not (isinstance(self.wall, Mapping) and is_by_side(self.wall)):
             checks.store(self, wall=checked_kind("wall", self.wall))
             return
         kinds = {str(k): checked_kind(f"wall {k}", kind) for k, kind in self.wall.items()}
         if not kinds or not (isinstance(self, Box | MeshFile) or list(kinds) == ["default"]):
             raise InputError(
-                "wall must be one word or number, or for a box or a mesh file a table like "
+                "wall must be one word, number or solid, or for a box or a mesh file a table like "
                 '{ ymax = "dirichlet", default = "neumann" }'
             )
         checks.store(self, wall=kinds["default"] if list(kinds) == ["default"] else kinds)

@@ -42,6 +42,7 @@ class Medium:
     Each coefficient, and each component of `drift`, is a number, a formula in x, y, z, a function
     of those, an array or Grid, or a mapping from the physical groups of a mesh to one of these.
     With `absorption`, a power law for the whole medium, `sound_speed` holds at its frequency.
+    The groups of a mesh whose `shear_speed` is above 0 are elastic solids.
     """
 
     sound_speed: Field
@@ -51,9 +52,10 @@ class Medium:
     potential: Field = 0.0
     absorption: Absorption | Mapping[str, float] | None = None
     density: Field = 1.0
+    shear_speed: Field = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("sound_speed", "damping", "potential", "density"):
+        for name in ("sound_speed", "damping", "potential", "density", "shear_speed"):
             checks.store(self, **{name: check_field(name, getattr(self, name))})
             if name in ("sound_speed", "density") and isinstance(getattr(self, name), float):
                 checks.positive(name, getattr(self, name))

@@ -48,6 +48,8 @@ class QuasiReversibility(Engine):
         wall, density = Wall.named(case.domain.wall_kinds), constant_value(case.medium.density)
         leaks = wall.admittance.any() or "wall" in case.method.calibrate
         obstacles = {
+            "an elastic wall": bool(wall.shells),
+            "shear_speed": constant_value(case.medium.shear_speed) != 0,
             "absorption": case.medium.absorption is not None,
             "a wall that is partly open": wall.open.any() and wall.is_mixed,
             "a wall whose sides leak unequally": leaks and wall.is_mixed,

@@ -52,6 +52,7 @@ def _needs_implicit_steps(
             f'spreading = "spherical" needs uniform open water, and so cannot go with {obstacle}'
         )
     extras = {
+        "an elastic solid": model.has_solids,
         "absorption": medium.absorption is not None,
         "a density that varies": constant_value(medium.density) is None,
         "a wall of several kinds": model.wall.is_mixed,

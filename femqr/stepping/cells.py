@@ -4,15 +4,19 @@ from collections.abc import Callable
 
 import basix
 import numpy as np
+from mpi4py import MPI
 
 from femqr.geometry.mesh import SimplexMesh, cell_type, quadrature
 from femqr.geometry.wall import wall_quadrature
 from femqr.problem.scaling import Coefficients
+from femqr.stepping.elements import LumpedElement
 from femqr.stepping.nodes import Nodes
 from femqr.stepping.region import Region
 
 EVEN = 1e-5  # the share by which a cell's shape or density may vary and count as constant
-_INWARDS = 1e-6  # a medium is sampled this far towards a cell's centre, since it may jump at a node
+# Layers of a solid's cells that ranks share. So many stages then need no exchange between them,
+# which in 2D would take longer than they do.
+_HALO = {2: 4, 3: 1}
 
 type Sampler = Callable[[np.ndarray, np.ndarray], Coefficients]  # the medium at points in groups
 
@@ -22,28 +26,39 @@ class Cells:
 
     `jacobians` are those at the centres, and `rates` the absorbing layer's. `shapes` are the
     element's functions and their derivatives at the points of a quadrature `rule`. `free` marks the
-    owned nodes that are not on a soft wall. `leaks` are the nodes' lumped areas of wall, times its
-    admittance.
+    owned nodes that are not on a soft wall, and `sourced` those that a source may occupy. `leaks`
+    are the nodes' lumped areas of wall, times its admittance. A solid is shared out by itself, as
+    `solid_nodes`, so that each rank gets an equal part of it too.
     """
 
-    def __init__(self, region: Region, nodes: Nodes) -> None:
-        self.nodes, part, element = nodes, nodes.part, nodes.element
+    def __init__(self, comm: MPI.Intracomm, region: Region, element: LumpedElement) -> None:
+        self.region, self.solid_nodes, neighbours = region, None, None
+        if solid := region.solid:
+            self.solid_nodes = Nodes(comm, solid.mesh, element, halo=_HALO[solid.mesh.dimension])
+            is_local = self.solid_nodes.local(solid.mesh.wall_facets[solid.wet, 0]) >= 0
+            neighbours = solid.neighbours[is_local]
+        self.nodes = nodes = Nodes(comm, region.mesh, element, neighbours=neighbours)
+        part = nodes.part
         self.rates, self.straight = region.rates[nodes.cells], _is_straight(part)
         self.in_layer = self.rates.sum(axis=1) > 0
         self.rule = quadrature(part.dimension, 2 * element.highest - 1)
         self.shapes, centre = element.tabulate(self.rule[0]), element.nodes.mean(axis=0)
-        self._reference = element.nodes + _INWARDS * (centre - element.nodes)
         self.jacobians = part.jacobians(centre[None])[:, 0]
         self.volumes = np.outer(abs(np.linalg.det(self.jacobians)), element.weights)
         curved = ~self.straight
         bent = SimplexMesh(part.nodes, part.cells[curved], part.order, part.groups[curved])
         self.volumes[curved] = abs(np.linalg.det(bent.jacobians(element.nodes))) * element.weights
-        self.free = nodes.summed(_on_fixed_wall(region, nodes)) == 0
+        self.free = nodes.summed(nodes_on(nodes, region.mesh.wall_facets[region.wall.soft])) == 0
+        sourced, damped = (
+            nodes.summed(np.broadcast_to(mask[:, None], self.volumes.shape)) > 0
+            for mask in (region.sourced[nodes.cells], self.in_layer)
+        )
+        self.sourced = self.free & sourced & ~damped
         self.leaks = _leaks(region, nodes)
 
     @property
     def points(self) -> np.ndarray:
-        return self.nodes.part.map(self._reference)
+        return self.nodes.part.map(self.nodes.element.inner_nodes)
 
     @property
     def layer_factors(self) -> tuple[np.ndarray, np.ndarray]:
@@ -77,9 +92,9 @@ def _leaks(region: Region, nodes: Nodes) -> np.ndarray:
     return leaks
 
 
-def _on_fixed_wall(region: Region, nodes: Nodes) -> np.ndarray:
-    """Cells x their nodes: 1 on a Dirichlet facet."""
-    cells, sides = region.mesh.wall_facets[region.wall.soft].T
+def nodes_on(nodes: Nodes, facets: np.ndarray) -> np.ndarray:
+    """Cells x their nodes: 1 on some facets, as rows (cell of the whole mesh, local facet)."""
+    cells, sides = facets.T
     cells, reference = nodes.local(cells), nodes.element.nodes
     dimension = reference.shape[1]
     corners = basix.topology(cell_type(dimension))[dimension - 1]

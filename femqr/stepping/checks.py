@@ -4,23 +4,33 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from femqr.diagnostics import Diagnostic, warning
+from femqr.diagnostics import Diagnostic, note, warning
 from femqr.errors import InputError
 from femqr.geometry.locate import locate
 from femqr.geometry.mesh import SimplexMesh
+from femqr.geometry.wall import nearest_facets, nearest_on_wall
 from femqr.inverse.travel import Travel, travel
 from femqr.meshing.model import Model
 from femqr.meshing.walls import OFF_THE_WALL
+from femqr.problem.fields import constant_value
 from femqr.signals.traces import Traces
+from femqr.stepping.plan import MeshPlan, in_words
+from femqr.stepping.region import needs_padding
 
 _SLOW, _CRAWLING = 4, 50  # times shorter than a usual cell's, a step gets a warning; is refused
+_SLOW_SOLID = 20  # times as slow as the liquid alone: a run with a solid gets a warning
+_PATIENCE = (60, 600)  # seconds, below which it gets none; and is not refused
+_WET = 0.01  # in half-widths: a sensor so deep in a solid is taken to be on its face
 
 
 def check_sensors(model: Model, traces: Traces) -> Travel:
-    """Refuse sensors behind a reflecting wall or out of reach."""
+    """Refuse sensors in a solid, behind a reflecting wall, or out of reach."""
     points = np.clip(traces.points, -1e9, 1e9)
+    if model.has_solids:
+        _check_in_liquid(model.core or model, points)
     wall, gaps = model.walls.nearest(points)
     behind = ~wall.open & (gaps > OFF_THE_WALL) & ~locate(model.coarse_mesh, points)[0]
+    behind &= not needs_padding(model)  # water lies round all of it
     if behind.any() and model.wall.open.any():
         # Beyond an open side, a sensor may be nearest to the edge of a reflecting one.
         moved = np.clip(points, *model.coarse_mesh.bounds)
@@ -30,6 +40,51 @@ def check_sensors(model: Model, traces: Traces) -> Travel:
     if behind.any():
         raise InputError(model.off_the_wall(model.scaling.unscale(points), gaps * behind))
     return travel(model, traces.points, traces.duration / model.least_slowness)
+
+
+def _check_in_liquid(model: Model, points: np.ndarray) -> None:
+    body, shells = model.body, model.wall.shells.values()
+    near = min([_WET, *(shell.thickness / model.scaling.length / 4 for shell in shells)])
+    facets, outer = nearest_facets(body.mesh, points)
+    to_outer, to_liquid = (
+        np.linalg.norm(wall.points - points, axis=1)
+        for wall in (outer, nearest_on_wall(model.liquid_mesh, points))
+    )
+    inside, where = locate(body.mesh, points)
+    groups = body.mesh.groups[outer.cells]
+    groups[inside] = body.mesh.groups[where.cells]
+    depths = np.minimum(to_liquid, np.where(body.wall.open[facets], to_outer * inside, np.inf))
+    if not (dry := model.is_solid(groups) & (depths > near)).any():
+        return
+    worst = int((depths * dry).argmax())
+    place = ", ".join(f"{x:.4g}" for x in model.scaling.unscale(points[worst]))
+    fault = "inside a solid" if inside[worst] else "behind an elastic wall with no liquid outside"
+    raise InputError(
+        f"{dry.sum()} of {len(dry)} sensors are not in the liquid: sensor {worst} at ({place}) is "
+        f"{fault}, {depths[worst] * model.scaling.length:.3g} from the liquid; a sensor must be in "
+        "the liquid or on a wet face, and an elastic wall lies outside the domain, so check their "
+        "positions, their units and the domain's size"
+    )
+
+
+def solid_diagnostics(model: Model, plan: MeshPlan, solves: int) -> Iterator[Diagnostic]:
+    """What solids cost in so many forward solves, and what is not modelled in them."""
+    medium, seconds = model.medium, solves * plan.seconds
+    if len(model.solid_groups) and (medium.absorption or constant_value(medium.damping) != 0):
+        yield note("unused-setting", "Damping and absorption act in the liquid, not in solids.")
+    if plan.slowdown < _SLOW_SOLID or seconds < _PATIENCE[0]:
+        return
+    thinnest = min((shell.thickness for shell in model.wall.shells.values()), default=0)
+    culprit = f"the wall, {thinnest:g} thick, is" if thinnest else "the cells of a solid are"
+    text = (
+        f"{culprit} so thin beside the waves that the run takes {plan.slowdown:.0f} times as long, "
+        f"some {in_words(seconds)}. Check the unit of its thickness. So thin a sheet hardly acts "
+        'on the waves, so state what lies beyond it instead: wall = "dirichlet" for air, or "open" '
+        "for liquid"
+    )
+    if plan.slowdown > _CRAWLING and seconds > _PATIENCE[1]:
+        raise InputError(text)
+    yield warning("mesh", f"{text[0].upper()}{text[1:]}.")
 
 
 def sliver_warnings(model: Model, mesh: SimplexMesh) -> Iterator[Diagnostic]:

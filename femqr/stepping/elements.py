@@ -59,13 +59,19 @@ _BUBBLES = {
 class LumpedElement:
     """An element for DOLFINx, with its `nodes` in the reference cell and their `weights`.
 
-    `highest` is the degree of its highest polynomial.
+    It has all polynomials of its `degree`, and some up to the `highest`.
     """
 
     ufl: Any
     nodes: np.ndarray
     weights: np.ndarray
+    degree: int
     highest: int
+
+    @property
+    def inner_nodes(self) -> np.ndarray:
+        """A hair nearer to the centre. A medium is sampled there, since it may jump at a node."""
+        return np.asarray(self.nodes + 1e-6 * (self.nodes.mean(axis=0) - self.nodes))
 
     def tabulate(self, points: np.ndarray) -> np.ndarray:
         """(Value, then each derivative) x reference points x shape functions."""
@@ -102,7 +108,7 @@ def lumped_element(dimension: int, degree: int) -> LumpedElement:
     element = basix.ufl.custom_element(simplex, [], span, points, values, 0, *kind, degree, highest)
     nodes = element.basix_element.points
     same = np.linalg.norm(nodes[:, None] - barycentric[:, 1:], axis=2).argmin(axis=1)
-    return LumpedElement(element, nodes, weights[same], highest)
+    return LumpedElement(element, nodes, weights[same], degree, highest)
 
 
 def _span(dimension: int, degree: int, highest: int) -> np.ndarray:

@@ -15,7 +15,7 @@ from femqr.problem.case import Case
 from femqr.signals.band import Spectrum, check_response
 from femqr.signals.cosines import CosineTransform
 from femqr.signals.traces import check_duration
-from femqr.stepping.checks import check_sensors, sliver_warnings
+from femqr.stepping.checks import check_sensors, sliver_warnings, solid_diagnostics
 from femqr.stepping.operator import SteppingOperator
 from femqr.stepping.plan import in_words, plan
 from femqr.stepping.propagator import Propagator
@@ -54,7 +54,8 @@ class Stepping(OperatorEngine):
         self.travel = check_sensors(model, traces)
         check_duration(traces, model.scaling)
         self.window = self.tapered(traces.weights, _TAPER * min(traces.duration, 4))
-        self.silent = self.travel.first * model.least_slowness + traces.response.delays[0]
+        fastest = max(1 / model.least_slowness, model.solid_speeds[1] if model.has_solids else 0)
+        self.silent = self.travel.first / fastest + traces.response.delays[0]
 
     @cached_property
     def choices(self) -> Choices:
@@ -62,7 +63,8 @@ class Stepping(OperatorEngine):
         check_response(self.traces, spectrum, scaling)
         cutoff, wanted = self.layout.cutoff, self._wanted(spectrum)
         in_band = spectrum.power * (spectrum.frequencies <= cutoff)
-        said = list(sliver_warnings(self.model, self._region.mesh))
+        said = [*solid_diagnostics(self.model, chosen, _USUAL_SOLVES)]
+        said += sliver_warnings(self.model, self._region.mesh)
         if cutoff < wanted:
             text = (
                 f"The band was limited to frequencies up to {scaling.frequency(cutoff):.3g}, of "
@@ -115,8 +117,8 @@ class Stepping(OperatorEngine):
         from scipy.ndimage import binary_dilation
 
         model, chosen, pixels = self.model, layout.details, self.pixels_for(layout.cutoff)
-        inside = model.on_grid(pixels.axes)[0]
-        if not model.wall.is_open:
+        inside = model.on_grid(pixels.axes)[0] & ~model.solid_on_grid(pixels.axes)
+        if model.has_echoes:
             inside = binary_dilation(inside, iterations=_BEYOND_WALL)
         region = self._region if layout.key == self.layout.key else chosen.extent.region()
         propagator = Propagator(model, self.traces, chosen, region)
@@ -133,5 +135,5 @@ class Stepping(OperatorEngine):
 
     def _wanted(self, spectrum: Spectrum) -> float:
         model, duration = self.model, self.traces.duration
-        passes = 1 if model.wall.is_open else np.clip(duration / 2, 1, _MOST_PASSES)
+        passes = np.clip(duration / 2, 1, _MOST_PASSES) if model.has_echoes else 1
         return self.band(spectrum, _LEFT_OUT[model.dimension], passes)

@@ -8,6 +8,7 @@ import numpy as np
 from femqr.meshing.model import Model
 from femqr.runtime.parallel import shared_errors
 from femqr.stepping.cells import Cells
+from femqr.stepping.solid import Solid
 from femqr.stepping.terms import TERMS
 
 
@@ -15,12 +16,13 @@ class Equation:
     """Collective: the equation of a medium on this rank's cells. Other media can share those.
 
     `mass` and `damping` are at the owned nodes, and `slowness` is lumped alike. `free` marks the
-    nodes not on a soft wall, and `sourced` those that a source may occupy. `terms` sum to K.
+    nodes not on a soft wall, and `sourced` those that a source may occupy. `terms` sum to K,
+    and a `solid` adds its own force.
     """
 
     def __init__(self, model: Model, cells: Cells) -> None:
         self.nodes = nodes = cells.nodes
-        sample = model.coefficients_beyond if model.wall.open.any() else model.coefficients
+        sample, solid = model.coefficients_anywhere, cells.region.solid
         with shared_errors(nodes.comm):
             medium = sample(cells.points, nodes.part.groups[:, None])
             self.terms = [term(cells, medium, sample) for term in TERMS]
@@ -30,5 +32,5 @@ class Equation:
         within = mass * (medium.damping + rate * medium.squared_slowness)
         self.damping = nodes.summed(within + at_wall)
         self.slowness = nodes.summed(mass * np.sqrt(medium.squared_slowness))
-        self.free = cells.free
-        self.sourced = self.free & (nodes.summed(np.broadcast_to(rate, mass.shape)) == 0)
+        self.free, self.sourced = cells.free, cells.sourced
+        self.solid = Solid(model, cells, solid) if solid else None

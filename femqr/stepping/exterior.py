@@ -53,7 +53,7 @@ class Exterior:
         sensors: np.ndarray,
         frequencies: np.ndarray,
     ) -> None:
-        edge = model.coefficients_beyond(sensors[:1], np.zeros(1, int))
+        edge = model.coefficients_beyond(sensors[:1])
         homogeneous = HomogeneousMedium.of(
             model.medium, model.scaling, spherical=model.dimension == 3
         )

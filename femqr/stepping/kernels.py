@@ -1,4 +1,4 @@
-"""Cells and matrices laid out for the kernels of leapfrog.c."""
+"""Cells and matrices laid out for the kernels of leapfrog.c and elasticity.c."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +10,7 @@ from femqr.native.kernels import bound
 from femqr.stepping.elements import LumpedElement
 
 _LANES = 8  # cells in a batch
+_BLOCK = 12  # the rows of the solid's tables are padded to a multiple of it
 _ALIKE = 1e-4  # the share by which the metrics of cells that share a matrix may differ
 _COMMON = 0.01  # the share of the cells from which on a shape is worth a matrix of its own
 
@@ -95,9 +96,36 @@ def _padded_size(element: LumpedElement) -> int:
     return len(element.nodes) + len(element.nodes) % 2
 
 
+def elastic_action(
+    element: LumpedElement,
+    points: np.ndarray,
+    numbers: np.ndarray,
+    inverses: np.ndarray,
+    moduli: np.ndarray,
+    u: np.ndarray,
+    force: np.ndarray,
+) -> Action:
+    """What adds a solid's stiffness times `u` to `force`. `numbers` are cells x nodes.
+
+    At each cell's `points` of a quadrature, it takes the Jacobian's inverse, and Lame's two moduli
+    times the point's volume.
+    """
+    count, axes = points.shape
+    table = element.tabulate(points)[1:].swapaxes(0, 1).reshape(count * axes, -1)
+    tables = (
+        np.ascontiguousarray(np.pad(t, ((0, 0), (0, -t.shape[1] % _BLOCK))), np.float32)
+        for t in (table.T, table)
+    )
+    data = np.concatenate([inverses.reshape(len(numbers), count, axes**2), moduli], axis=2)
+    nodes = _batched(axes * numbers, np.int32)
+    arrays = *tables, nodes, _batched(data.reshape(len(numbers), count * data.shape[2])), u, force
+    return bound("add_elasticity", axes, len(element.nodes), count, len(nodes), *arrays)
+
+
 def sparse_action(matrix: Any, given: np.ndarray, out: np.ndarray) -> Action:
     """What adds a sparse matrix times `given` to `out`, and skips its empty rows."""
-    matrix = matrix.tocsr()
+    matrix = matrix.tocsr(copy=True)
+    matrix.eliminate_zeros()
     rows = np.flatnonzero(np.diff(matrix.indptr))
     indices = (
         a.astype(np.int32) for a in (rows, np.r_[matrix.indptr[rows], matrix.nnz], matrix.indices)

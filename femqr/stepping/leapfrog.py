@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import dolfinx
 import numpy as np
 
 from femqr.errors import InputError
@@ -13,9 +12,8 @@ from femqr.signals.homogeneous import HomogeneousMedium
 from femqr.stepping.equation import Equation
 from femqr.stepping.kernels import Action, sparse_action
 from femqr.stepping.relaxation import fit_relaxation
+from femqr.stepping.stability import longest_step
 
-_LANCZOS_STEPS = 40  # find the largest eigenvalue to about 1%
-_SAFETY = 0.97  # of the longest stable step
 _LONGEST = 0.8  # radians of the band's top in a step, however coarse the mesh
 _LARGEST_GROWTH = 1e6  # of the wave over its source
 
@@ -23,17 +21,20 @@ _LARGEST_GROWTH = 1e6  # of the wave over its source
 class Leapfrog:
     """Steps a wave through time, forwards or as the transpose.
 
-    Collective. `step` is as long as stability allows. Since the wave starts at rest, the first step
-    takes half of the stiffness; in the transpose, which is the same scheme under the readings in
-    reverse, the last one does.
+    Collective. `step` is as long as stability allows; a solid takes `stages` that lengthen it to
+    about `staged`. Since the wave starts at rest, the first step takes the force of half of it. The
+    transpose is the same scheme under the readings in reverse, and halves the last step's force.
     """
 
-    def __init__(self, equation: Equation, homogeneous: HomogeneousMedium, cutoff: float) -> None:
+    def __init__(
+        self, equation: Equation, homogeneous: HomogeneousMedium, cutoff: float, staged: float = 0.0
+    ) -> None:
         self._equation, nodes = equation, equation.nodes
         self._comm, self._u, self._force = nodes.comm, nodes.vector(), nodes.vector()
         self._rise = np.zeros(nodes.owned, np.float32)
 
-        step = min(_SAFETY * 2 / math.sqrt(self._largest_eigenvalue()), _LONGEST / cutoff)
+        step, self.stages = longest_step(equation, min(staged, _LONGEST / cutoff))
+        step = min(step, _LONGEST / cutoff)
         # Dispersion makes the shortest waves faster.
         faster = fit_relaxation(homogeneous, cutoff, step).mass * equation.slowness / equation.mass
         self.step = step = step * math.sqrt(
@@ -55,6 +56,8 @@ class Leapfrog:
         arrays = [np.ascontiguousarray(factor, np.float32) for factor in factors]
         self._advance = bound("advance", nodes.owned, len(half), *arrays, *state)
         self._forces = [t.force(self._u.array, self._force.array, step) for t in equation.terms]
+        if solid := equation.solid:
+            self._forces.append(solid.force(self._u.array, self._force.array, step, self.stages))
 
     def forward(
         self,
@@ -72,7 +75,7 @@ class Leapfrog:
             now[:] = 0
             read()
             readings[number] = now
-            self._step(halved=number == 0)
+            self._step(first=number == 0)
             if on_step:
                 on_step(number)
         largest, given = (
@@ -93,7 +96,7 @@ class Leapfrog:
         inject = sparse_action(-sampler.T, now, self._force.array)
         for number in reversed(range(len(readings))):
             now[:] = readings[number]
-            self._step(halved=number == 0, inject=inject)
+            self._step(last=number == 0, inject=inject)
         # The source is the sum of all forces so far, which the equation gives from the last state.
         rise, u = self._rise.astype(float), self._u.array[: len(self._rise)]
         relaxed = self._equation.slowness * (self._lags @ (rise - self._memory))
@@ -114,41 +117,21 @@ class Leapfrog:
         self._u.array[: len(u)] = u
         self._u.scatter_forward()
 
-    def _step(self, halved: bool, inject: Action | None = None) -> None:
+    def _step(self, first: bool = False, last: bool = False, inject: Action | None = None) -> None:
+        if first:
+            self._u.array[:] /= 2
         for action in self._actions:
             action()
-        if halved:
+        if first:
+            self._u.array[:] *= 2
+        if last:
             self._force.array[:] /= 2
         if inject:
             inject()
         if self._comm.size == 1:
             self._advance()
             return
-        self._force.scatter_reverse(dolfinx.la.InsertMode.add)
+        self._equation.nodes.assemble(self._force)
         self._force.array[len(self._rise) :] = 0
         self._advance()
         self._u.scatter_forward()
-
-    def _largest_eigenvalue(self) -> float:
-        """Of K over the mass, by Lanczos's iteration."""
-        equation, owned = self._equation, len(self._rise)
-        forces = [term.force(self._u.array, self._force.array, 0.0) for term in equation.terms]
-        actions = [action for force in forces for action in force.forward]
-        scale = equation.free / np.sqrt(equation.mass)
-        # A start that depends on the place alone gives the same step on any number of ranks.
-        points = equation.nodes.points()
-        vector = np.sin(points @ (1e4 * np.sqrt([2, 3, 5]))[: points.shape[1]]) * equation.free
-        before, tridiagonal = 0 * vector, np.zeros((_LANCZOS_STEPS,) * 2)
-        for k in range(_LANCZOS_STEPS):
-            length = math.sqrt(self._comm.allreduce(vector @ vector)) or 1.0
-            vector = vector / length
-            self._u.array[:owned], self._force.array[:] = scale * vector, 0
-            self._u.scatter_forward()
-            for action in actions:
-                action()
-            self._force.scatter_reverse(dolfinx.la.InsertMode.add)
-            product = scale * self._force.array[:owned]
-            tridiagonal[k, k] = self._comm.allreduce(product @ vector)
-            tridiagonal[k, k - 1] += length * (k > 0)
-            before, vector = vector, product - tridiagonal[k, k] * vector - length * before
-        return max(float(np.linalg.eigvalsh(tridiagonal)[-1]), 1e-30)

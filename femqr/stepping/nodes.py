@@ -18,13 +18,22 @@ from femqr.stepping.elements import LumpedElement
 class Nodes:
     """The numbering of this rank's nodes, and their exchange with its neighbours.
 
-    Collective. `part` has this rank's cells, whose numbers in the whole mesh are `cells`.
-    `of_cells` has the nodes of each. The first `owned` of the `count` nodes are this rank's, and
-    the rest are ghosts of its neighbours'. DOLFINx orders cells and nodes as a front that sweeps
-    the mesh, so that those in use together are in the cache together.
+    Collective. `part` has this rank's cells, whose numbers in the whole mesh are `cells`; these
+    include so many layers of its neighbours' as the `halo`. `of_cells` has the nodes of each. The
+    first `owned` of the `count` nodes are this rank's, and the rest are ghosts, among them the
+    nodes `of_neighbours`, which are any further cells that it asks for. DOLFINx orders cells and
+    nodes as a front that sweeps the mesh, so that those in use together are in the cache together.
     """
 
-    def __init__(self, comm: MPI.Intracomm, mesh: SimplexMesh, element: LumpedElement) -> None:
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        mesh: SimplexMesh,
+        element: LumpedElement,
+        *,
+        halo: int = 0,
+        neighbours: np.ndarray | None = None,
+    ) -> None:
         self.comm, self.element, dimension = comm, element, mesh.dimension
         used, vertices = np.unique(mesh.vertices, return_inverse=True)
         straight = basix.ufl.element("P", cell_type(dimension), 1, shape=(dimension,))
@@ -39,22 +48,49 @@ class Nodes:
         numbering = dolfinx.fem.functionspace(distributed, element.ufl).dofmap
         self.cells = np.array(distributed.topology.original_cell_index)
         self.of_cells = np.array(numbering.list)
-        self.part = replace(mesh, cells=mesh.cells[self.cells], groups=mesh.groups[self.cells])
         self._layout = numbering.index_map
         self.owned, self.total = self._layout.size_local, self._layout.size_global
-        self.count = self.owned + self._layout.num_ghosts
         self._local = np.full(len(mesh.cells), -1)
         self._local[self.cells] = np.arange(len(self.cells))
+        self.halo = halo
+        if halo:
+            added = _around(mesh, self.cells, halo)
+            self.of_cells = np.vstack([self.of_cells, self._reach(added)])
+            self.cells = np.r_[self.cells, added]
+            self._local[self.cells] = np.arange(len(self.cells))
+        self.part = replace(mesh, cells=mesh.cells[self.cells], groups=mesh.groups[self.cells])
+        self.of_neighbours = self.of_cells[:0] if neighbours is None else self._reach(neighbours)
+        self.count = self.owned + self._layout.num_ghosts
 
-    def vector(self, dtype: type = np.float32) -> Any:
+    def _reach(self, cells: np.ndarray) -> np.ndarray:
+        """Collective: the local numbers of any cells' nodes, which become ghosts if need be."""
+        comm, (first, _) = self.comm, self._layout.local_range
+        known = np.r_[first + np.arange(self.owned), self._layout.ghosts]
+        asked = np.unique(np.concatenate(comm.allgather(cells)))
+        local, table = self.local(asked), np.zeros((len(asked), self.of_cells.shape[1]), np.int64)
+        table[local >= 0] = known[self.of_cells[local[local >= 0]]]
+        comm.Allreduce(MPI.IN_PLACE, table)
+        wanted = table[np.searchsorted(asked, cells)]
+        known = np.r_[known, np.setdiff1d(wanted, known)]
+        ghosts, order = known[self.owned :], known.argsort()
+        owners = np.searchsorted(np.cumsum(comm.allgather(self.owned)), ghosts, side="right")
+        self._layout = dolfinx.common.IndexMap(comm, self.owned, ghosts, owners.astype(np.int32), 1)
+        return order[np.searchsorted(known[order], wanted)]
+
+    def vector(self, dtype: type = np.float32, components: int = 1) -> Any:
         """Zeros on all nodes, which can be exchanged with the neighbours."""
-        return dolfinx.la.vector(self._layout, dtype=dtype)
+        return dolfinx.la.vector(self._layout, components, dtype=dtype)
+
+    def assemble(self, vector: Any) -> None:
+        """Collective: complete the sums over cells at the owned nodes, unless a halo has."""
+        if not self.halo:
+            vector.scatter_reverse(dolfinx.la.InsertMode.add)
 
     def summed(self, values: np.ndarray) -> np.ndarray:
         """Collective: at each owned node, the sum of values given as cells x their nodes."""
         total = self.vector(np.float64)
         total.array[:] = np.bincount(self.of_cells.ravel(), values.ravel(), self.count)
-        total.scatter_reverse(dolfinx.la.InsertMode.add)
+        self.assemble(total)
         return np.array(total.array[: self.owned])
 
     def points(self) -> np.ndarray:
@@ -85,3 +121,11 @@ class Nodes:
         starts = rows.shape[1] * np.arange(len(local) + 1)
         entries = rows.astype(np.float32).ravel(), self.of_cells[cells].ravel(), starts
         return local, csr_array(entries, (len(local), self.count))
+
+
+def _around(mesh: SimplexMesh, cells: np.ndarray, layers: int) -> np.ndarray:
+    """The other cells within so many layers of some."""
+    near = cells
+    for _ in range(layers):
+        near = np.flatnonzero(np.isin(mesh.vertices, mesh.vertices[near]).any(axis=1))
+    return np.setdiff1d(near, cells)

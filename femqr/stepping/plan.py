@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from femqr.geometry.wall import wall_quadrature
 from femqr.meshing.model import Model
 from femqr.problem.scaling import Scaling
 from femqr.signals.band import rung
 from femqr.signals.fourier import term_count
 from femqr.signals.traces import Traces
+from femqr.stepping.chebyshev import stages_for
 from femqr.stepping.elements import degrees
 from femqr.stepping.region import Extent
 
@@ -41,6 +43,10 @@ _ELEMENTS = {
 }
 _LARGEST_CELL = {2: 0.25, 3: 0.5}  # in half-widths
 _FOR_FLUX = 0.7  # of the size: a normal derivative is less accurate than a value
+_SOLID_COST = {2: 2.5, 3: 3.0}  # of a cell's stage, in cells of liquid
+_FLATNESS = {2: 6.9, 3: 12.0}  # a usual cell's surface over its volume, at the size 1
+_SURFACE_WAVES = 1.15  # times the slowness of shear: that of waves along a solid's face
+_IN_SOLID = 0.1  # of its time, that a wave is taken to spend there
 _PROCESS = 0.3e9  # bytes: Python with its libraries
 _NODE_BYTES = {2: 350, 3: 500}  # at the peak, while the equation is set up
 
@@ -52,6 +58,7 @@ class MeshPlan:
     In scaled units: elements of a `degree` and `size`, for angular frequencies up to
     `cutoff`. Over the record, a wave of that frequency falls behind by `lag` radians in the
     mean square. The rest are estimates: `seconds` is for one forward solve on all ranks together.
+    A solid makes it `slowdown` times as slow; its stages may lengthen the step up to `staged`.
     """
 
     cutoff: float
@@ -63,6 +70,8 @@ class MeshPlan:
     step: float
     seconds: float
     bytes: float
+    staged: float = 0.0
+    slowdown: float = 1.0
 
     def summary(self, scaling: Scaling) -> str:
         return f"degree {self.degree}, mesh_size {self.size * scaling.length:.3g}"
@@ -94,7 +103,7 @@ def _at_degree(
 ) -> MeshPlan:
     element, cutoff = _ELEMENTS[model.dimension, degree], float(frequencies[-1])
     # The phase's error grows along the way, which in a cavity is as long as the record.
-    way = min(traces.duration, 2) if model.wall.is_open else traces.duration
+    way = traces.duration if model.has_echoes else min(traces.duration, 2)
     k, shares = frequencies * model.greatest_slowness, (power + 1e-300) / (power + 1e-300).sum()
     lags = element.dispersion * way / math.sqrt(3) * k ** (2 * degree + 1)  # for cells of size 1
     mean = math.sqrt(shares @ lags**2)
@@ -105,20 +114,50 @@ def _at_degree(
     )
     if np.any(traces.sensors.flux):
         size *= _FOR_FLUX
-    if model.has_own_mesh and not model.wall.is_open:
-        size = model.own_size / math.ceil(model.own_size / size - 0.05)
+    if model.has_solids:
+        size = min(size, element.coarsest / cutoff * model.solid_speeds[0] / _SURFACE_WAVES)
+    if (own := model.core or model).has_own_mesh and model.has_echoes:
+        size = own.own_size / math.ceil(own.own_size / size - 0.05)
 
     lag = float(lags[-1] * size ** (2 * degree))
     extent, ranks = Extent(model, traces.points, size), model.comm.size
     nodes, step = element.nodes * extent.cells, element.courant * size * model.least_slowness
+    staged, work, liquid = 0.0, nodes, nodes / step
+    if model.has_solids:
+        # Stages slow a wave in the solid by the share (frequency step)^2 / 24.
+        staged = math.sqrt(24 * error / (_IN_SOLID * way * math.sqrt(shares @ frequencies**6)))
+        cells, thinnest = _solid_cells(model, size)
+        own_step = element.courant * thinnest / model.solid_speeds[1]
+        stages = stages_for(min(step, staged), 2 / own_step)
+        step = min(step, stages * own_step)
+        work += stages * _SOLID_COST[model.dimension] * element.nodes * cells
+        nodes += model.dimension * element.nodes * cells
     steps = (traces.duration + OVERRUN * 2 * math.pi / cutoff) / step
     frames, sensors, samples = traces.values.shape
     terms = term_count(cutoff, traces.duration)
     each = _PROCESS + 16 * terms * (steps + samples) + 24 * frames * sensors * samples
     each += 100 * extent.cells  # the whole mesh
     shared = _NODE_BYTES[model.dimension] * nodes + 8 * steps * sensors
-    seconds = nodes * steps / element.updates / ranks
-    return MeshPlan(cutoff, lag, degree, size, extent, nodes, step, seconds, ranks * each + shared)
+    cost = work * steps / element.updates / ranks, ranks * each + shared
+    return MeshPlan(
+        cutoff, lag, degree, size, extent, nodes, step, *cost, staged, work / step / liquid
+    )
+
+
+def _solid_cells(model: Model, size: float) -> tuple[float, float]:
+    """About how many there are, and the size of a usual cell that is as thin as the thinnest."""
+    own, count, thinnest = model.core or model, 0.0, size
+    mesh, dimension = own.coarse_mesh, own.dimension
+    if (is_solid := own.is_solid(mesh.groups)).any():
+        count = is_solid.sum() * own.refinement(size) ** dimension
+        flatness = mesh.surface_to_volume[is_solid].max() * own.refinement(size)
+        thinnest = _FLATNESS[dimension] / flatness
+    for number, layers in own.shell_layers(size).items():
+        area = wall_quadrature(mesh, 2, np.flatnonzero(own.wall.numbers == number))[1].sum()
+        count += area / (size if dimension == 2 else 0.43 * size**2) * dimension * layers
+        thickness = own.wall.shells[number].thickness / own.scaling.length / layers
+        thinnest = min(thinnest, _FLATNESS[dimension] / (2 * dimension) * thickness / 2)
+    return count, thinnest
 
 
 def in_words(seconds: float) -> str:

@@ -18,7 +18,6 @@ from femqr.stepping.elements import lumped_element
 from femqr.stepping.equation import Equation
 from femqr.stepping.exterior import Exterior, box_surface
 from femqr.stepping.leapfrog import Leapfrog
-from femqr.stepping.nodes import Nodes
 from femqr.stepping.plan import OVERRUN, MeshPlan
 from femqr.stepping.region import Region
 
@@ -33,11 +32,10 @@ class Propagator(LinearMap):
 
     def __init__(self, model: Model, traces: Traces, plan: MeshPlan, region: Region) -> None:
         self._comm, self.sensors = model.comm, len(traces.sensors)
-        self.nodes = Nodes(model.comm, region.mesh, lumped_element(model.dimension, plan.degree))
+        cells = Cells(model.comm, region, lumped_element(model.dimension, plan.degree))
         homogeneous = HomogeneousMedium.of(model.medium, model.scaling, traces.spherical)
-        self.leapfrog = Leapfrog(
-            Equation(model, Cells(region, self.nodes)), homogeneous, plan.cutoff
-        )
+        self.nodes = cells.nodes
+        self.leapfrog = Leapfrog(Equation(model, cells), homogeneous, plan.cutoff, plan.staged)
 
         far, (early, late) = traces.points[~region.direct], traces.response.delays
         duration, lag = traces.duration - early, 0.0
@@ -111,8 +109,7 @@ class Propagator(LinearMap):
         self._near, self._far = direct[local], np.flatnonzero(~region.direct)
         self._exterior = None
         if len(self._far):
-            between = (region.inner + model.coarse_mesh.bounds) / 2
-            points, normals = box_surface(between, plan.cutoff * model.greatest_slowness)
+            points, normals = box_surface(region.surface, plan.cutoff * model.greatest_slowness)
             where = locate(region.mesh, points.repeat(2, axis=0))[1]
             local, rows = self.nodes.sampler(
                 where, np.stack([normals, 0 * normals], axis=1).reshape(-1, model.dimension)

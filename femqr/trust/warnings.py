@@ -41,7 +41,8 @@ def moved_sensors(engine: Engine) -> list[Diagnostic]:
     gaps = np.linalg.norm(nearest_on_wall(choices.mesh, points).points - points, axis=1)
     off = np.flatnonzero((gaps > _ON_THE_WALL) & (gaps <= OFF_THE_WALL))
     if len(off):
-        is_held = ~model.walls.nearest(points[off])[0].open | choices.needs_sensors_on_wall
+        wall = model.walls.nearest(points[off])[0]
+        is_held = ~(wall.open | wall.immersed) | choices.needs_sensors_on_wall
         is_flux = engine.traces.sensors.flux[off]
         off = off[is_held & (is_flux | ~locate(choices.mesh, points[off])[0])]
     if not len(off):

@@ -17,7 +17,6 @@ from femqr.stepping import elements
 from femqr.stepping.cells import Cells
 from femqr.stepping.equation import Equation
 from femqr.stepping.leapfrog import Leapfrog
-from femqr.stepping.nodes import Nodes
 from femqr.stepping.plan import plan
 from femqr.stepping.propagator import Propagator
 from femqr.stepping.region import Extent
@@ -79,7 +78,7 @@ def test_the_error_falls_at_the_order_of_the_element(dimension, degree, sizes, m
 def test_another_medium_runs_on_the_same_cells_in_the_same_units():
     model = Model(MPI.COMM_WORLD, replace(SQUARE, wall="neumann"), femqr.Medium(2))
     region = Extent(model, np.zeros((1, 2)), 0.2).region()
-    cells = Cells(region, Nodes(model.comm, region.mesh, elements.lumped_element(2, 4)))
+    cells = Cells(model.comm, region, elements.lumped_element(2, 4))
     where = locate(region.mesh, np.array([[0.0, 0.1]]))[1]
     sampler = cells.nodes.sampler(where, np.zeros((1, 2)))[1]
     for speed in (2, 2.5):

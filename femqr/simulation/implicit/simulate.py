@@ -81,7 +81,7 @@ def _discretise(
         mesh, source = around.mesh(), around.confined(source)
         sensors = locate(mesh, model.place_sensors(model.coarse_mesh, points).points)[1]
         space = Space(model.comm, mesh, resolution.degree, RIGID)
-        medium = DiscreteMedium(space, model.coefficients_beyond)
+        medium = DiscreteMedium(space, lambda points, _: model.coefficients_beyond(points))
         equation = ImplicitEquation(space, medium, False, around.stretched(mesh), around.rate)
     else:
         mesh = model.mesh(resolution.size)
