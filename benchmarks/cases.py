@@ -1,6 +1,5 @@
 """The benchmarks' cases, written as case files. Their data are made once."""
 
-import json
 import tomllib
 from dataclasses import dataclass
 from functools import partial
@@ -12,10 +11,12 @@ from exact import Shells
 from processes import femqr as run_femqr
 
 import femqr
+from femqr.calibration.wall import in_toml
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "out" / "benchmarks"
 SPEED = 1.5
+GLASS = {"thickness": 2, "sound_speed": 5.64, "shear_speed": 3.28, "density": 2.23}
 
 _SQUARE = tomllib.loads((ROOT / "demos" / "square.toml").read_text())
 _SPOTS = "exp(-((x - 0.3)**2 + y**2) / 0.02) - 0.7 * exp(-((x + 0.3)**2 + (y - 0.35)**2) / 0.012)"
@@ -42,7 +43,7 @@ def _smooth(domain: dict[str, Any], source: str, samples: int, sensors: int) -> 
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """A case with exact traces, in millimetres and microseconds. `shape` is a rigid wall's."""
+    """A case with exact traces, in millimetres and microseconds. `shape` is a reflecting wall's."""
 
     source: Shells
     sensors: np.ndarray
@@ -55,10 +56,10 @@ class Scan:
     def sections(self) -> dict[str, Any]:
         corner = [self.source.size] * self.source.dimension
         domain: dict[str, Any] = {"shape": "box", "lower": [-x for x in corner], "upper": corner}
-        if self.shape == "disk":
+        if self.shape in ("disk", "beaker"):
             domain = {"shape": "disk", "radius": self.source.size}
         return {
-            "domain": domain | {"wall": "neumann" if self.shape else "open"},
+            "domain": domain | {"wall": {None: "open", "beaker": GLASS}.get(self.shape, "neumann")},
             "medium": {"sound_speed": SPEED},
             "source": {"expression": self.source.expression},
         }
@@ -66,7 +67,9 @@ class Scan:
     def data(self) -> femqr.Measurements:
         """With 5% noise."""
         times = np.arange(0, self.duration, 1 / self.rate)
+        glass = GLASS | {key: GLASS[key] / SPEED for key in ("sound_speed", "shear_speed")}
         exact = {
+            "beaker": partial(self.source.in_beaker, glass),
             None: partial(self.source.in_open_water, sheet=self.is_sheet),
             "disk": self.source.in_rigid_disk,
             "box": self.source.in_rigid_cube,
@@ -104,6 +107,7 @@ SCANS = {
     "sheet, sparse arc": Scan(Shells(0.18, 10), _ring(40, 64, 200), 38, 40, is_sheet=True),
     "vessel": Scan(Shells(0.2, 20), _ring(20, 512), 33, 20, "disk"),
     "coarse vessel": Scan(Shells(0.6, 20), _ring(20, 192), 33, 7, "disk"),
+    "beaker": Scan(Shells(0.4, 20), _ring(20, 256), 40, 10, "beaker"),
     "fine cube": Scan(Shells(0.6, 10, 3), _faces(10, 32), 36, 5, "box"),
 }
 CASES = {name: scan.sections for name, scan in SCANS.items()} | {
@@ -118,15 +122,16 @@ CASES = {name: scan.sections for name, scan in SCANS.items()} | {
 }
 
 
-def case_file(name: str, data: str = "data.npz", **method: object) -> Path:
-    """The case with these keys of [method], beside its data."""
+def case_file(name: str, data: str = "data.npz", wall: object = None, **method: object) -> Path:
+    """The case with these keys of [method] and perhaps another wall, beside its data."""
     sections = CASES[name] | {"data": {"file": data}}
     sections["method"] = sections.get("method", {}) | method
+    sections["domain"] = sections["domain"] | ({"wall": wall} if wall else {})
     path = FOLDER / name / "case.toml"
     path.parent.mkdir(parents=True, exist_ok=True)
     lines = []
     for section, keys in sections.items():
-        lines += [f"[{section}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
+        lines += [f"[{section}]", *(f"{key} = {in_toml(value)}" for key, value in keys.items())]
     path.write_text("\n".join(lines) + "\n")
     if (stored := path.with_name("data.npz")).exists():
         return path

@@ -1,8 +1,11 @@
 """Exact traces of round shells, so that no method is tried on data from its own model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from elastic_shell import ElasticShell
 from scipy import special
 
 _BAND = 4.5  # over the width: the wave number at which a shell's spectrum has fallen to 4e-5
@@ -74,6 +77,15 @@ class Shells:
                 values += np.outer(around, shares @ np.cos(np.outer(k, ways)))
         return values
 
+    def in_beaker(
+        self, wall: Mapping[str, Any], sensors: np.ndarray, ways: np.ndarray
+    ) -> np.ndarray:
+        """The disk has an elastic `wall`, whose speeds are in units of the liquid's."""
+        parts = [
+            (part[0], lambda k, n=n: self._spectra(k)[n][1]) for n, part in enumerate(self.parts)
+        ]
+        return ElasticShell(2, self.size, wall).traces(parts, sensors, ways, self.band)
+
     def in_rigid_cube(self, sensors: np.ndarray, ways: np.ndarray) -> np.ndarray:
         """In the cube of half-width `size`, where each echo is the wave of a mirror image."""
         values, period = np.zeros((len(sensors), len(ways))), 4 * self.size
@@ -90,6 +102,8 @@ class Shells:
         return np.exp(-(gaps**2) / (2 * self.width**2))
 
     def _round_wave(self, phases: np.ndarray) -> np.ndarray:
+        if np.iscomplexobj(phases):
+            return special.jv(0, phases)
         return special.j0(phases) if self.dimension == 2 else np.sinc(phases / np.pi)
 
     def _spectra(self, k: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:

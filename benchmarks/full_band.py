@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from cases import SCANS, SPEED, case_file
+from cases import GLASS, SCANS, SPEED, case_file
 from others import TOOLS
 from processes import python
 from runs import HERE, Rows, fastest, reconstruct, script, summary
@@ -79,6 +79,25 @@ def vessels() -> Rows:
     for name, run in runs.items():
         ratio = run["seconds"] / runs["vessel"]["seconds"]
         yield {"case": name, "cells": run["cells"], **summary(run), "over the vessel's": ratio}
+
+
+def walls() -> Rows:
+    """A glass beaker, on 2 ranks unless stated; and a rigid one, whose traces are the same."""
+    rigid = {"wall": "neumann", "engine": "stepping"}
+    wrong = GLASS | {"thickness": 2.16, "shear_speed": 3.15}
+    runs = fastest(
+        2,
+        {
+            "taken as rigid": partial(reconstruct, "beaker", **rigid),
+            "taken as rigid, 1 rank": partial(reconstruct, "beaker", 1, **rigid),
+            "glass": partial(reconstruct, "beaker"),
+            "glass, 1 rank": partial(reconstruct, "beaker", 1),
+            "glass, calibrated": partial(reconstruct, "beaker", wall=wrong, calibrate=["wall"]),
+        },
+    )
+    for name, run in runs.items():
+        ratio = run["seconds"] / runs["taken as rigid"]["seconds"]
+        yield {"wall": name, **summary(run), "solve": run["timings"]["solve"], "over rigid": ratio}
 
 
 def steps() -> Rows:

@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 import femqr
 from femqr.meshing.model import Model
+from femqr.native.kernels import fused
 from femqr.signals.homogeneous import HomogeneousMedium
 from femqr.stepping.cells import Cells
 from femqr.stepping.elements import lumped_element
@@ -32,7 +33,8 @@ def figures(domain: femqr.Box | femqr.Disk, degree: int, size: float) -> dict[st
     nodes = cells.nodes
     leapfrog = Leapfrog(Equation(model, cells), HomogeneousMedium(False), 1)
     leapfrog._start(np.cos(nodes.points()[:, 0]), transposed=False)
-    step = seconds(lambda: leapfrog._step(halved=False))
+    actions = fused([*leapfrog._actions, *leapfrog._update])
+    step = seconds(lambda: [action() for action in actions])
     entries = len(region.mesh.cells) * len(nodes.element.nodes)
     square, stream = np.ones((1024, 1024), np.float32), np.ones((2, 2**25), np.float32)
     flops, moved = 2 * entries * len(nodes.element.nodes), 4 * entries + NODE_BYTES * nodes.total

@@ -79,6 +79,13 @@ def test_scanners(run, tmp_path, name, engine, most):
     assert report["relative_error"] < most
 
 
+@pytest.mark.usefixtures("unexplained_fits")
+def test_beaker(run, tmp_path):
+    rigid, glass = (float(row["L2 error"]) for row in run("beaker")("beaker"))
+    assert glass < 0.03 < 0.2 < rigid
+    assert (tmp_path / "beaker.png").exists()
+
+
 def test_own_solver(run):
     plain, nonnegative = (float(row["L2 error"]) for row in run("own_solver")("own_solver"))
     assert nonnegative < 0.03 < 0.3 < plain < 0.4
@@ -126,6 +133,13 @@ def test_a_scanner_at_full_size_has_the_documented_error(run, tmp_path, name):
 def test_own_solver_at_full_size(run):
     found = [row["L2 error"] for row in run("own_solver", quick=False)("own_solver")]
     figures = documented("demos.md", r"has the error (\d\.\d+), and .*? images (\d\.\d+)")
+    assert all(map(agrees, found, figures))
+
+
+@pytest.mark.full_size
+def test_the_beaker_at_full_size(run):
+    found = [row["L2 error"] for row in run("beaker", quick=False)("beaker")]
+    figures = documented("demos.md", r"as rigid, the error is (\d\.\d+); as glass, (\d\.\d+)")
     assert all(map(agrees, found, figures))
 
 

@@ -116,9 +116,9 @@ class Reconstructor:
                 self._calibration = calibration = calibrate(model, recording, self._trial_kind)
             with self._clock("meshing"):
                 self._engine = engine = recording.engine(calibration.setup)
-                duration = engine.choices.duration
+                duration, cutoff = engine.choices.duration, engine.choices.cutoff
             with self._clock("visibility"):
-                self._visibility = visibility(engine.model, engine.traces, duration)
+                self._visibility = visibility(engine.model, engine.traces, duration, cutoff)
             self._diagnostics = [*calibration.diagnostics, *setup_diagnostics(engine)]
             self._progress.say(announcement(engine))
             self._progress.tell(self._diagnostics)
@@ -184,6 +184,8 @@ class Reconstructor:
         engine, seen, calibration = self._engine, self._visibility, self._calibration
         axes = final.image.axes
         expected = None if truth is None else engine.model.sample_on_grid("source", truth, axes)
+        if expected is not None:
+            expected[engine.model.solid_on_grid(axes)] = 0
         has_speed = "sound_speed" in calibration.applied
         view = partial_view(seen, linear.image, has_speed, prior == "tv")
         said = [*final.diagnostics, *filter(None, [view]), *found.diagnostics]

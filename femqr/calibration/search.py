@@ -163,8 +163,10 @@ class Search:
     def _radians(self, entry: int) -> float:
         """By how much a unit of an entry turns the band's top, after the image has adapted."""
         trial = self._trial
-        if entry in (DECAY, LEAK, THICKNESS, SHEAR):
+        if entry in (DECAY, LEAK):
             return 3 * trial.deviation
+        if entry in (THICKNESS, SHEAR):
+            return trial.cutoff * trial.travel / 3
         if entry in (DELAY, FACE, SPAN):
             return trial.cutoff
         remainder = trial.deviation * min(trial.deviation / max(trial.pivot, 1e-9), 1)

@@ -66,13 +66,14 @@ def _searched(
     trial, change, curves = coarse, UNCHANGED, {}
     free = [ENTRIES[name] for name in names]
     is_hard = len(names) > 1 or coarse.setup.phase is not None
-    for name in sorted(names, key=lambda name: name != "start_time"):
+    for name in sorted(names, key=lambda name: name not in ("start_time", "shear_speed")):
         if trial is coarse and is_hard and not Search(trial, free).feels(ENTRIES[name]):
             trial, change = recording.trial(coarse.changed(change), coarse=False), UNCHANGED
         scan = Search(trial, free).scan(ENTRIES[name], change)
         values = [trial.changed(tried).values[name] for tried in scan.changes]
         change, curves[name] = scan.best, {"values": values, "misfits": scan.misfits.tolist()}
-        if not scan.has_valley:
+        # A wall's stiffness can make up for its thickness, so their valley may lie aslant.
+        if not scan.has_valley and not {THICKNESS, SHEAR} <= set(free):
             return trial, None, curves | {names[-1]: curves[name]}
         if name == "start_time" and is_hard:
             change = Search(trial, [DELAY]).refine(change)[0]

@@ -37,6 +37,9 @@ UNCHANGED.flags.writeable = False
 
 LOWEST_BAND = 12.0  # about four wavelengths across the domain
 _COARSE_SHARE, _FINE_SHARE = 0.25, 0.5  # of the data's band
+# Each change of an elastic wall needs its own engine, so its fine band has a smaller share; but
+# its thickness shows only on a band of this width.
+_SHELL_SHARE, _SHELL_BAND = 0.3, 45.0
 _DEFOCUS_BAND = 60.0  # beside a free phase a wrong speed is a mere defocus, which needs this band
 _COARSE_RADIANS = 50.0  # that the coarse band's top may turn in the typical time of travel
 _WIDEST_BAND = 150.0  # a wider one finds no better values, and costs as much as the image
@@ -174,6 +177,8 @@ class Trial:
         if coarse:
             return min(_COARSE_SHARE * band, _COARSE_RADIANS / self.travel)
         fine = min(_FINE_SHARE * band, _WIDEST_BAND)
+        if self.setup.model.wall.shells:
+            fine = max(min(fine, _SHELL_SHARE * band), min(band, _SHELL_BAND))
         return max(fine, min(band, _DEFOCUS_BAND) if self.setup.phase else 0)
 
     def _solved(self, change: np.ndarray, seen: np.ndarray | None) -> np.ndarray:

@@ -13,6 +13,7 @@ import ufl
 
 from femqr.fem.coefficients import DiscreteMedium
 from femqr.fem.space import Space
+from femqr.problem.wall import Kind
 
 
 class Forms:
@@ -26,13 +27,19 @@ class Forms:
         self.dx, self.dS, self.ds = (
             ufl.Measure(kind, space.distributed, metadata=rule) for kind in ("dx", "dS", "ds")
         )
-        if space.rigid is not None:
-            self.ds = self.ds(1, subdomain_data=space.rigid, metadata=rule)
+        self._parts = {
+            kind: self.ds(1, subdomain_data=marks, metadata=rule)
+            for kind, marks in space.marks.items()
+        }
         # A factor, not a branch, so that all walls of one kind share the compiled forms.
         self._neumann = self.constant(float(space.wall.rigid.any()))
 
     def constant(self, value: float) -> Any:
         return dolfinx.fem.Constant(self.space.distributed, np.float64(value))
+
+    def on_wall(self, kind: Kind | None) -> Any:
+        """The measure of a kind's part of the wall; for None, of all of it."""
+        return self.ds if kind is None else self._parts.get(kind, self.ds)
 
     def elliptic(self, u: Any) -> Any:
         """L u, cell by cell."""
@@ -54,8 +61,10 @@ class Forms:
         If `closed`, F includes the wall, whatever its kind.
         """
         factor, scale = _distinct(factor, scale)
-        weighted, wall = factor / scale * self.v, self.constant(1) if closed else self._neumann
-        return self.elliptic(self.u) * weighted * self.dx - self._on_facets(self.u, weighted, wall)
+        weighted = factor / scale * self.v
+        return self.elliptic(self.u) * weighted * self.dx - self._on_facets(
+            self.u, weighted, closed
+        )
 
     def half_elliptic_squared(self, scale: Any, regularization: float) -> Any:
         """H, where H + H^T is int (L u) (L v) / scale + regularization (u, v)_H2 + the penalty.
@@ -71,9 +80,9 @@ class Forms:
         cells = self.elliptic(u) * self.elliptic(v) / scale + self.constant(regularization) * h2
         return (
             cells / 2 * self.dx
-            - self._on_facets(u, self.elliptic(v) / scale, self._neumann)
+            - self._on_facets(u, self.elliptic(v) / scale)
             + ufl.avg(penalty) / 2 * ufl.jump(du, n) * ufl.jump(dv, n) * self.dS
-            + self._neumann * penalty * ufl.dot(du, n) * ufl.dot(dv, n) * self.ds
+            + self._neumann * penalty * ufl.dot(du, n) * ufl.dot(dv, n) * self.on_wall("neumann")
         )
 
     def penalty(self) -> Any:
@@ -86,13 +95,12 @@ class Forms:
         sigma.x.array[sigma.function_space.dofmap.list[:, 0]] = factor * ratios
         return sigma
 
-    def _on_facets(self, jumping: Any, averaged: Any, wall: Any) -> Any:
+    def _on_facets(self, jumping: Any, averaged: Any, closed: bool = False) -> Any:
         """int_F [d_n jumping] {averaged}."""
-        gradient = self._flux(jumping)
-        return (
-            ufl.jump(gradient, self.normal) * ufl.avg(averaged) * self.dS
-            + wall * ufl.dot(gradient, self.normal) * averaged * self.ds
-        )
+        gradient, wall = self._flux(jumping), self.constant(1) if closed else self._neumann
+        return ufl.jump(gradient, self.normal) * ufl.avg(averaged) * self.dS + wall * ufl.dot(
+            gradient, self.normal
+        ) * averaged * self.on_wall(None if closed else "neumann")
 
     def spreading(self) -> Any:
         """Half the curvature of a wave front from the centre, in the condition of an open wall."""
@@ -105,17 +113,24 @@ class Forms:
         """d_n u + spreading u, which on an open wall balances sqrt(a) u_t."""
         return ufl.dot(ufl.grad(u), self.normal) + self.spreading() * u
 
-    def leak_squared(self) -> Any:
+    def leak_squared(self, kind: Kind) -> Any:
         """int_wall leak(u) leak(v) / a."""
-        return self.leak(self.u) * self.leak(self.v) / self.medium.squared_slowness * self.ds
+        return (
+            self.leak(self.u)
+            * self.leak(self.v)
+            / self.medium.squared_slowness
+            * self.on_wall(kind)
+        )
 
-    def leak_against_mass(self) -> Any:
+    def leak_against_mass(self, kind: Kind) -> Any:
         """int_wall leak(u) v / sqrt(a)."""
-        return self.leak(self.u) * self.v / ufl.sqrt(self.medium.squared_slowness) * self.ds
+        return (
+            self.leak(self.u) * self.v / ufl.sqrt(self.medium.squared_slowness) * self.on_wall(kind)
+        )
 
-    def wall_mass(self) -> Any:
+    def wall_mass(self, kind: Kind | None = None) -> Any:
         """int_wall u v."""
-        return self.u * self.v * self.ds
+        return self.u * self.v * self.on_wall(kind)
 
 
 def _distinct(*functions: Any) -> list[Any]:

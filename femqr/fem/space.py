@@ -17,7 +17,7 @@ from femqr.geometry.locate import Located
 from femqr.geometry.mesh import SimplexMesh, geometry_element
 from femqr.geometry.piecewise import Piecewise, lagrange_element
 from femqr.geometry.subdivide import subdivide_with_origins
-from femqr.problem.wall import Wall
+from femqr.problem.wall import Kind, Wall
 
 
 class Space:
@@ -26,7 +26,7 @@ class Space:
     Collective. Its matrices and vectors cover the free unknowns: all but a Dirichlet wall's.
     `cells` has the number in `mesh` of each local cell, owned ones first. `dofs` has, for each
     local cell and Lagrange point, the global number of the free unknown, or -1. Where `wall` is
-    mixed, `wall_at` gives it at points, and `rigid` marks the Neumann facets with a 1.
+    mixed, `wall_at` gives it at points, and `marks` has a 1 on the facets of each of its kinds.
     """
 
     def __init__(
@@ -47,16 +47,18 @@ class Space:
 
         self._work = dolfinx.fem.Function(self.functions).x
         topology.create_connectivity(mesh.dimension - 1, mesh.dimension)
-        self._fixed, self.rigid = dolfinx.mesh.exterior_facet_indices(topology), None
+        self._fixed = dolfinx.mesh.exterior_facet_indices(topology)
+        self.marks: dict[Kind, Any] = {}
         if wall_at is not None and wall.is_mixed:
             middles = dolfinx.mesh.compute_midpoints(
                 self.distributed, mesh.dimension - 1, self._fixed
             )[:, : mesh.dimension]
-            is_rigid = wall_at(middles).rigid if len(middles) else np.zeros(0, bool)
-            self.rigid = dolfinx.mesh.meshtags(
-                self.distributed, mesh.dimension - 1, self._fixed[is_rigid], 1
-            )
-            self._fixed = self._fixed[~is_rigid]
+            local = wall_at(middles) if len(middles) else wall[np.zeros(0, int)]
+            for number, kind in enumerate(wall.kinds):
+                self.marks[kind] = dolfinx.mesh.meshtags(
+                    self.distributed, mesh.dimension - 1, self._fixed[local.numbers == number], 1
+                )
+            self._fixed = self._fixed[local.soft]
         self._is_constrained = bool(wall.soft.any())
         if self._is_constrained:
             self._work.array[self.wall_dofs()] = 1
@@ -71,7 +73,7 @@ class Space:
         self.dofs = self._by_cell(self.start + np.arange(self.local_size), -1).astype(PETSc.IntType)
 
     def wall_dofs(self) -> np.ndarray:
-        """The local numbers in `functions` of the wall's points, but for its `rigid` part."""
+        """The local numbers in `functions` of the wall's points; if it is mixed, the soft ones."""
         dofs = dolfinx.fem.locate_dofs_topological(
             self.functions, self.mesh.dimension - 1, self._fixed
         )

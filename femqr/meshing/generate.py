@@ -168,7 +168,10 @@ def fill_box_around(
         for arguments in embedded:
             gmsh.model.mesh.embed(*arguments)
 
-    mesh = _generate(dimension, build, {"Mesh.MeshSizeMax": _SLACK * size})
+    # Netgen's optimiser crashes on embedded facets.
+    mesh = _generate(
+        dimension, build, {"Mesh.MeshSizeMax": _SLACK * size, "Mesh.OptimizeNetgen": 0}
+    )
     first = KDTree(mesh.nodes).query(points)[1]
     order = np.r_[first, np.setdiff1d(np.arange(len(mesh.nodes)), first)]
     nodes = mesh.nodes[order]

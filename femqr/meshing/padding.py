@@ -21,7 +21,7 @@ def padded(body: Body, corners: np.ndarray, size: float) -> SimplexMesh:
     faces. A side of the box may be that of the body's own.
     """
     mesh = body.mesh
-    inner = ~(body.on_sides & (corners == mesh.bounds)).any(axis=(1, 2))
+    inner = ~(body.on_sides & (abs(corners - mesh.bounds) < size / 2)).any(axis=(1, 2))
     used, facets = np.unique(mesh.wall_vertices[inner], return_inverse=True)
     facets = facets.reshape(-1, mesh.dimension)
     try:

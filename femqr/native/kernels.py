@@ -5,9 +5,11 @@ import os
 import platform
 import shlex
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, partial
+from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from femqr.native.cache import cached, digest
 
 _SOURCES = sorted(Path(__file__).parent.glob("*.[ch]"))
 _FLAGS = ["-O2", "-ffp-contract=fast", "-fno-math-errno", "-ftree-vectorize", "-shared", "-fPIC"]
+_MOST_ARGUMENTS = 12
 
 
 def call(name: str, *arguments: int | np.ndarray) -> None:
@@ -30,6 +33,22 @@ def bound(name: str, *arguments: int | np.ndarray) -> Callable[[], None]:
         for a in arguments
     )
     return partial(getattr(library(), name), *converted)
+
+
+def fused(actions: Iterable[Callable[[], None]]) -> list[Callable[[], None]]:
+    """The same actions, with each run of `bound` kernels as one."""
+    joined: list[Any] = []
+    for is_kernel, run in groupby(actions, lambda action: isinstance(action, partial)):
+        parts: list[Any] = list(run)
+        if is_kernel:
+            rows = np.zeros((len(parts), 1 + _MOST_ARGUMENTS), np.int64)
+            for row, part in zip(rows, parts, strict=True):
+                words = (ctypes.cast(part.func, ctypes.c_void_p), *part.args)
+                row[: len(words)] = [word.value or 0 for word in words]
+            sequence = bound("in_sequence", len(rows), rows)
+            vars(sequence)["kept_alive"], parts = parts, [sequence]
+        joined += parts
+    return joined
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:

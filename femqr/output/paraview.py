@@ -1,4 +1,4 @@
-"""source.pvd with its pieces, the sensors, and the script that shows them."""
+"""source.pvd with its pieces, the sensors, the wall, and the script that shows them."""
 
 import math
 from pathlib import Path
@@ -40,6 +40,18 @@ def write_sensors(path: Path, solution: Solution) -> None:
         squares += [np.mean(v**2, axis=1) / frames for v in (measured, measured - fitted)]
     arrays = dict(zip(("signal", "residual"), np.sqrt(squares), strict=True))
     write_vtu(path, sensors, np.arange(len(sensors))[:, None], arrays)
+
+
+def write_wall(path: Path, solution: Solution) -> None:
+    """The solids, with their material."""
+    if (mesh := solution.solids) is None:
+        return
+    model, subcells = solution.model, Subcells(mesh, 2 * mesh.order)
+    centres = mesh.nodes[mesh.vertices].mean(axis=1, keepdims=True)
+    units = {"sound_speed": model.scaling.speed, "shear_speed": model.scaling.speed, "density": 1}
+    found = vars(model.material(centres, mesh.groups))
+    arrays = {name: unit * found[name][subcells.parents, 0] for name, unit in units.items()}
+    write_vtu(path, model.scaling.unscale(subcells.points), subcells.cells, arrays)
 
 
 def write_script(path: Path, folder: Path) -> None:

@@ -26,6 +26,7 @@ def known_fields(
         "damping": [medium.damping],
         "drift": list(medium.drift),
         "potential": [medium.potential],
+        "shear_speed": [medium.shear_speed],
         "density": [] if constant_value(medium.density) else [medium.density],
     }
     found = {}

@@ -10,7 +10,7 @@ from mpi4py import MPI
 from femqr.diagnostics import note, with_diagnostics
 from femqr.output.folder import check_writable, replacing
 from femqr.output.grid import write_grid
-from femqr.output.paraview import SCRIPT, write_script, write_sensors, write_source
+from femqr.output.paraview import SCRIPT, write_script, write_sensors, write_source, write_wall
 from femqr.output.pictures.draw import PICTURES, draw_pictures
 from femqr.output.pictures.sections import peak
 from femqr.output.report import write_report
@@ -19,7 +19,7 @@ from femqr.output.solution import Solution
 from femqr.runtime.parallel import on_root
 
 _REPORT, _SCENE, _UNCONVERGED = "report.json", "source_3d.png", "unconverged"
-_FIELDS = ("source.pieces", "source.pvd", "source.npz", "sensors.vtu")
+_FIELDS = ("source.pieces", "source.pvd", "source.npz", "sensors.vtu", "wall.vtu")
 NAMES = (*_FIELDS, SCRIPT, *PICTURES, _SCENE, _REPORT)
 
 
@@ -46,6 +46,7 @@ def save(
             write_source(stage / "source.pvd", solution)
             write_grid(stage / "source.npz", solution)
             write_sensors(stage / "sensors.vtu", solution)
+            write_wall(stage / "wall.vtu", solution)
             write_script(stage / SCRIPT, target)
             for name, picture in pictures.items():
                 (stage / name).write_bytes(picture)

@@ -47,6 +47,12 @@ class Solution:
         return {"source": self.image} | ({} if self.linear is None else {"linear": self.linear})
 
     @property
+    def solids(self) -> SimplexMesh | None:
+        """A coarse scaled mesh of the elastic wall and the solid groups, if there are any."""
+        mesh = self.model.body.mesh
+        return mesh.part(self.model.is_solid(mesh.groups)) if self.model.has_solids else None
+
+    @property
     def sensors(self) -> np.ndarray:
         """In the user's units."""
         return self.model.scaling.unscale(self.traces.points)

@@ -22,7 +22,7 @@ class Balance:
     def __init__(self, functional: Functional, matrices: Helmholtz) -> None:
         self._comm, basis = functional.forms.space.comm, functional.basis
         self._matrices = matrices.mass.copy(), matrices.stiffness.copy()
-        self._is_closed = not functional.admittance and matrices.symmetric
+        self._is_closed = not functional.admittances and matrices.symmetric
         samples = functional.forms.medium.samples
         rates = samples.damping / samples.squared_slowness
         self._rates, self._derivative = (rates.min(), rates.max()), basis.derivative

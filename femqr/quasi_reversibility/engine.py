@@ -52,7 +52,6 @@ class QuasiReversibility(Engine):
             "shear_speed": constant_value(case.medium.shear_speed) != 0,
             "absorption": case.medium.absorption is not None,
             "a wall that is partly open": wall.open.any() and wall.is_mixed,
-            "a wall whose sides leak unequally": leaks and wall.is_mixed,
             "a density that varies, with an open wall": wall.open.any() and density is None,
             "a density that varies, with a wall that leaks": leaks and density is None,
             "response": case.data.response is not None,

@@ -16,6 +16,7 @@ from petsc4py import PETSc
 from femqr.fem.forms import Forms
 from femqr.fem.observation import Observation
 from femqr.geometry.corners import at_inward_corners
+from femqr.problem.wall import Wall
 from femqr.quasi_reversibility.basis import TimeBasis, windowed_projection
 from femqr.quasi_reversibility.kronecker import Term
 from femqr.quasi_reversibility.shifted import Helmholtz
@@ -28,7 +29,7 @@ class Functional:
     """Gives the Hessian and the right-hand side of J.
 
     Collective. `weighting` is Omega^2, `overlap` X, `initial` Psi(0) and `slope` Psi'(0).
-    `admittance` is b: 1 on an open wall, and 0 on one that reflects all.
+    `admittances` has b for each kind of wall through which waves leave: 1 for an open one.
     """
 
     def __init__(
@@ -40,8 +41,9 @@ class Functional:
         weights: Weights,
     ) -> None:
         self.forms, self.basis, self.sensors, self.weights = forms, basis, sensors, weights
-        medium, wall = forms.medium, forms.space.wall
-        self.admittance = 1.0 if wall.is_open else float(wall.admittance.max())
+        medium, wall = forms.medium, Wall.named(forms.space.wall.kinds)
+        pairs = zip(wall.kinds, (wall.admittance + wall.open).tolist(), strict=True)
+        self.admittances = {kind: b for kind, b in pairs if b}
         self._projection, self.overlap = windowed_projection(basis, times, self._window)
         self.weighting = 1 + basis.frequencies**2 * (not sensors.flux and weights.balanced)
         self.initial = basis.values([0])[0]
@@ -111,17 +113,18 @@ class Functional:
         return Term(self.sensors.gram(), self.overlap * self.weighting @ self.overlap)
 
     def _outflow(self) -> list[Term]:
-        if not self.admittance:
-            return []
-        forms, beta, d = self.forms, self.weights.outflow, self.admittance * self.basis.derivative
-        squared, cross, mass = forms.space.matrices(
-            [forms.leak_squared(), forms.leak_against_mass(), forms.wall_mass()]
-        )
-        return [
-            Term(squared, beta * np.eye(len(d))),
-            *_with_transpose(cross, beta * d.T),
-            Term(mass, beta * d.T @ d),
-        ]
+        forms, beta, terms = self.forms, self.weights.outflow, []
+        for kind, admittance in self.admittances.items():
+            d = admittance * self.basis.derivative
+            squared, cross, mass = forms.space.matrices(
+                [forms.leak_squared(kind), forms.leak_against_mass(kind), forms.wall_mass(kind)]
+            )
+            terms += [
+                Term(squared, beta * np.eye(len(d))),
+                *_with_transpose(cross, beta * d.T),
+                Term(mass, beta * d.T @ d),
+            ]
+        return terms
 
     def _helmholtz(self, mass: Any, cross: Any) -> Helmholtz:
         """The Galerkin matrices of -L, a and an open wall, from the residual's where they agree."""
@@ -129,12 +132,13 @@ class Functional:
         agree = self.weights.balanced and not self._cornered.any()
         if not agree:
             mass = matrix(forms.mass(a, a, a))
-        if not agree or self.admittance:
+        if not agree or self.admittances:
             cross = _on_pattern(matrix(forms.elliptic_against_mass(a, a, closed=True)), mass)
-        wall = None
-        if self.admittance:
-            wall = _on_pattern(matrix(forms.wall_mass()), mass)
-            wall.scale(self.admittance)
+        wall = mass.duplicate() if self.admittances else None
+        for kind, admittance in self.admittances.items():
+            assert wall is not None
+            part = _on_pattern(matrix(forms.wall_mass(kind)), mass)
+            wall.axpy(admittance, part, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         return Helmholtz(-cross, mass, wall, not forms.medium.samples.drift.any())
 
 

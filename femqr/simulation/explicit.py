@@ -11,7 +11,12 @@ from femqr.runtime.memory import available_bytes
 from femqr.signals.band import WHOLE_BAND, BandOptions
 from femqr.signals.traces import Traces, check_duration
 from femqr.simulation.source import SampledSource, filter_note
-from femqr.stepping.checks import check_sensors, sliver_warnings, solid_diagnostics
+from femqr.stepping.checks import (
+    check_sensors,
+    check_solid_cost,
+    sliver_warnings,
+    solid_diagnostics,
+)
 from femqr.stepping.operator import Interpolation
 from femqr.stepping.plan import in_words, plan
 from femqr.stepping.propagator import Propagator
@@ -45,7 +50,7 @@ def simulate(
         frequencies = np.linspace(0, cutoff, 200)
         power = np.interp(frequencies, np.arange(len(sampled.energy)), sampled.energy)
         chosen = plan(model, blank, frequencies, power, error)
-        said = list(solid_diagnostics(model, chosen, 1))
+        check_solid_cost(model, chosen, 1)
         updates = chosen.nodes * blank.duration / chosen.step
         if chosen.bytes <= allowed and updates <= _MOST_UPDATES:
             break
@@ -56,7 +61,7 @@ def simulate(
             )
 
     region = chosen.extent.region()
-    said += sliver_warnings(model, region.mesh)
+    said = [*solid_diagnostics(model, chosen, 1), *sliver_warnings(model, region.mesh)]
     note = f"stepping, {chosen.summary(model.scaling)}, some {in_words(chosen.seconds)}"
     for line in (
         note + filter_note(model, cutoff, needed),

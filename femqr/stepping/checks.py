@@ -19,8 +19,9 @@ from femqr.stepping.region import needs_padding
 
 _SLOW, _CRAWLING = 4, 50  # times shorter than a usual cell's, a step gets a warning; is refused
 _SLOW_SOLID = 20  # times as slow as the liquid alone: a run with a solid gets a warning
+_SOFTEST = 0.1  # of the liquid's speed: the least shear speed
 _PATIENCE = (60, 600)  # seconds, below which it gets none; and is not refused
-_WET = 0.01  # in half-widths: a sensor so deep in a solid is taken to be on its face
+_WET = (0.001, 0.01)  # half-widths: so deep in a thin or a thick solid, a sensor is on its face
 
 
 def check_sensors(model: Model, traces: Traces) -> Travel:
@@ -44,7 +45,8 @@ def check_sensors(model: Model, traces: Traces) -> Travel:
 
 def _check_in_liquid(model: Model, points: np.ndarray) -> None:
     body, shells = model.body, model.wall.shells.values()
-    near = min([_WET, *(shell.thickness / model.scaling.length / 4 for shell in shells)])
+    quarters = (shell.thickness / model.scaling.length / 4 for shell in shells)
+    near = np.clip(min(quarters, default=1), *_WET)
     facets, outer = nearest_facets(body.mesh, points)
     to_outer, to_liquid = (
         np.linalg.norm(wall.points - points, axis=1)
@@ -67,24 +69,39 @@ def _check_in_liquid(model: Model, points: np.ndarray) -> None:
     )
 
 
+def check_solid_cost(model: Model, plan: MeshPlan, solves: int) -> None:
+    """Refuse solids that would make so many forward solves take far too long."""
+    if model.has_solids and (shear := model.solid_speeds[0]) * model.greatest_slowness < _SOFTEST:
+        raise InputError(
+            f"shear_speed = {shear * model.scaling.speed:.3g} is so far below the liquid's "
+            "sound_speed that no mesh could follow its waves; check its unit. So soft a solid, "
+            "such as a gel or tissue, acts as a liquid: make it part of the domain, without a "
+            "shear_speed"
+        )
+    if plan.slowdown > _CRAWLING and solves * plan.seconds > _PATIENCE[1]:
+        raise InputError(_too_thin(model, plan, solves))
+
+
 def solid_diagnostics(model: Model, plan: MeshPlan, solves: int) -> Iterator[Diagnostic]:
     """What solids cost in so many forward solves, and what is not modelled in them."""
-    medium, seconds = model.medium, solves * plan.seconds
+    medium = model.medium
     if len(model.solid_groups) and (medium.absorption or constant_value(medium.damping) != 0):
         yield note("unused-setting", "Damping and absorption act in the liquid, not in solids.")
-    if plan.slowdown < _SLOW_SOLID or seconds < _PATIENCE[0]:
-        return
-    thinnest = min((shell.thickness for shell in model.wall.shells.values()), default=0)
-    culprit = f"the wall, {thinnest:g} thick, is" if thinnest else "the cells of a solid are"
-    text = (
+    if plan.slowdown > _SLOW_SOLID and solves * plan.seconds > _PATIENCE[0]:
+        text = _too_thin(model, plan, solves)
+        yield warning("mesh", f"{text[0].upper()}{text[1:]}.")
+
+
+def _too_thin(model: Model, plan: MeshPlan, solves: int) -> str:
+    culprit, cure = "a solid's cells are", "mesh it without flat cells, or leave it out"
+    if shells := model.wall.shells.values():
+        culprit = f"the wall, {min(shell.thickness for shell in shells):g} thick, is"
+        cure = 'state what lies beyond it instead: wall = "dirichlet" for air, or "open" for liquid'
+    return (
         f"{culprit} so thin beside the waves that the run takes {plan.slowdown:.0f} times as long, "
-        f"some {in_words(seconds)}. Check the unit of its thickness. So thin a sheet hardly acts "
-        'on the waves, so state what lies beyond it instead: wall = "dirichlet" for air, or "open" '
-        "for liquid"
+        f"some {in_words(solves * plan.seconds)}. Check the unit of its thickness. So thin a sheet "
+        f"hardly acts on the waves: {cure}"
     )
-    if plan.slowdown > _CRAWLING and seconds > _PATIENCE[1]:
-        raise InputError(text)
-    yield warning("mesh", f"{text[0].upper()}{text[1:]}.")
 
 
 def sliver_warnings(model: Model, mesh: SimplexMesh) -> Iterator[Diagnostic]:

@@ -15,7 +15,12 @@ from femqr.problem.case import Case
 from femqr.signals.band import Spectrum, check_response
 from femqr.signals.cosines import CosineTransform
 from femqr.signals.traces import check_duration
-from femqr.stepping.checks import check_sensors, sliver_warnings, solid_diagnostics
+from femqr.stepping.checks import (
+    check_sensors,
+    check_solid_cost,
+    sliver_warnings,
+    solid_diagnostics,
+)
 from femqr.stepping.operator import SteppingOperator
 from femqr.stepping.plan import in_words, plan
 from femqr.stepping.propagator import Propagator
@@ -94,6 +99,7 @@ class Stepping(OperatorEngine):
                 signal = np.exp(-_FALL * (frequencies / cutoff) ** 2)
                 error = _MESH_ERROR[dimension][0]
             chosen = plan(self.model, self.traces, frequencies, signal.clip(0), error)
+            check_solid_cost(self.model, chosen, _USUAL_SOLVES)
             needed = chosen.bytes + self.image_bytes(self.pixels_for(cutoff))
             if needed <= allowed:
                 break

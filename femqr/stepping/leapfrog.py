@@ -1,13 +1,13 @@
 """Leapfrog steps from a source to readings, and their exact transpose."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.native.kernels import bound
+from femqr.native.kernels import bound, fused
 from femqr.signals.homogeneous import HomogeneousMedium
 from femqr.stepping.equation import Equation
 from femqr.stepping.kernels import Action, sparse_action
@@ -54,7 +54,15 @@ class Leapfrog:
         factors = (np.c_[pull, keep, take], gain, gain * self._damping, gain * equation.slowness)
         state = self._memory, self._force.array, self._rise, self._u.array
         arrays = [np.ascontiguousarray(factor, np.float32) for factor in factors]
-        self._advance = bound("advance", nodes.owned, len(half), *arrays, *state)
+        self._update = [bound("advance", nodes.owned, len(half), *arrays, *state)]
+        if nodes.comm.size > 1:
+            force, owned = self._force, nodes.owned
+
+            def assemble() -> None:
+                nodes.assemble(force)
+                force.array[owned:] = 0
+
+            self._update = [assemble, *self._update, self._u.scatter_forward]
         self._forces = [t.force(self._u.array, self._force.array, step) for t in equation.terms]
         if solid := equation.solid:
             self._forces.append(solid.force(self._u.array, self._force.array, step, self.stages))
@@ -71,11 +79,18 @@ class Leapfrog:
         readings = np.empty((steps, sampler.shape[0]), np.float32)
         now = np.zeros(sampler.shape[0], np.float32)
         read = sparse_action(sampler, self._u.array, now)
+        whole = fused([read, *self._actions, *self._update])
         for number in range(steps):
             now[:] = 0
-            read()
+            if number:
+                _run(whole)
+            else:
+                read()
+                self._u.array[:] /= 2
+                _run(self._actions)
+                self._u.array[:] *= 2
+                _run(self._update)
             readings[number] = now
-            self._step(first=number == 0)
             if on_step:
                 on_step(number)
         largest, given = (
@@ -94,9 +109,14 @@ class Leapfrog:
         self._start(np.zeros(len(self._rise)), transposed=True)
         now = np.zeros(sampler.shape[0], np.float32)
         inject = sparse_action(-sampler.T, now, self._force.array)
-        for number in reversed(range(len(readings))):
-            now[:] = readings[number]
-            self._step(last=number == 0, inject=inject)
+        whole = fused([*self._actions, inject, *self._update])
+        for reading in readings[:0:-1]:
+            now[:] = reading
+            _run(whole)
+        now[:] = readings[0]
+        _run(self._actions)
+        self._force.array[:] /= 2
+        _run([inject, *self._update])
         # The source is the sum of all forces so far, which the equation gives from the last state.
         rise, u = self._rise.astype(float), self._u.array[: len(self._rise)]
         relaxed = self._equation.slowness * (self._lags @ (rise - self._memory))
@@ -117,21 +137,7 @@ class Leapfrog:
         self._u.array[: len(u)] = u
         self._u.scatter_forward()
 
-    def _step(self, first: bool = False, last: bool = False, inject: Action | None = None) -> None:
-        if first:
-            self._u.array[:] /= 2
-        for action in self._actions:
-            action()
-        if first:
-            self._u.array[:] *= 2
-        if last:
-            self._force.array[:] /= 2
-        if inject:
-            inject()
-        if self._comm.size == 1:
-            self._advance()
-            return
-        self._equation.nodes.assemble(self._force)
-        self._force.array[len(self._rise) :] = 0
-        self._advance()
-        self._u.scatter_forward()
+
+def _run(actions: Iterable[Action]) -> None:
+    for action in actions:
+        action()

@@ -33,15 +33,21 @@ class Balls:
 class Rays:
     """For a scaled mesh, which of its wall's facets are `reflecting`, and scaled sensors.
 
+    A ray also goes on through a facet if the sine of its incidence is below that facet's `passing`.
+
     A sensor records a ray that passes within about half the array's spacing, so that an array
     counts as a continuous surface. The wall is a set of flat discs, one about each facet.
     """
 
-    def __init__(self, mesh: SimplexMesh, reflecting: np.ndarray, sensors: np.ndarray) -> None:
+    def __init__(
+        self, mesh: SimplexMesh, reflecting: np.ndarray, passing: np.ndarray, sensors: np.ndarray
+    ) -> None:
         self._sensors = _recording_balls(sensors)
         self._has_echoes = bool(reflecting.any())
         if self._has_echoes:
-            self._wall, self._normals, self._reflecting = _discs(mesh, reflecting)
+            self._wall, self._normals, groups = _discs(mesh, np.c_[reflecting, passing > 0])
+            self._reflecting = np.bincount(groups, reflecting) > 0
+            self._passing = _means(passing[:, None], groups)[:, 0]
 
     def times_heard(
         self, starts: np.ndarray, directions: np.ndarray, record: tuple[float, float], most: int
@@ -58,12 +64,12 @@ class Rays:
         counts, alive = np.zeros(len(starts), int), np.arange(len(starts))
         gone = np.zeros(len(starts), np.float32)
         for echo in range(1 + _MOST_ECHOES):
-            lengths, normals, returns = self._to_wall(starts, directions)
+            lengths, normals, returns, stops = self._to_wall(starts, directions)
             along, beyond = self._sensors.passing(starts, directions)
             # A sensor at which the ray has just been reflected has recorded it already.
             received = (beyond < along**2) & ((beyond > 0) if echo else True)
             received &= along > np.maximum(record[0] - gone, 0)[:, None]
-            ends = np.where(returns, lengths + self._sensors.radii.max(), np.inf)
+            ends = np.where(stops, lengths + self._sensors.radii.max(), np.inf)
             received &= along < np.minimum(ends, record[1] - gone)[:, None]
             counts[alive] += received.any(axis=1)
             on = returns & (counts[alive] < most) & (gone + lengths < record[1])
@@ -74,12 +80,10 @@ class Rays:
             directions = directions - 2 * (directions * normals).sum(axis=1)[:, None] * normals
         return counts
 
-    def _to_wall(
-        self, starts: np.ndarray, directions: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each ray, its length up to the wall, the normal there, and whether it comes back."""
+    def _to_wall(self, starts: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Each ray's length up to the wall, the normal there, and if it comes back; and only so."""
         if not self._has_echoes:
-            return np.zeros(len(starts), np.float32), directions, np.zeros(len(starts), bool)
+            return np.zeros(len(starts), np.float32), directions, *np.zeros((2, len(starts)), bool)
         facing = directions @ self._normals.T
         lengths = (self._wall.centres * self._normals).sum(axis=1) - starts @ self._normals.T
         lengths /= np.maximum(facing, 1e-6)
@@ -90,7 +94,9 @@ class Rays:
         lengths = np.where(is_hit, lengths, np.inf)
         first = lengths.argmin(axis=1)
         returns = is_hit.any(axis=1) & self._reflecting[first]
-        return np.where(returns, lengths.min(axis=1), 0), self._normals[first], returns
+        sines = np.sqrt(np.maximum(1 - facing[np.arange(len(first)), first] ** 2, 0))
+        stops = returns & (sines >= self._passing[first])
+        return np.where(returns, lengths.min(axis=1), 0), self._normals[first], returns, stops
 
 
 def _recording_balls(sensors: np.ndarray) -> Balls:
@@ -105,14 +111,14 @@ def _recording_balls(sensors: np.ndarray) -> Balls:
     return Balls(centres.astype(np.float32), radii.astype(np.float32))
 
 
-def _discs(mesh: SimplexMesh, reflecting: np.ndarray) -> tuple[Balls, np.ndarray, np.ndarray]:
-    """The wall as discs, their outward normals, and which of them reflect."""
+def _discs(mesh: SimplexMesh, kinds: np.ndarray) -> tuple[Balls, np.ndarray, np.ndarray]:
+    """The wall as discs of like facets, their outward normals, and each facet's disc."""
     corners = mesh.nodes[mesh.wall_vertices]
     middles, edges = corners.mean(axis=1), corners[:, 1:] - corners[:, :1]
     normals = np.ones_like(middles) if mesh.dimension == 1 else np.linalg.svd(edges)[2][:, -1]
     outward = middles - mesh.nodes[mesh.vertices[mesh.wall_facets[:, 0]]].mean(axis=1)
     normals = normals * np.sign((normals * outward).sum(axis=1, keepdims=True))
-    groups = _groups(np.c_[middles / (2 * _MERGED[mesh.dimension]), _ALIKE * normals, reflecting])
+    groups = _groups(np.c_[middles / (2 * _MERGED[mesh.dimension]), _ALIKE * normals, kinds])
     centres, normals = _means(middles, groups), _means(normals, groups)
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     radii = np.full(len(centres), 0.01)
@@ -120,7 +126,7 @@ def _discs(mesh: SimplexMesh, reflecting: np.ndarray) -> tuple[Balls, np.ndarray
         radii, groups, np.linalg.norm(corners - centres[groups, None], axis=2).max(axis=1)
     )
     discs = Balls(centres.astype(np.float32), (1.05 * radii).astype(np.float32))
-    return discs, normals.astype(np.float32), np.bincount(groups, reflecting) > 0
+    return discs, normals.astype(np.float32), groups
 
 
 def _groups(keys: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ within the record. If both do, or one does twice, the two arrivals also check th
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from femqr.geometry.wall import squared_distances
 from femqr.inverse.image import Image
 from femqr.meshing.model import Model
 from femqr.problem.fields import interpolate
+from femqr.problem.wall import ElasticWall, Kind
 from femqr.runtime.parallel import by_rows
 from femqr.signals.traces import Traces
 from femqr.trust.rays import Rays
@@ -21,6 +23,7 @@ _POINTS_AN_AXIS = {1: 33, 2: 15, 3: 7}
 _ORIENTATIONS = {1: 1, 2: 32, 3: 48}
 _INWARDS = 0.97  # the grid's points are probed a little nearer to the centre, and so off the wall
 _SAMPLES_AN_AXIS = {1: 512, 2: 128, 3: 32}  # of an image, for its statistics
+_TUNNELLING = 5.0  # nepers at the band's top, which leave a fifth of a typical wave
 _NO_CHECK = 0.03  # the share of the edges seen that are recorded twice
 _PARTIAL = 0.96  # the mean below which a view lacks more than a few corners
 
@@ -79,16 +82,23 @@ class Visibility:
         return values.clip(0, 1)
 
 
-def visibility(model: Model, traces: Traces, duration: float) -> Visibility:
-    """Collective: by straight rays at the mean speed, for the record's first `duration`."""
+def visibility(
+    model: Model, traces: Traces, duration: float, cutoff: float = math.inf
+) -> Visibility:
+    """Collective: by straight rays at the mean speed, for the record's first `duration`.
+
+    The band ends at the angular frequency `cutoff`.
+    """
     mesh, dimension = model.coarse_mesh, model.dimension
     count = _POINTS_AN_AXIS[dimension]
     axes = [_INWARDS * np.linspace(ends[0], ends[1], count) for ends in mesh.bounds.T]
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, dimension)
-    probes = grid[model.on_grid(axes)[0].ravel()]
+    probes = grid[(model.on_grid(axes)[0] & ~model.solid_on_grid(axes)).ravel()]
     if len(probes) < count:  # a thin domain
         probes = mesh.nodes[mesh.vertices[:: math.ceil(len(mesh.cells) / len(grid))]].mean(axis=1)
-    rays = Rays(mesh, ~model.walls.of_facets(mesh).open, traces.points)
+    rays = Rays(
+        mesh, ~model.wall.open, model.wall.each(partial(_passing, model, cutoff)), traces.points
+    )
     record = (float(traces.times[np.argmax(traces.weights > 0)]), duration)
     normals = _normals(dimension)
 
@@ -111,6 +121,17 @@ def visibility(model: Model, traces: Traces, duration: float) -> Visibility:
     return Visibility(
         mesh.bounds, seen[nearest].reshape([count] * dimension), float(seen.mean()), float(checked)
     )
+
+
+def _passing(model: Model, cutoff: float, kind: Kind) -> float:
+    """The sine of the greatest incidence at which sound passes into liquid behind a wall.
+
+    Beyond the critical angle of its shear waves, sound only tunnels through.
+    """
+    if not (isinstance(kind, ElasticWall) and kind.outside == "liquid"):
+        return 0.0
+    tunnelled = _TUNNELLING * model.scaling.length / (cutoff * kind.thickness)
+    return math.hypot(model.scaling.speed / kind.shear_speed, tunnelled)
 
 
 def thinned(image: Image, frame: int) -> tuple[tuple[np.ndarray, ...], np.ndarray]:

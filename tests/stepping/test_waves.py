@@ -7,18 +7,16 @@ import pytest
 from mpi4py import MPI
 from open_water import BALLS, SPOTS, SQUARE, error, ring, sphere
 from scipy import optimize, special
+from steppers import propagator
 
 import femqr
 from femqr.geometry.locate import locate
 from femqr.meshing.model import Model
 from femqr.signals.homogeneous import HomogeneousMedium
-from femqr.signals.traces import Traces
 from femqr.stepping import elements
 from femqr.stepping.cells import Cells
 from femqr.stepping.equation import Equation
 from femqr.stepping.leapfrog import Leapfrog
-from femqr.stepping.plan import plan
-from femqr.stepping.propagator import Propagator
 from femqr.stepping.region import Extent
 from femqr.stepping.relaxation import fit_relaxation
 
@@ -29,14 +27,6 @@ NEARLY_WATER = femqr.Medium("1 + 0 * x")  # a formula, so that it is stepped
 def simulated(domain, medium, source, points, duration=3, samples=121, **keys):
     scan = femqr.Simulation(duration=duration, samples=samples, sensors=points, **keys)
     return femqr.simulate(domain, medium, source, scan)
-
-
-def propagator(domain, medium, points, degree, size, cutoff=8, duration=3):
-    model, times = Model(MPI.COMM_WORLD, domain, medium), np.linspace(0, duration, 61)
-    blank = femqr.Measurements(times, points, np.zeros((len(points), len(times))))
-    traces = Traces.of(blank, model.scaling, model.walls.record_flux)
-    chosen = replace(plan(model, traces, np.array([1.0, cutoff]), np.ones(2), 0.01), degree=degree)
-    return Propagator(model, traces, chosen, Extent(model, traces.points, size).region()), times
 
 
 @pytest.mark.parametrize(("dimension", "degree"), [(2, 2), (2, 3), (2, 4), (3, 2), (3, 3)])

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from femqr.output.pictures.outline import wall_loops
 from femqr.output.pictures.sections import peak
+from femqr.output.pictures.solids import draw_solids
 from femqr.output.pictures.source import SENSOR_COLOUR
 from femqr.output.solution import Solution
 
@@ -34,6 +35,7 @@ def visibility_figure(solution: Solution) -> Figure:
     if len(axes) == 2:
         for loop in wall_loops(solution.mesh):
             row[0].plot(*solution.model.scaling.unscale(loop).T, color="black", linewidth=0.6)
+        draw_solids(row[0], solution)
         row[0].plot(*solution.sensors.T, "o", color=SENSOR_COLOUR, markersize=2)
         row[0].use_sticky_edges = False
     figure.colorbar(image, ax=row, label=_LABEL)

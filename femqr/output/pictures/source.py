@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from femqr.output.pictures.envelope import envelope, line_normal
 from femqr.output.pictures.outline import wall_loops
 from femqr.output.pictures.sections import Section, sections
+from femqr.output.pictures.solids import draw_solids
 from femqr.output.solution import Solution
 
 _TITLES = {"source": "reconstruction", "linear": "before the prior"}
@@ -58,7 +59,8 @@ def _maps(solution: Solution, parts: list[Section]) -> Figure:
     if (normal := line_normal(sensors)) is not None and solution.model.wall.is_open:
         images = section.images | {"envelope": envelope(section, source, normal)}
         section, colours["envelope"] = replace(section, images=images), _DECIBELS
-    is_beyond = abs(solution.traces.points) > solution.mesh.bounds[1] + _IN_VIEW
+    lower, upper = solution.model.body.mesh.bounds
+    is_beyond = abs(solution.traces.points - solution.traces.points.clip(lower, upper)) > _IN_VIEW
     titles = [*section.images, *["sensors"] * bool(is_beyond.any())]
     is_wide = _is_scan(solution) and np.ptp(section.axes["y"]) < _WIDE * np.ptp(section.axes["x"])
     rows = math.ceil(len(titles) / (2 if is_wide else 4))
@@ -69,6 +71,7 @@ def _maps(solution: Solution, parts: list[Section]) -> Figure:
         axes.set_title(_title(solution, title))
         for loop in loops:
             axes.plot(*loop.T, color="black", linewidth=0.6)
+        draw_solids(axes, solution)
     for axes in grid.flat[len(titles) :]:
         axes.remove()
     layout = panels.pop("sensors", None)
@@ -80,7 +83,7 @@ def _maps(solution: Solution, parts: list[Section]) -> Figure:
         layout.set(aspect="equal", adjustable="datalim", xlabel="x", ylabel="y")
         layout.set_box_aspect(np.ptp(section.axes["y"]) / np.ptp(section.axes["x"]))
     for index, (title, axes) in enumerate(panels.items()):
-        _show(axes, section, title, colours[title])
+        _show(axes, solution, section, title, colours[title])
         if index % grid.shape[1]:
             axes.set(ylabel="", yticklabels=[])
         if index + grid.shape[1] < len(panels):
@@ -98,7 +101,8 @@ def _slices(solution: Solution, parts: list[Section]) -> Figure:
     figure, grid = _panels(solution, len(colours), len(parts), parts)
     for title, row in zip(colours, grid, strict=True):
         for axes, section in zip(row, parts, strict=True):
-            _show(axes, section, title, colours[title])
+            _show(axes, solution, section, title, colours[title])
+            draw_solids(axes, solution, section.fixed)
             ((name, x),) = section.fixed.items()
             x = 0.0 if abs(x) < 1e-9 * solution.model.scaling.length else x
             axes.set_title(f"{_title(solution, title)}, {name} = {x:.3g}")
@@ -118,12 +122,16 @@ def _panels(
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
-def _show(axes: Any, section: Section, title: str, colours: ScalarMappable) -> None:
+def _show(
+    axes: Any, solution: Solution, section: Section, title: str, colours: ScalarMappable
+) -> None:
     (x_name, x), (y_name, y) = section.axes.items()
     extent = [*_widened(x, 0.5 / (len(x) - 1)), *_widened(y, 0.5 / (len(y) - 1))]
     image = section.images[title].T
     axes.imshow(image, origin="lower", extent=extent, cmap=colours.cmap, norm=colours.norm)
     axes.set(xlabel=x_name, ylabel=y_name)
+    corners = solution.model.scaling.unscale(solution.model.body.mesh.bounds)
+    x, y = (corners[:, "xyz".index(name)] for name in section.axes)
     axes.set(xlim=_widened(x, 0.025), ylim=_widened(y, 0.025))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))

@@ -44,6 +44,8 @@ def draw(folder: Path, picture: Path, through: list[float]) -> None:
         surface = field.contour(levels, scalars="source", compute_normals=False)
         plotter.add_mesh(surface, smooth_shading=True, **colours)
     plotter.add_mesh(field, color="gray", opacity=0.08)
+    if (folder / "wall.vtu").exists():
+        plotter.add_mesh(pyvista.read(folder / "wall.vtu"), color="#9ebfde", opacity=0.15)
     if sensors.length < _NEAR * field.length:
         size = float(np.clip(120 / sensors.n_points**0.5, 2, 10))
         plotter.add_points(sensors.points, color="#00a087", point_size=size, lighting=False)

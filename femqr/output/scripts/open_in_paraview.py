@@ -22,7 +22,7 @@ LEVEL = 0.5  # of the peak, for the isosurface
 # Colours of Matplotlib's "inferno" and "RdBu_r": ParaView's presets change names between versions.
 SEQUENTIAL = ["000004", "320a5e", "781c6d", "bc3754", "ed6925", "fbb61a", "fcffa4"]
 DIVERGING = ["053061", "4393c3", "f7f7f7", "d6604d", "67001f"]
-BLACK, GREEN = [0.0, 0.0, 0.0], [0.0, 0.63, 0.53]
+BLACK, GREEN, BLUE = [0.0, 0.0, 0.0], [0.0, 0.63, 0.53], [0.62, 0.75, 0.87]
 
 
 def result_folder() -> Path:
@@ -47,6 +47,8 @@ def show(folder: Path) -> Any:
     bounds = source.GetDataInformation().GetBounds()
     dimension = sum(bounds[2 * axis + 1] > bounds[2 * axis] for axis in range(3))
     view = show_curves(source) if dimension == 1 else show_field(source, sensors, dimension)
+    if (folder / "wall.vtu").exists():
+        show_wall(folder / "wall.vtu", view, dimension)
     simple.SetActiveSource(source)
     simple.Render(view)
     return view
@@ -101,6 +103,15 @@ def show_field(source: Any, sensors: Any, dimension: int) -> Any:
     simple.Render(view)
     simple.ResetCamera(view)
     return view
+
+
+def show_wall(path: Path, view: Any, dimension: int) -> None:
+    wall = simple.XMLUnstructuredGridReader(registrationName="wall", FileName=[str(path)])
+    display = simple.Show(wall, view)
+    display.ColorArrayName = ["POINTS", ""]
+    display.AmbientColor = display.DiffuseColor = BLUE
+    display.Opacity = 0.8 if dimension == 2 else 0.1
+    simple.ResetCamera(view)
 
 
 def diagonal(item: Any) -> float:
