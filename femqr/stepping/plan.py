@@ -43,7 +43,7 @@ _ELEMENTS = {
 }
 _LARGEST_CELL = {2: 0.25, 3: 0.5}  # in half-widths
 _FOR_FLUX = 0.7  # of the size: a normal derivative is less accurate than a value
-_SOLID_COST = {2: 2.5, 3: 3.0}  # of a cell's stage, in cells of liquid
+_SOLID_COST = {2: 3.0, 3: 4.0}  # of a cell's stage, in cells of liquid
 _FLATNESS = {2: 6.9, 3: 12.0}  # a usual cell's surface over its volume, at the size 1
 _SURFACE_WAVES = 1.15  # times the slowness of shear: that of waves along a solid's face
 _IN_SOLID = 0.1  # of its time, that a wave is taken to spend there

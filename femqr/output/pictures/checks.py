@@ -35,7 +35,7 @@ def visibility_figure(solution: Solution) -> Figure:
     if len(axes) == 2:
         for loop in wall_loops(solution.mesh):
             row[0].plot(*solution.model.scaling.unscale(loop).T, color="black", linewidth=0.6)
-        draw_solids(row[0], solution)
+        draw_solids(row, solution)
         row[0].plot(*solution.sensors.T, "o", color=SENSOR_COLOUR, markersize=2)
         row[0].use_sticky_edges = False
     figure.colorbar(image, ax=row, label=_LABEL)

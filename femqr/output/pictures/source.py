@@ -71,7 +71,7 @@ def _maps(solution: Solution, parts: list[Section]) -> Figure:
         axes.set_title(_title(solution, title))
         for loop in loops:
             axes.plot(*loop.T, color="black", linewidth=0.6)
-        draw_solids(axes, solution)
+    draw_solids(panels.values(), solution)
     for axes in grid.flat[len(titles) :]:
         axes.remove()
     layout = panels.pop("sensors", None)
@@ -102,11 +102,12 @@ def _slices(solution: Solution, parts: list[Section]) -> Figure:
     for title, row in zip(colours, grid, strict=True):
         for axes, section in zip(row, parts, strict=True):
             _show(axes, solution, section, title, colours[title])
-            draw_solids(axes, solution, section.fixed)
             ((name, x),) = section.fixed.items()
             x = 0.0 if abs(x) < 1e-9 * solution.model.scaling.length else x
             axes.set_title(f"{_title(solution, title)}, {name} = {x:.3g}")
         figure.colorbar(colours[title], ax=row, label=_LABELS.get(title, "source"), pad=0.02)
+    for column, section in zip(grid.T, parts, strict=True):
+        draw_solids(column, solution, section.fixed)
     return figure
 
 
