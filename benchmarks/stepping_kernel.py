@@ -9,7 +9,6 @@ from mpi4py import MPI
 
 import femqr
 from femqr.meshing.model import Model
-from femqr.native.kernels import fused
 from femqr.signals.homogeneous import HomogeneousMedium
 from femqr.stepping.cells import Cells
 from femqr.stepping.elements import lumped_element
@@ -32,9 +31,8 @@ def figures(domain: femqr.Box | femqr.Disk, degree: int, size: float) -> dict[st
     cells = Cells(world, region, lumped_element(model.dimension, degree))
     nodes = cells.nodes
     leapfrog = Leapfrog(Equation(model, cells), HomogeneousMedium(False), 1)
-    leapfrog._start(np.cos(nodes.points()[:, 0]), transposed=False)
-    actions = fused([*leapfrog._actions, *leapfrog._update])
-    step = seconds(lambda: [action() for action in actions])
+    leapfrog.start(np.cos(nodes.points()[:, 0]))
+    step = seconds(lambda: leapfrog.advance(1))
     entries = len(region.mesh.cells) * len(nodes.element.nodes)
     square, stream = np.ones((1024, 1024), np.float32), np.ones((2, 2**25), np.float32)
     flops, moved = 2 * entries * len(nodes.element.nodes), 4 * entries + NODE_BYTES * nodes.total

@@ -10,7 +10,7 @@ type Code = Literal[
     "aliasing", "late-start",
     # The model
     "poor-fit", "sound-speed", "start-time", "geometry", "sensor-size", "response",
-    "spreading", "wall", "attenuation", "negative-values",
+    "spreading", "wall", "attenuation", "negative-values", "speed-map", "medium", "rays",
     # The experiment
     "partial-view", "short-record", "sparse-sensors", "slow-sampling", "sensors-moved",
     # The run

@@ -55,6 +55,7 @@ class Evidence:
     """
 
     mended: float = 0.25  # of the misfit's power beyond the noise, that a cause may leave
+    unmended: float = 0.05  # of that power: if every cause leaves more, a map is tried
     near: float = 0.15  # the further share that another may leave, and get a close look too
     tie: float = 1.15  # times the least misfit, up to which causes are equally likely
     advised: float = 0.7  # of the misfit on held-out channels, that a value may leave to be told
@@ -62,6 +63,7 @@ class Evidence:
     harmless: float = 0.002  # a scaled change of the timing that needs no proof
     harmless_phase: float = 0.05  # the same in radians
     vague: float = 0.005  # a scaled standard error, from which a value is no better than a guess
+    wildest_map: float = 0.25  # of a speed's logarithm, that a map may add
     skewness: float = 0.3  # of an image, from which its sign is believed
     most_of_it: float = 0.6  # of the residual beyond the noise, that a nuisance must hold
 
@@ -88,6 +90,7 @@ class Alarms:
     hidden: float = 0.92  # the visibility where the image is bright, below which edges are missed
     half_blind: float = 0.75  # the mean visibility below which they are, wherever it is bright
     weak_check: float = 0.3  # the share of the edges seen that are recorded twice
+    ray_contrast: float = 0.25  # the greatest speed over the least, less 1, that rays follow
     dark: float = 0.08  # of an image's energy in negative values, which makes its error over 28%
     inverted: tuple[float, float] = (3.0, 1.3)  # its trough over its peak; if it is to be clipped
 

@@ -5,6 +5,7 @@ from functools import partial
 
 from femqr.errors import InputError
 from femqr.free_space.engine import FreeSpace
+from femqr.free_space.scope import unmodelled
 from femqr.inverse.engine import Engine
 from femqr.inverse.operator_engine import OperatorEngine
 from femqr.meshing.model import Model
@@ -43,10 +44,9 @@ def choose_engine(case: Case, model: Model, kind: type = Engine) -> type[Engine]
 
 def trial_engine(kind: type[Engine], case: Case, model: Model) -> type[Engine]:
     """For looks on a low band: one with a linear map is quickest, and can hold channels out."""
-    able = (
-        e for e in ENGINES if issubclass(e, OperatorEngine) and not e.refusal(case, model.dimension)
-    )
-    return kind if issubclass(kind, OperatorEngine) else next(able, kind)
+    if issubclass(kind, OperatorEngine) or model.dimension == 1:
+        return kind
+    return Stepping if unmodelled(case.domain, case.medium, model.dimension) else FreeSpace
 
 
 def _refusal(engine: type[Engine], case: Case, dimension: int) -> str | None:

@@ -50,7 +50,7 @@ def forward_operator(
         max_frequency = checks.positive("max_frequency", max_frequency)
     comm = MPI.COMM_WORLD if comm is None else comm
     with running(comm):
-        model = Model(comm, domain, medium)
+        model = Model(comm, domain, medium).reaching(measurements.points)
         if model.dimension == 1:
             raise InputError("forward_operator needs a domain in 2D or 3D; in 1D, use simulate")
         kind = choose_engine(Case(domain, medium, measurements, method), model, OperatorEngine)

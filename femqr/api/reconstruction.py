@@ -108,12 +108,13 @@ class Reconstructor:
         case = Case(domain, medium, data, method)
         with running(self._comm):
             with self._clock("meshing"):
-                model = Model(self._comm, domain, medium)
+                model = Model(self._comm, domain, medium).reaching(data.points)
                 kind = choose_engine(case, model)
                 self._trial_kind = trial_engine(kind, case, model)
-            with self._clock("calibration"):
+            with self._clock("calibration"), self._progress.bar("calibrating") as advance:
                 recording = Recording(kind, data, method)
-                self._calibration = calibration = calibrate(model, recording, self._trial_kind)
+                calibration = calibrate(model, recording, self._trial_kind, advance)
+                self._calibration = calibration
             with self._clock("meshing"):
                 self._engine = engine = recording.engine(calibration.setup)
                 duration, cutoff = engine.choices.duration, engine.choices.cutoff
@@ -186,7 +187,7 @@ class Reconstructor:
         expected = None if truth is None else engine.model.sample_on_grid("source", truth, axes)
         if expected is not None:
             expected[engine.model.solid_on_grid(axes)] = 0
-        has_speed = "sound_speed" in calibration.applied
+        has_speed = bool({"sound_speed", "speed_map"} & set(calibration.applied))
         view = partial_view(seen, linear.image, has_speed, prior == "tv")
         said = [*final.diagnostics, *filter(None, [view]), *found.diagnostics]
         self._progress.tell(said)

@@ -45,6 +45,12 @@ class Result:
         return _read_only(self._solution.visibility.on_grid(self._solution.image))
 
     @property
+    def sound_speed(self) -> np.ndarray | None:
+        """On the same grid, the map that `calibrate = ["speed_map"]` found; else None."""
+        found = self._solution.speed_map
+        return None if found is None else _read_only(found)
+
+    @property
     def report(self) -> dict[str, Any]:
         """What report.json holds: settings, fit, warnings, timings and versions."""
         return self._report

@@ -28,6 +28,7 @@ from femqr.runtime.petsc import running
 from femqr.runtime.progress import Progress
 from femqr.signals.noise import add_noise
 from femqr.simulation.choice import simulated
+from femqr.trust.warnings import formula_notes
 
 _SAMPLE_BYTES = 64  # in all the copies that are made of a sample
 
@@ -58,6 +59,9 @@ def simulate(
             on_wave = stack.enter_context(WaveSeries(wave, comm)).add
         model = Model(comm, domain, medium)
         blank = _blank(model, simulation)
+        model = model.reaching(blank.points)
+        for item in formula_notes(model):
+            shown.say(item.message)
         advance = stack.enter_context(shown.bar("simulating"))
         values = simulated(model, source, simulation, blank, on_wave, advance, shown.say)
     clean = replace(blank, values=values)

@@ -1,23 +1,25 @@
 """The set-up as the data tell it."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from femqr.calibration import phase
+from femqr.calibration.lines import case_lines
 from femqr.calibration.search import Search
-from femqr.calibration.setup import FittedRing, Setup, multiplied
+from femqr.calibration.setup import FittedRing, Setup
+from femqr.calibration.speed_map import FoundMap, fit_speed_map
 from femqr.calibration.timing import ENTRIES, Timing, fit_timing, inseparable
 from femqr.calibration.trial import UNCHANGED, Recording
-from femqr.calibration.wall import as_stated, in_toml
+from femqr.calibration.wall import as_stated
 from femqr.diagnostics import Diagnostic, note, warning
 from femqr.errors import InputError
 from femqr.heuristics import EVIDENCE
 from femqr.inverse.engine import Engine
+from femqr.inverse.least_squares import Advance
 from femqr.inverse.operator_engine import OperatorEngine
 from femqr.meshing.model import Model
 from femqr.problem.fields import constant_value
@@ -31,9 +33,10 @@ _OF_A_SOLID = ("thickness", "shear_speed")  # what is found of an elastic wall
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """The set-up to reconstruct with, and what the user is told of it."""
+    """The set-up to reconstruct with, and what the user is told of it and of the `words` asked."""
 
     setup: Setup
+    words: Sequence[str] = ()
     report: dict[str, Any] = field(default_factory=dict)
     diagnostics: tuple[Diagnostic, ...] = ()
 
@@ -43,32 +46,49 @@ class Calibration:
     @property
     def applied(self) -> list[str]:
         """The words of `calibrate` whose values were found, and kept."""
-        names = (name for name in CALIBRATIONS if name in self.report)
+        names = (name for name in CALIBRATIONS if name in self.words)
         return [name for name in names if name not in self.report.get("undetermined", ())]
 
 
 def calibrate(
-    model: Model, recording: Recording, quicker: type[Engine] | None = None
+    model: Model,
+    recording: Recording,
+    quicker: type[Engine] | None = None,
+    advance: Advance = lambda _: None,
 ) -> Calibration:
     """Collective: find what `method.calibrate` names, with a `quicker` engine if that takes it."""
     words, data = recording.method.calibrate, recording.data
+    _check(model, words)
     if words and quicker and quicker is not recording.kind:
-        with suppress(InputError):
-            return calibrate(model, replace(recording, kind=quicker))
+        try:
+            return calibrate(model, replace(recording, kind=quicker), advance=advance)
+        except InputError:
+            if "speed_map" in words:
+                raise
+    asked = [name for name in ENTRIES if name in words]
+    ring = FittedRing.of(model, data.points) if "radius" in asked else None
+    stated = Setup(model, float(data.times[0]), ring)
+    timing, mapped = _timed(stated, recording, asked), None
+    if "speed_map" in words:
+        timing, mapped = _mapped(timing, recording, asked, advance)
+    found = _reported(timing, mapped, recording) if asked or mapped else Calibration(stated, words)
+    return _with_phase(found, recording) if "phase" in words else found
+
+
+def _check(model: Model, words: Sequence[str]) -> None:
     if "wall" in words and not model.wall.uncertain.any():
         raise InputError(
             'calibrate has "wall", but no part of the wall has a reflection or a thickness to '
             "find; state one, such as wall = 0.9, or leave that word out"
         )
-    asked = [name for name in ENTRIES if name in words]
-    ring = FittedRing.of(model, data.points) if "radius" in asked else None
-    found = Calibration(Setup(model, float(data.times[0]), ring))
-    if asked:
-        found = _with_timing(found.setup, recording, asked)
-    return _with_phase(found, recording) if "phase" in words else found
+    if "damping" in words and constant_value(model.medium.damping) is None:
+        raise InputError(
+            'calibrate has "damping", which finds a uniform one, but the stated damping varies; '
+            "state a number, or leave that word out"
+        )
 
 
-def _with_timing(stated: Setup, recording: Recording, asked: Sequence[str]) -> Calibration:
+def _timed(stated: Setup, recording: Recording, asked: Sequence[str]) -> Timing:
     start, names, warnings = stated, list(asked), []
     if "wall" in names and stated.model.wall.shells:
         names = [*(name for name in names if name != "wall"), *_OF_A_SOLID]
@@ -79,59 +99,52 @@ def _with_timing(stated: Setup, recording: Recording, asked: Sequence[str]) -> C
             warnings.append(inseparable("start_time", "the phase"))
         if names:
             start = _with_phase(Calibration(stated), recording).setup
-    if stated.ring and stated.ring.is_the_only_length and "sound_speed" in names:
+    if stated.ring and stated.ring.is_the_only_length and {"sound_speed", "radius"} <= set(names):
         names.remove("radius")
         warnings.append(inseparable("radius", "sound_speed"))
     timing = fit_timing(recording, start, names) if names else Timing(start)
     setup = timing.setup if start is stated else replace(timing.setup, delay=0.0, phase=None)
+    return Timing(setup, timing.curves, (*warnings, *timing.diagnostics))
 
+
+def _mapped(
+    timing: Timing, recording: Recording, asked: Sequence[str], advance: Advance
+) -> tuple[Timing, FoundMap]:
+    """The map; and what is not found along with it, once more under that map."""
+    start, has_phase = timing.setup, "phase" in recording.method.calibrate
+    if has_phase:
+        start = _with_phase(Calibration(start), recording).setup
+    mapped = fit_speed_map(recording, start, advance)
+    if mapped.objection:
+        return timing, mapped
+    setup = replace(mapped.setup, delay=0.0, phase=None) if has_phase else mapped.setup
+    along = {"sound_speed", "start_time"} - ({"start_time"} if has_phase else set())
+    again = _timed(setup, recording, [name for name in asked if name not in along])
+    curves = {name: timing.curves.get(name, {}) for name in asked if name in along} | again.curves
+    return replace(again, curves=curves), mapped
+
+
+def _reported(timing: Timing, mapped: FoundMap | None, recording: Recording) -> Calibration:
+    setup, words, said = timing.setup, recording.method.calibrate, list(timing.diagnostics)
     found = {"wall" if name in _OF_A_SOLID else name for name in timing.curves}
-    values, lines = setup.values, list(_lines(setup, found))
-    if not isinstance(wall := as_stated(setup.model.domain.wall), Mapping):
-        wall = values["wall"]
-    report = {name: wall if name == "wall" else values[name] for name in asked} | {
-        "undetermined": [name for name in asked if name not in found],
-        "focus": {name: curve | {"found": values[name]} for name, curve in timing.curves.items()},
-        "lines": lines,
-    }
+    values: dict[str, Any] = setup.values
+    focus = {name: c | {"found": values[name]} for name, c in timing.curves.items() if c}
+    if isinstance(wall := as_stated(setup.model.domain.wall), Mapping):
+        values["wall"] = wall
+    report = {name: values[name] for name in ENTRIES if name in words}
+    if mapped:
+        model = setup.model
+        speeds = model.scaling.speed / np.array([model.greatest_slowness, model.least_slowness])
+        report["sound_speed"] = model.scaling.speed / model.mean_slowness
+        smoothness = mapped.length * model.scaling.length
+        report["speed_map"] = {"range": speeds.tolist(), "smoothness": smoothness}
+        said += filter(None, [mapped.objection])
+        found |= set() if mapped.objection else {"speed_map"}
+    lines = case_lines(setup, found, recording.kind.name)
+    undetermined = [name for name in report if name in words and name not in found]
+    report |= {"undetermined": undetermined, "focus": focus, "lines": lines}
     text = "\n".join(["Calibrated; in place of calibrate, the case can state:", *lines])
-    notes = [note("calibration", text)] if lines else []
-    return Calibration(setup, report, (*notes, *warnings, *timing.diagnostics))
-
-
-def _lines(setup: Setup, found: Collection[str]) -> Iterator[str]:
-    """What was found, as lines of a case file."""
-    values, before = setup.values, Setup(setup.stated, setup.start, setup.ring).values
-
-    def line(name: str) -> str:
-        return f"{name} = {values[name]:.5g}  # stated {before[name]:.5g}"
-
-    is_resized = "radius" in found and setup.ring and setup.ring.is_the_wall
-    if is_resized or "wall" in found:
-        yield "[domain]"
-    if is_resized:
-        yield f"radius = {setup.model.scaling.length:.5g}"
-    if "wall" in found and isinstance(table := as_stated(setup.model.domain.wall), Mapping):
-        yield f"wall = {in_toml(table)}"
-    elif "wall" in found:
-        yield line("wall")
-    if "sound_speed" in found:
-        yield "[medium]"
-        speed, factor = setup.stated.medium.sound_speed, round(setup.speed, 5)
-        if constant_value(speed):
-            yield line("sound_speed")
-        elif isinstance(speed, str):
-            yield f'sound_speed = "{multiplied(" ".join(speed.split()), factor)}"'
-        else:
-            names = "sound_speed" + " and shear_speed" * bool(len(setup.stated.solid_groups))
-            yield f"# multiply {names} by {factor} everywhere"
-    if set(found) - {"sound_speed", "wall"}:
-        yield "[data]"
-    if "start_time" in found:
-        yield line("start_time")
-    if "radius" in found:
-        yield f"# in ring = {{ ... }}, or else multiply the sensors' radii by {setup.radius:.5g}:"
-        yield f"# {line('radius')}"
+    return Calibration(setup, words, report, (*[note("calibration", text)] * bool(lines), *said))
 
 
 def _with_phase(found: Calibration, recording: Recording) -> Calibration:

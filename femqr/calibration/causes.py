@@ -1,12 +1,13 @@
 """The errors of a set-up that a trial can test, by how far mending each lowers the misfit."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from femqr.calibration.search import Search
+from femqr.calibration.speed_map import rough_map
 from femqr.calibration.trial import (
     DECAY,
     DELAY,
@@ -19,7 +20,8 @@ from femqr.calibration.trial import (
     Trial,
 )
 from femqr.diagnostics import Code, Diagnostic, warning
-from femqr.heuristics import EVIDENCE
+from femqr.heuristics import EVIDENCE, NUISANCES
+from femqr.inverse.operator_engine import OperatorEngine
 from femqr.meshing.model import Model
 
 _DIGITS = 0.25  # of a change: finer digits of a value are not known from a low band
@@ -87,6 +89,19 @@ def close_look(trial: Trial, likely: Causes) -> dict[str, Cause]:
     return found
 
 
+def may_be_mapped(trial: Trial) -> bool:
+    """Whether the sensors could tell a map of the speed, and none has been found yet."""
+    is_able = isinstance(trial.engine, OperatorEngine) and not trial.is_one_sided
+    is_new = "speed_map" not in trial.calibrated
+    return is_able and is_new and len(trial.traces.sensors) >= NUISANCES.fewest_channels
+
+
+def map_look(trial: Trial, before_solve: Callable[[], None]) -> Cause:
+    """Collective."""
+    mapped = trial.with_setup(rough_map(trial, before_solve))
+    return Cause(Search(mapped, []).misfit(UNCHANGED))
+
+
 def in_words(
     trial: Trial, name: str, cause: Cause, tells_values: bool
 ) -> Iterator[tuple[Code, str, str]]:
@@ -121,6 +136,9 @@ def in_words(
             "points. That blurs the image away from the centre; use smaller ones or a wider ring."
         )
         yield "sensor-size", "the sensors' size", text
+    if name == "map":
+        text = 'set calibrate = ["speed_map"] in [method], which finds it along with the image.'
+        yield "speed-map", "a sound speed that varies otherwise than stated", text
     if name == "shell":
         text = 'check its thickness and shear_speed, or set calibrate = ["wall"] in [method].'
         yield "wall", "the elastic wall", text

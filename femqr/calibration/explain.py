@@ -9,7 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from mpi4py import MPI
 
-from femqr.calibration.causes import Causes, close_look, first_look, in_words
+from femqr.calibration.causes import (
+    Cause,
+    Causes,
+    close_look,
+    first_look,
+    in_words,
+    map_look,
+    may_be_mapped,
+)
 from femqr.calibration.residual_causes import residual_causes, uneven_channels
 from femqr.calibration.search import Search
 from femqr.calibration.setup import FittedRing, Setup
@@ -27,6 +35,7 @@ _HIGHEST_BAND = {1: 40.0, 2: 40.0, 3: 14.0}
 _WIDER = 1.15  # than the first look's band, or the close look keeps that one
 _USUAL_SOLVES, _PRODUCTS = 30, 20  # of a look; with the operator, in each solve
 _SET_UP = 100  # products, that take about as long as the set-up of an operator
+_FOR_A_MAP = 3.0  # further seconds, if no simpler cause mends the fit
 _SEEKING = 0.9  # of the time; the rest is for validating the advice
 
 
@@ -56,15 +65,19 @@ def explanation(
     if found := on_root(comm, lambda: residual_causes(engine, linear, suspect.frame)):
         return found
     trial: Trial | None = None
+    causes: Causes = {}
     likely: Causes = {}
     # All ranks raise these together, and they must not cost the image.
     with suppress(InputError, _OutOfTimeError):
         if trial := _trial(suspect, kind, _telling_band(fit), budget):
-            likely = _mending(trial, fit)
+            causes = _tried(trial, fit)
+            likely = _mending(trial, fit, causes)
         if trial and (len(likely) > 1 or "speed" in likely):
             closer = _trial(suspect, kind, math.inf, budget)
             closer = closer if closer and closer.cutoff > _WIDER * trial.cutoff else trial
-            trial, likely = closer, close_look(closer, likely)
+            trial, likely = closer, (causes := close_look(closer, likely))
+    if trial and suspect.can_check and may_be_mapped(trial):
+        likely = _mapped(trial, fit, causes, budget) or likely
     if not (trial and likely):
         return on_root(comm, lambda: uneven_channels(engine, linear, suspect.frame))
     budget.seconds = seconds
@@ -130,20 +143,43 @@ def _telling_band(fit: Fit) -> float:
     return float(frequencies[is_large & (frequencies > LOWEST_BAND / 2)].min(initial=math.inf))
 
 
-def _mending(trial: Trial, fit: Fit) -> Causes:
-    """The causes that remove most of the misfit beyond the noise, and about as much as the best."""
-    search, causes = Search(trial, []), {}
+def _tried(trial: Trial, fit: Fit) -> Causes:
+    """As many as there is time for; none, if the trial's band fits."""
+    causes = {}
+    if _left(trial, fit, Cause(0.0)) is not None:
+        with suppress(InputError, _OutOfTimeError):
+            for name, cause in first_look(trial):
+                causes[name] = cause
+    return causes
+
+
+def _left(trial: Trial, fit: Fit, cause: Cause) -> float | None:
+    """The share that a cause leaves of the misfit's power beyond the noise, if there is any."""
+    search = Search(trial, [])
     noise = search.share_of(trial.noise_gain * fit.floor(trial.frequencies)) ** 2
     noise, before = trial.setup.model.comm.bcast(noise), search.misfit(UNCHANGED) ** 2
-    if before < 2 * noise:
-        return {}
-    with suppress(InputError, _OutOfTimeError):
-        for name, cause in first_look(trial):
-            causes[name] = cause
-    left = {name: (cause.misfit**2 - noise) / (before - noise) for name, cause in causes.items()}
-    best = max(min(left.values(), default=1), 0)
+    return None if before < 2 * noise else max((cause.misfit**2 - noise) / (before - noise), 0)
+
+
+def _mending(trial: Trial, fit: Fit, causes: Causes) -> Causes:
+    """The causes that remove most of that, and about as much as the best."""
+    left = {name: _left(trial, fit, cause) or 0 for name, cause in causes.items()}
+    best = min(left.values(), default=1)
     most = best + EVIDENCE.near if best <= EVIDENCE.mended else -math.inf
     return {name: causes[name] for name in left if left[name] <= most}
+
+
+def _mapped(trial: Trial, fit: Fit, causes: Causes, budget: _Budget) -> Causes:
+    """A map of the speed can imitate most other causes, so it must do far better than them all."""
+    budget.seconds += _FOR_A_MAP - min(budget.left(), 0)
+    with suppress(InputError, _OutOfTimeError):
+        unchanged = Cause(Search(trial, []).misfit(UNCHANGED))
+        best = _left(trial, fit, min([*causes.values(), unchanged], key=lambda c: c.misfit))
+        if best and best > EVIDENCE.unmended:
+            mapped = map_look(trial, budget.before_solve)
+            if (_left(trial, fit, mapped) or 0) < EVIDENCE.mended * best:
+                return {"map": mapped}
+    return {}
 
 
 def _named(trial: Trial, causes: Causes, can_check: bool) -> Iterator[Diagnostic]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from femqr.errors import InputError
 from femqr.meshing.model import Model
 from femqr.meshing.walls import OFF_THE_WALL
 from femqr.problem.domain import Ball, Disk
-from femqr.problem.fields import Field, Grid, constant_value
+from femqr.problem.fields import Field, Grid, Product, constant_value
 from femqr.problem.measurements import Measurements
 from femqr.signals.traces import Traces
 
@@ -26,7 +26,8 @@ class Setup:
     """The `stated` cavity, with its sound speed times `speed` and its ring's radius times `radius`.
 
     `delay` is added to the times, whose stated first one is `start`. `phase` has the sensors' phase
-    as angular frequencies and radians. These are in the user's units. `wall` changes the wall.
+    as angular frequencies and radians. These are in the user's units. `wall` changes the wall,
+    `damping` is added to the medium's, and `speed_map` is a further factor on the liquid's speed.
     """
 
     stated: Model
@@ -37,6 +38,8 @@ class Setup:
     radius: float = 1.0
     wall: WallChange = field(default_factory=WallChange)
     phase: tuple[np.ndarray, np.ndarray] | None = None
+    damping: float = 0.0
+    speed_map: Grid | None = None
 
     @cached_property
     def model(self) -> Model:
@@ -46,16 +49,29 @@ class Setup:
         if self.radius != 1 and self.ring and self.ring.is_the_wall:
             assert isinstance(domain, Disk | Ball)
             domain = replace(domain, radius=self.radius * domain.radius)
-        if self.speed == 1 and domain is stated.domain:
+        medium = stated.medium
+        if self.speed != 1:
+            speed, shear = (
+                multiplied(f, self.speed) for f in (medium.sound_speed, medium.shear_speed)
+            )
+            medium = replace(medium, sound_speed=speed, shear_speed=shear)
+        if self.damping:
+            medium = replace(medium, damping=self.values["damping"])
+        if domain is not stated.domain:
+            stated = Model(stated.comm, domain, medium)
+        elif medium is not stated.medium:
+            stated = stated.with_medium(medium, keeps_units=False)
+        if not self.speed_map:
             return stated
-        speeds = {
-            name: multiplied(getattr(stated.medium, name), self.speed)
-            for name in ("sound_speed", "shear_speed")
-        }
-        medium = replace(stated.medium, **cast(Any, speeds))
-        if domain is stated.domain:
-            return stated.with_medium(medium, keeps_units=False)
-        return Model(stated.comm, domain, medium)
+        mapped = self._mapped(medium.sound_speed, self.speed_map)
+        return stated.with_medium(replace(medium, sound_speed=mapped))
+
+    def _mapped(self, speed: Field, factor: Grid) -> Field:
+        if uniform := constant_value(speed):
+            return multiplied(factor, uniform)
+        solids = {int(group): speed for group in self.stated.solid_groups}
+        liquid = Product(speed, factor)
+        return cast(Field, solids | {"default": liquid}) if solids else liquid
 
     def with_phase(self, phase: tuple[np.ndarray, np.ndarray]) -> "Setup":
         """The same set-up, with the very same model."""
@@ -68,6 +84,7 @@ class Setup:
         """What a case file would state, with the mean of a speed or a reflection that varies."""
         return self.wall.values(self.stated.wall) | {
             "sound_speed": self.stated.scaling.speed * self.speed,
+            "damping": (constant_value(self.stated.medium.damping) or 0) + self.damping,
             "start_time": self.start + self.delay,
             "radius": self.ring.radius * self.radius if self.ring else 0.0,
         }
@@ -158,6 +175,8 @@ def multiplied(field: Field, factor: float) -> Field:
         return replace(field, values=factor * np.asarray(field.values))
     if isinstance(field, Mapping):
         return {group: multiplied(part, factor) for group, part in field.items()}
+    if isinstance(field, Product):
+        return replace(field, factor=multiplied(field.factor, factor))
     if callable(field):
         return lambda *x: factor * np.asarray(field(*x))
     return factor * field

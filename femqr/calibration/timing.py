@@ -1,4 +1,4 @@
-"""The speed, the time origin, the ring's radius and the wall, from a low band."""
+"""The speed, the time origin, the ring's radius, the wall and the damping, from a low band."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -8,6 +8,7 @@ import numpy as np
 from femqr.calibration.search import Search
 from femqr.calibration.setup import Setup
 from femqr.calibration.trial import (
+    DECAY,
     DELAY,
     LEAK,
     RADIUS,
@@ -23,7 +24,7 @@ from femqr.heuristics import EVIDENCE, FITTING
 
 # Of those that the data cannot tell apart, the first is kept longest.
 ENTRIES = {"sound_speed": SPEED, "start_time": DELAY, "radius": RADIUS, "wall": LEAK}
-ENTRIES |= {"thickness": THICKNESS, "shear_speed": SHEAR}
+ENTRIES |= {"damping": DECAY, "thickness": THICKNESS, "shear_speed": SHEAR}
 _RIGID = 0.98  # a reflection about which the search is mirrored
 
 type Curve = dict[str, list[float]]  # the `values` that were tried, and their `misfits`

@@ -44,7 +44,7 @@ _DEFOCUS_BAND = 60.0  # beside a free phase a wrong speed is a mere defocus, whi
 _COARSE_RADIANS = 50.0  # that the coarse band's top may turn in the typical time of travel
 _WIDEST_BAND = 150.0  # a wider one finds no better values, and costs as much as the image
 _COARSE_SENSORS = 96  # in 2D, enough for that band
-_LONGEST = 8.0  # half-widths after the sound from the domain's centre: the record that is used
+LONGEST_RECORD = 8.0  # half-widths after the sound from the domain's centre, that are used
 # Of least squares. Later ones find only what the sensors hardly see, but in a view from one side
 # that is all which tells one value from another.
 _MOST_ITERATIONS, _FROM_ONE_SIDE = 16, 200
@@ -84,16 +84,17 @@ class Trial:
             most = _FROM_ONE_SIDE if self.is_one_sided and not band else _MOST_ITERATIONS
             self._method = replace(self._method, max_iterations=most)
         self._again = partial(
-            Trial, kind, setup, method=method, coarse=coarse, band=band, before_solve=before_solve
+            Trial, kind, method=method, coarse=coarse, band=band, before_solve=before_solve
         )
+        self.calibrated = method.calibrate
         self._frame, self._has_free_phase = frame, setup.phase is not None
         check_duration(frame, setup.model.scaling)
         self.pivot = float(np.linalg.norm(frame.points, axis=1).mean())
-        frame = frame.until(self.pivot + _LONGEST)
+        frame = frame.until(self.pivot + LONGEST_RECORD)
         if coarse and frame.points.shape[1] == 2:
             stride = max(len(frame.sensors) // _COARSE_SENSORS, 1)
             frame = frame.of_sensors(np.arange(0, len(frame.sensors), stride))
-        self.travel, self.deviation = _arrival(frame)
+        self.travel, self.deviation = arrival(frame)
         limit = max(band or self._band(frame, coarse), LOWEST_BAND)
         self.traces = traces = decimated(frame, limit)
         spare = _SPARE * (coarse or self.is_one_sided) * np.ptp(traces.times[traces.filled :])
@@ -149,12 +150,17 @@ class Trial:
         setup, change = self.setup, UNCHANGED.copy()
         change[[SPEED, RADIUS]] = np.log([other.speed / setup.speed, other.radius / setup.radius])
         change[DELAY] = (other.delay - setup.delay) / setup.model.scaling.time
+        change[DECAY] = (other.damping - setup.damping) / self._damping_unit
         change[_OF_WALL] = np.subtract(astuple(other.wall), astuple(setup.wall))[:3]
         return change
 
     def with_other_spreading(self) -> "Trial":
         """Spherical waves in place of cylindrical ones, or the reverse."""
-        return self._again(replace(self._frame, spherical=not self._frame.spherical))
+        return self._again(self.setup, replace(self._frame, spherical=not self._frame.spherical))
+
+    def with_setup(self, setup: Setup) -> "Trial":
+        """For one in the same units."""
+        return self._again(setup, self._frame)
 
     def changed(self, change: np.ndarray) -> Setup:
         """The set-up after a change. A reflection above 1 is mirrored about 1."""
@@ -168,10 +174,18 @@ class Trial:
             delay=setup.delay + float(change[DELAY]) * setup.model.scaling.time,
             radius=setup.radius * math.exp(change[RADIUS]),
             wall=WallChange(leak, thickness, shear),
+            damping=setup.damping
+            + max(change[DECAY] * self._damping_unit, -setup.values["damping"]),
         )
 
+    @property
+    def _damping_unit(self) -> float:
+        """The damping at which waves fade at the scaled rate 1."""
+        scaling = self.setup.model.scaling
+        return 2 / (scaling.speed * scaling.length)
+
     def _band(self, frame: Traces, coarse: bool) -> float:
-        band = full_band(_spectrum(frame), SensorResponse())
+        band = data_band(frame)
         if self.is_one_sided:  # the valleys are wide, and too shallow for a low band
             return min(band, _WIDEST_BAND)
         if coarse:
@@ -260,12 +274,17 @@ class Recording:
         return Trial(self.kind, setup, frame, self.method, coarse, band)
 
 
+def data_band(frame: Traces) -> float:
+    """The angular frequency up to which the traces have signal."""
+    return full_band(_spectrum(frame), SensorResponse())
+
+
 def _spectrum(frame: Traces) -> Spectrum:
     window = tapered(frame.times, 1.0 * (frame.weights > 0), frame.duration / 20)
     return Spectrum.of(frame, window * fade_out(frame.times, frame.duration / 4))
 
 
-def _arrival(traces: Traces) -> tuple[float, float]:
+def arrival(traces: Traces) -> tuple[float, float]:
     """By the power of the traces' differences, which has no drift, above that of the noise."""
     power = (np.diff(traces.values[0]) ** 2).sum(axis=0) * (traces.weights[:-1] > 0)
     power = np.maximum(power - np.quantile(power, 0.1), 0) ** 2 + 1e-300

@@ -1,6 +1,7 @@
 """The medium as discontinuous finite-element functions, so that a new one compiles nothing."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import basix
@@ -36,12 +37,12 @@ class DiscreteMedium:
         ease = self.samples.density.mean() / self.samples.density
         given = self.samples
         if varies:
-            given = Coefficients(
-                ease * given.squared_slowness,
-                ease * given.damping,
-                ease[..., None] * given.drift,
-                ease * given.potential,
-                given.density,
+            given = replace(
+                given,
+                squared_slowness=ease * given.squared_slowness,
+                damping=ease * given.damping,
+                drift=ease[..., None] * given.drift,
+                potential=ease * given.potential,
             )
         self.weights = mesh.volumes[:, None] * weights / weights.sum()
 

@@ -1,15 +1,19 @@
-"""How much of an image lies at each distance from each sensor."""
+"""How much of an image lies at each distance, or each travel time, from each sensor."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
 
 import numpy as np
 
+from femqr.free_space.rays import RayTable
 from femqr.native.kernels import call
+from femqr.problem.fields import interpolation
 from femqr.signals.linear import LinearMap
 
 _LANES = 8  # pixels in a block, as in distances.c
+_SENSORS_AT_ONCE = 8  # whose tables of rays are refined together
+_NOTHING = np.zeros(0)
 
 
 class Binning(LinearMap):
@@ -17,6 +21,7 @@ class Binning(LinearMap):
 
     The bins lie at `distances`, which are multiples of `step` that cover `span`. Pixels beyond the
     span fall in the last bin. Images must be zero except `inside`; the adjoint holds only there.
+    With a table of `rays`, the distances are travel times, and each pixel has a weight.
     """
 
     def __init__(
@@ -26,41 +31,98 @@ class Binning(LinearMap):
         sensors: np.ndarray,
         step: float,
         span: tuple[float, float],
+        rays: RayTable | None = None,
     ) -> None:
         self._first = max(math.floor(span[0] / step) - 1, 0)
         self.distances = step * np.arange(self._first, math.ceil(span[1] / step) + 2)
         self._shape, self._spare = inside.shape, -inside.shape[-1] % _LANES
+        self.rays, self._step = rays, step / (rays.slowness if rays else 1)
         *others, along = (
-            ((x - at[:, None]) / step) ** 2 for x, at in zip(axes, sensors.T, strict=True)
+            ((x - at[:, None]) / self._step) ** 2 for x, at in zip(axes, sensors.T, strict=True)
         )
         across = reduce(lambda a, b: a[:, :, None] + b[:, None], others)
         self._across = across.reshape(len(sensors), inside[..., 0].size).astype(np.float32)
         self._along = np.pad(along, ((0, 0), (0, self._spare)), "edge").astype(np.float32)
         self._blocks = _occupied_blocks(self._padded(inside))
+        if rays:  # A table is refined along the last axis here, and across the others in C.
+            cell = rays.axes[0][1] - rays.axes[0][0]
+            *places, last = ((x - t[0]) / cell for x, t in zip(axes, rays.axes, strict=True))
+            hats = 1 - abs(np.pad(last, (0, self._spare)) - np.arange(len(rays.axes[-1]))[:, None])
+            self._refine = hats.clip(0).astype(np.float32)
+            rows = np.stack(np.meshgrid(*places, indexing="ij"), axis=-1).reshape(-1, len(places))
+            lines, shares = interpolation(rays.relative.shape[:-1], rows)
+            self._corners = lines.astype(np.int32, order="C"), shares.astype(np.float32, order="C")
 
     def forward(self, image: np.ndarray) -> np.ndarray:
         """Blocks of zeros cost nothing, so an image with an empty background is quicker."""
         rows = self._padded(image)
-        sums = np.zeros((len(self._along), len(self.distances), 2), np.float32)
-        self._run("bin_by_distance", _occupied_blocks(rows), rows, sums)
+        sums, blocks = (
+            np.zeros((len(self._along), len(self.distances), 2), np.float32),
+            _occupied_blocks(rows),
+        )
+        for some, table in self._runs():
+            self._run("bin_by_distance", some, table, blocks, rows, sums[some])
         binned = sums[..., 0] - sums[..., 1]
         binned[:, 1:] += sums[:, :-1, 1]
         return binned
 
     def adjoint(self, binned: np.ndarray) -> np.ndarray:
+        return self.gradients(binned, None)[0]
+
+    def gradients(self, binned: np.ndarray, image: np.ndarray | None) -> tuple[np.ndarray, ...]:
+        """Those of binned . forward(image): in the image; and if that is given, in the delays."""
         lines = np.zeros((*binned.shape, 2), np.float32)
         lines[..., 0], lines[:, :-1, 1] = binned, np.diff(binned)
         rows = np.zeros((self._across.shape[1], self._along.shape[1]), np.float32)
-        self._run("bin_by_distance_adjoint", self._blocks, rows, lines)
-        return rows[:, : self._shape[-1]].reshape(self._shape)
+        given, slopes = _NOTHING if image is None else self._padded(image), []
+        for some, table in self._runs():
+            fine = _NOTHING if image is None else np.zeros_like(table[0])
+            more = image is not None, given, fine
+            self._run(
+                "bin_by_distance_adjoint", some, table, self._blocks, rows, lines[some], *more
+            )
+            slopes += [] if image is None else [fine @ self._refine.T / np.float32(self._step)]
+        back = rows[:, : self._shape[-1]].reshape(self._shape)
+        return back, np.concatenate(slopes) if slopes else _NOTHING
+
+    def _runs(self) -> Iterator[tuple[slice, tuple[np.ndarray, np.ndarray]]]:
+        """Some sensors; and their delays in bins and their weights, as sensors x lines x width."""
+        if not (rays := self.rays):
+            yield slice(None), (_NOTHING, _NOTHING)
+            return
+        for start in range(0, len(self._along), _SENSORS_AT_ONCE):
+            some, shape = slice(start, start + _SENSORS_AT_ONCE), rays.relative.shape
+            delays, weights = (
+                (table[some].reshape(-1, shape[-1]) @ refine).reshape(
+                    -1, math.prod(shape[:-1]), refine.shape[1]
+                )
+                for table, refine in (
+                    (rays.delays, self._refine / np.float32(self._step)),
+                    (rays.weights, self._refine),
+                )
+            )
+            yield some, (delays, weights)
 
     def _padded(self, image: np.ndarray) -> np.ndarray:
         rows = image.reshape(-1, image.shape[-1]).astype(np.float32, copy=False)
         return np.pad(rows, ((0, 0), (0, self._spare)))
 
-    def _run(self, kernel: str, blocks: np.ndarray, rows: np.ndarray, pairs: np.ndarray) -> None:
+    def _run(
+        self,
+        kernel: str,
+        some: slice,
+        table: tuple[np.ndarray, np.ndarray],
+        blocks: np.ndarray,
+        rows: np.ndarray,
+        pairs: np.ndarray,
+        *more: int | np.ndarray,
+    ) -> None:
         sizes = len(pairs), *rows.shape, len(self.distances), self._first, len(blocks)
-        call(kernel, *sizes, blocks, self._across, self._along, rows, pairs)
+        corners = self._corners if self.rays else (_NOTHING[None], _NOTHING)
+        rays = corners[0].shape[1], table[0].size // max(len(pairs), 1), *corners, *table
+        call(
+            kernel, *sizes, blocks, self._across[some], self._along[some], *rays, rows, pairs, *more
+        )
 
 
 def _occupied_blocks(rows: np.ndarray) -> np.ndarray:

@@ -1,26 +1,32 @@
 """The free-space engine's choices: the window in time, the band and the pixels."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 
-from femqr.diagnostics import Diagnostic, warning
+from femqr.diagnostics import Diagnostic, note, warning
 from femqr.errors import InputError
 from femqr.free_space.operator import Discretisation, FreeSpaceOperator, checked_bytes
 from femqr.free_space.scope import unmodelled
+from femqr.heuristics import ALARMS
 from femqr.inverse.engine import Choices
 from femqr.inverse.least_squares import Stopping
 from femqr.inverse.operator_engine import Layout, OperatorEngine
 from femqr.inverse.travel import distance_span, travel
+from femqr.inverse.variation import LARGEST_CHANGE
+from femqr.meshing.model import Model
 from femqr.problem.case import Case
+from femqr.problem.fields import constant_value
 from femqr.problem.measurements import FEWEST_SAMPLES
+from femqr.problem.settings import Method
 from femqr.signals.band import Spectrum, check_response
 from femqr.signals.homogeneous import HomogeneousMedium
-from femqr.signals.traces import check_duration
+from femqr.signals.traces import Traces, check_duration
 
 _TAPER = 0.03  # of the time for which the domain's waves arrive: the length of the window's slopes
 _TAIL = 0.5  # in half-widths: how much is fitted of the tail that follows a 2D wave
+_RAY_ERROR = 0.3  # of the traces, for each unit of the speed's contrast
 _HORIZON = 8.0  # in half-widths after the last arrival, when that tail is under 0.1% of the wave
 
 
@@ -32,15 +38,31 @@ class FreeSpace(OperatorEngine):
 
     @classmethod
     def refusal(cls, case: Case, dimension: int) -> str | None:
-        return unmodelled(case.domain, case.medium, dimension)
+        return unmodelled(case.domain, case.medium, dimension, by_rays=True)
+
+    @classmethod
+    def suffices(cls, model: Model, traces: Callable[[], Traces], method: Method) -> bool:
+        """Rays are an approximation, so a stated map goes to stepping if that takes the case."""
+        return constant_value(model.medium.sound_speed) is not None
 
     def check(self) -> None:
         model, traces = self.model, self.traces
-        HomogeneousMedium.of(model.medium, model.scaling, traces.spherical)  # it may refuse
+        HomogeneousMedium.of(
+            model.medium, model.scaling, traces.spherical, model.greatest_absorption
+        )  # it may refuse
         self.travel = travel(model, traces.points, traces.duration)
         check_duration(traces, model.scaling)
+        self._by_rays = (
+            self.options.varies_speed or constant_value(model.medium.sound_speed) is None
+        )
+        self._slowness = (
+            (model.least_slowness, model.greatest_slowness) if self._by_rays else (1, 1)
+        )
         early, late = traces.response.delays
-        self.silent, self._last = self.travel.first + early, self.travel.last + late
+        self.silent, self._last = (
+            self.travel.first * self._slowness[0] + early,
+            self.travel.last * self._slowness[1] + late,
+        )
         self.window = self._window_between(self.silent, self._last)
 
     @cached_property
@@ -50,13 +72,23 @@ class FreeSpace(OperatorEngine):
         size = pixels.spacing.max() * self.model.scaling.length
         summary = f"{' x '.join(map(str, pixels.shape))} pixels of {size:.3g}"
         own = {"summary": summary, "cells": pixels.count, "settings": {"mesh_size": size}}
-        return self.choices_with(self._warnings(), **own)
+        return self.choices_with(
+            self._warnings(),
+            **own,
+            model_error=_RAY_ERROR * min(self._contrast, ALARMS.ray_contrast),
+        )
+
+    @property
+    def _contrast(self) -> float:
+        """The greatest speed over the least, less 1."""
+        return self._slowness[1] / self._slowness[0] - 1
 
     def layout_for(self, spectrum: Spectrum) -> Layout:
         cutoff, traces, method = self.band(spectrum), self.traces, self.method
         pixels = self.pixels_for(cutoff)
-        span = distance_span(pixels.bounds, traces, cutoff)
-        grid = Discretisation(pixels, cutoff, span, self._last + _HORIZON)
+        spare = 2 * LARGEST_CHANGE * self.options.varies_speed  # for the delays that it may add
+        span = distance_span(pixels.bounds + spare * np.c_[[-1, 1]], traces, cutoff, self._slowness)
+        grid = Discretisation(pixels, cutoff, span, self._last + _HORIZON, by_rays=self._by_rays)
         cure = "image a smaller domain, set lowpass in [data] below that frequency, or "
         cure += "raise max_memory_gb" if method.max_memory_gb else "run with more memory"
         images = self.image_bytes(pixels)
@@ -84,6 +116,15 @@ class FreeSpace(OperatorEngine):
         return self.tapered(weights, taper)
 
     def _warnings(self) -> Iterator[Diagnostic]:
+        if self._by_rays:
+            text = (
+                "The sound_speed varies, and was modelled by rays, which leave out reflections and "
+                'diffraction. engine = "stepping" has those, but takes longer.'
+            )
+            if (contrast := self._contrast) > ALARMS.ray_contrast:
+                yield warning("rays", f"{text} It varies by {contrast:.0%}, too much for rays.")
+            else:
+                yield note("rays", text)
         unreached = np.flatnonzero(self.travel.nearest >= self.traces.duration)
         if len(unreached):
             yield warning(

@@ -25,7 +25,9 @@ class Kernel:
         self, model: Model, traces: Traces, distances: np.ndarray, cutoff: float, pixels: Pixels
     ) -> None:
         comm, response, times = model.comm, traces.response, traces.times
-        homogeneous = HomogeneousMedium.of(model.medium, model.scaling, traces.spherical)
+        homogeneous = HomogeneousMedium.of(
+            model.medium, model.scaling, traces.spherical, model.greatest_absorption
+        )
         early, late = response.delays
         ends = np.array([cutoff, cutoff / 100])
         slowness = homogeneous.wave_numbers(ends).real / ends

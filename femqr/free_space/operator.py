@@ -9,13 +9,15 @@ import numpy as np
 from femqr.errors import InputError
 from femqr.free_space.binning import Binning
 from femqr.free_space.kernel import Kernel
+from femqr.free_space.rays import RayTable, table_bytes
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
+from femqr.inverse.variation import SpeedVariation
 from femqr.meshing.model import Model
-from femqr.runtime.parallel import by_rows
+from femqr.runtime.parallel import by_rows, shared_errors
 from femqr.signals.cosines import CosineTransform
 from femqr.signals.fourier import term_count
-from femqr.signals.linear import Chain, Gather, LinearMap, Matrix
+from femqr.signals.linear import Chain, Gather, LinearMap, Matrix, ToAllRanks
 from femqr.signals.traces import Traces
 
 _BINS_A_WAVELENGTH = 8  # at the band's top, where the linear sharing then errs by 2%
@@ -28,7 +30,8 @@ class Discretisation:
     """How finely the free-space map is resolved.
 
     In scaled units: `pixels`, for angular frequencies up to `cutoff`. The sensors lie from
-    the domain at the distances in `span`, and nothing after the time `horizon`.
+    the domain at the distances in `span`, and nothing after the time `horizon`. `by_rays`, those
+    are travel times in a speed that varies.
     """
 
     pixels: Pixels
@@ -36,6 +39,7 @@ class Discretisation:
     span: tuple[float, float]
     horizon: float
     bins_a_wavelength: float = _BINS_A_WAVELENGTH
+    by_rays: bool = False
 
     @property
     def bin_size(self) -> float:
@@ -49,7 +53,9 @@ def green_links(
     """Collective: the binning at this rank's sensors, and from its bins to all sensors' traces."""
     gather = Gather(model.comm, len(traces.sensors))
     points, times = traces.points[gather.local], traces.times[traces.times <= grid.horizon]
-    binning = Binning(grid.pixels.axes, inside, points, grid.bin_size, grid.span)
+    with shared_errors(model.comm):
+        rays = RayTable(model, points, grid.cutoff, traces.spherical) if grid.by_rays else None
+    binning = Binning(grid.pixels.axes, inside, points, grid.bin_size, grid.span, rays)
     kernel = Kernel(model, traces.until(times[-1]), binning.distances, grid.cutoff, grid.pixels)
     kernel.spectra[-1] = 0  # the last bin gathers all that is too far for the record
     channels = Matrix(kernel.channels, zeros=len(traces.times) - len(times))
@@ -71,11 +77,37 @@ class FreeSpaceOperator(Operator):
         )
         ends = to_traces, Chain(Matrix(self._matrix), gather)
         super().__init__(comm, grid.pixels, inside, transform, binning, *ends)
+        self._binning = binning
+
+    def variation(self) -> SpeedVariation:
+        return _RayVariation(self, self._binning)
 
     @cached_property
     def gain(self) -> np.ndarray:
         counts = self.comm.allreduce(self.waves(self.inside).sum(axis=0, dtype=float))
         return counts @ self._matrix**2
+
+
+class _RayVariation(SpeedVariation):
+    """A change of the speed delays the straight rays. Their bending and amplitudes stay."""
+
+    def __init__(self, operator: FreeSpaceOperator, binning: Binning) -> None:
+        assert binning.rays is not None
+        self._operator, self._binning, self._rays = operator, binning, binning.rays
+        self.points = self._rays.points.reshape(-1, len(self._rays.axes))
+        self._delays, self._slowness = self._rays.delays, self._rays.relative
+
+    def set(self, change: np.ndarray) -> None:
+        rays = self._rays
+        self._slowness = rays.relative * np.exp(-change).reshape(rays.relative.shape)
+        rays.delays = self._delays + rays.straight(self._slowness - rays.relative)
+
+    def gradients(self, image: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        operator, rays = self._operator, self._rays
+        binned = operator.coefficients.adjoint(weights)
+        back, slopes = self._binning.gradients(binned, image * operator.inside)
+        change = -self._slowness * rays.straight.adjoint(slopes.reshape(rays.delays.shape))
+        return ToAllRanks(operator.comm, operator.inside).adjoint(back), change.ravel()
 
 
 def checked_bytes(
@@ -87,6 +119,7 @@ def checked_bytes(
     terms = term_count(grid.cutoff, min(traces.duration, grid.horizon))
     kernel = terms * (24 * bins + 16 * samples)
     binning = sensors * (20 * bins + 12 * pixels.count / pixels.shape[-1])
+    binning += table_bytes(model, sensors, grid.cutoff) if grid.by_rays else 0
     needed = comm.size * (_PROCESS + kernel + 24 * frames * sensors * samples) + binning + images
     if needed > allowed:
         raise InputError(

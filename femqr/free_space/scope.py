@@ -8,8 +8,11 @@ from femqr.problem.medium import Medium
 from femqr.problem.wall import Wall
 
 
-def unmodelled(domain: Domain, medium: Medium, dimension: int) -> str | None:
-    """The setting that keeps a case from being uniform open water, if there is one."""
+def unmodelled(domain: Domain, medium: Medium, dimension: int, by_rays: bool = False) -> str | None:
+    """The setting that keeps a case from being uniform open water, if there is one.
+
+    `by_rays`, its speed may vary.
+    """
     damping = constant_value(medium.damping)
     wall = Wall.named(domain.wall_kinds)
     obstacles = {
@@ -17,7 +20,8 @@ def unmodelled(domain: Domain, medium: Medium, dimension: int) -> str | None:
         "shear_speed": constant_value(medium.shear_speed) != 0,
         f"wall = {json.dumps(min(wall.kinds, key=str), default=str)}": not wall.is_open,
         "a 1D domain": dimension == 1,
-        "a sound_speed that varies": constant_value(medium.sound_speed) is None,
+        "a sound_speed that varies": constant_value(medium.sound_speed) is None and not by_rays,
+        "an absorption that varies": medium.absorbs_unevenly,
         "a damping that varies or is negative": damping is None or damping < 0,
         "a density that varies": constant_value(medium.density) is None,
         "drift": any(constant_value(component) != 0 for component in medium.drift),

@@ -9,6 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 from femqr.inverse.pixels import Pixels
+from femqr.inverse.variation import SpeedVariation
 from femqr.signals.cosines import CosineTransform
 from femqr.signals.linear import Chain, LinearMap, ToAllRanks
 
@@ -51,6 +52,10 @@ class Operator(Chain):
     @abstractmethod
     def gain(self) -> np.ndarray:
         """Each coefficient's power, summed over all sensors, for pixels of white unit noise."""
+
+    @abstractmethod
+    def variation(self) -> SpeedVariation:
+        """Collective, for one that was made to vary its speed. It then follows that."""
 
     def probe(self) -> tuple[np.ndarray, np.ndarray] | None:
         """White noise and its `forward`, if the sensors see some places far better than others."""

@@ -42,15 +42,21 @@ class Travel:
         return float(self.farthest.max() + _MARGIN)
 
 
-def distance_span(bounds: np.ndarray, traces: Traces, cutoff: float) -> tuple[float, float]:
-    """The distances from the sensors to a scaled box, as far as sound travels within the record."""
+def distance_span(
+    bounds: np.ndarray, traces: Traces, cutoff: float, slowness: tuple[float, float] = (1, 1)
+) -> tuple[float, float]:
+    """The travel times from the sensors to a scaled box, as far as they lie within the record.
+
+    `slowness` has the least and the greatest.
+    """
     beyond = abs(traces.points - bounds.mean(axis=0))
     half = np.ptp(bounds, axis=0) / 2
     nearest = np.linalg.norm(np.maximum(beyond - half, 0), axis=1).min()
     received = (
         _FASTEST * traces.duration - traces.response.delays[0] + _RINGING * 2 * math.pi / cutoff
     )
-    return nearest, min(np.linalg.norm(beyond + half, axis=1).max(), received)
+    farthest = np.linalg.norm(beyond + half, axis=1).max()
+    return nearest * slowness[0], min(farthest * slowness[1], received)
 
 
 def travel(model: Model, sensors: np.ndarray, duration: float) -> Travel:

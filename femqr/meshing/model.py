@@ -14,12 +14,13 @@ from femqr.geometry.locate import locate
 from femqr.geometry.mesh import SimplexMesh, quadrature
 from femqr.geometry.raster import Raster
 from femqr.geometry.subdivide import subdivide
-from femqr.geometry.wall import WallPoints, nearest_on_wall, wall_quadrature
+from femqr.geometry.wall import WallPoints, facet_centres, nearest_on_wall, wall_quadrature
 from femqr.meshing.body import OUTSIDE, Body, with_shell
 from femqr.meshing.lattice import lattice_mesh
 from femqr.meshing.msh.reader import read_mesh
 from femqr.meshing.shapes import mesh_shape
 from femqr.meshing.solids import Material, material, solid_groups
+from femqr.meshing.surroundings import Surroundings
 from femqr.meshing.walls import OFF_THE_WALL, Walls
 from femqr.problem.domain import Ball, Box, Disk, Domain, Ellipse, MeshFile
 from femqr.problem.fields import Field
@@ -41,10 +42,11 @@ class Model:
     `coarse_mesh` is a coarse scaled mesh, or the user's own; all ranks hold it. A `widened` model
     has the stated one as its `core`. `body` is the coarse mesh with the elastic wall, if there is
     one, and `liquid_mesh` the coarse mesh without its `solid_groups`. The least and the greatest
-    slowness are the liquid's.
+    slowness, and the greatest coefficient of absorption, are the liquid's, up to the sensors.
     """
 
     core: "Model | None" = None
+    surroundings: Surroundings | None = None
 
     def __init__(self, comm: MPI.Intracomm, domain: Domain, medium: Medium) -> None:
         self.comm, self.domain = comm, domain
@@ -69,6 +71,14 @@ class Model:
         other._adopt(medium, keeps_units)
         return other
 
+    def reaching(self, sensors: np.ndarray) -> "Model":
+        """Collective: with the medium's formulas beyond an open wall, up to the user's sensors."""
+        if not self.wall.open.any():
+            return self
+        other, mesh = copy.copy(self), self.coarse_mesh
+        other.surroundings = Surroundings.of(mesh.nodes, self.scaling.scale_sensors(sensors))
+        return other.with_medium(self.medium)
+
     def _adopt(self, medium: Medium, keeps_units: bool) -> None:
         self.medium, mesh = medium, self.coarse_mesh
         with shared_errors(self.comm):
@@ -83,12 +93,33 @@ class Model:
             sampled = self.coefficients(points, groups)
             self.coefficients(mesh.map(mesh.reference_nodes), groups)
         slowness, self.symmetric = np.sqrt(sampled.squared_slowness), not sampled.drift.any()
-        mean = 1 if keeps_units else np.average(slowness, weights=mesh.volumes[:, None] * weights)
-        self.scaling = replace(self.scaling, speed=float(self.scaling.speed / mean))
-        self.greatest_slowness = float(slowness.max() / mean)
-        self.least_slowness = float(slowness.min() / mean)
+        mean = float(np.average(slowness, weights=mesh.volumes[:, None] * weights))
+        self.mean_slowness = mean if keeps_units else 1.0
+        if not keeps_units:
+            self.scaling = replace(self.scaling, speed=self.scaling.speed / mean)
         with shared_errors(self.comm):
-            _check_magnitudes(self.coefficients(points, groups))
+            samples = [self.coefficients(points, groups)]
+            _check_magnitudes(samples[0])
+            if around := self.surroundings:
+                self.surroundings = around.for_medium(medium, self.scaling, self._at_edge)
+                samples += [self.coefficients_beyond(around.probes)] if self.formulas_beyond else []
+        self.greatest_slowness = math.sqrt(max(s.squared_slowness.max() for s in samples))
+        self.least_slowness = math.sqrt(min(s.squared_slowness.min() for s in samples))
+        self.greatest_absorption = float(max(s.absorption.max() for s in samples))
+
+    @property
+    def formulas_beyond(self) -> tuple[str, ...]:
+        """The keys of the medium that differ, on the way to the sensors, from the domain's edge."""
+        return self.surroundings.keys if self.surroundings else ()
+
+    def uniform_outside(self) -> Coefficients | None:
+        """The medium beyond the wall, if that is the same everywhere, and plain."""
+        middles = facet_centres((self.core or self).coarse_mesh).points
+        edge = self.coefficients_beyond(np.r_[middles, 2 * middles])
+        varying = (edge.squared_slowness, edge.density, edge.damping, edge.absorption)
+        is_even = all(np.ptp(values) <= 1e-3 * abs(values).max() for values in varying)
+        is_plain = not (edge.drift.any() or edge.potential.any() or edge.damping.min() < 0)
+        return edge if is_even and is_plain and not self.formulas_beyond else None
 
     def with_wall(self, change: Callable[[Kind], Kind]) -> "Model":
         """With a change to each kind of its wall that is uncertain."""
@@ -185,12 +216,19 @@ class Model:
         return Coefficients(*(np.concatenate(part)[order] for part in parts))
 
     def coefficients_beyond(self, points: np.ndarray) -> Coefficients:
-        """The medium at any scaled points. Outside the liquid it is that of the liquid nearby."""
+        """The medium at any scaled points. Beyond the liquid and its formulas, that of its edge."""
         if self.core:
             return self.core.coefficients_beyond(points)
+        edge, around = self._at_edge(points), self.surroundings
+        return around.over(edge, self.medium, self.scaling, points) if around else edge
+
+    def _at_edge(self, points: np.ndarray) -> Coefficients:
         medium, no_groups = self.medium, np.zeros(1, int)
         fields = medium.sound_speed, medium.damping, medium.potential, medium.density, *medium.drift
-        if isinstance(self.domain, Box) or all(isinstance(field, float) for field in fields):
+        is_uniform = (
+            all(isinstance(field, float) for field in fields) and not medium.absorbs_unevenly
+        )
+        if isinstance(self.domain, Box) or is_uniform:
             return self.coefficients(np.clip(points, *self.coarse_mesh.bounds), no_groups)
         if isinstance(self.domain, Disk | Ball):
             radii = np.linalg.norm(points, axis=-1, keepdims=True)

@@ -16,4 +16,6 @@ def images(solution: Solution) -> dict[str, np.ndarray]:
 
 def write_grid(path: Path, solution: Solution) -> None:
     arrays: dict[str, Any] = dict(zip("xyz", solution.axes, strict=False)) | images(solution)
+    if solution.speed_map is not None:
+        arrays["sound_speed"] = solution.speed_map
     np.savez(path, **arrays, visibility=solution.visibility.on_grid(solution.image))

@@ -1,6 +1,7 @@
 """What a reconstruction found, as plain arrays that are whole on every rank."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,20 @@ class Solution:
         """A coarse scaled mesh of the elastic wall and the solid groups, if there are any."""
         mesh = self.model.body.mesh
         return mesh.part(self.model.is_solid(mesh.groups)) if self.model.has_solids else None
+
+    @cached_property
+    def speed_map(self) -> np.ndarray | None:
+        """The liquid's sound speed on the images' grid, if a map of it was sought."""
+        if "speed_map" not in self.report.get("calibration", {}):
+            return None
+        rows = np.stack(np.meshgrid(*self.image.axes, indexing="ij"), axis=-1, dtype=np.float32)
+        found = (
+            self.model.coefficients_beyond(part).squared_slowness
+            for part in np.array_split(rows, 1 + rows.size // 10**6)
+        )
+        return np.concatenate(
+            [self.model.scaling.speed / np.sqrt(part) for part in found], dtype=np.float32
+        )
 
     @property
     def sensors(self) -> np.ndarray:

@@ -1,10 +1,11 @@
 """Functions of position, in each of the forms that users give them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,7 +43,17 @@ class Grid:
             checks.store(self, lower=lower, upper=upper)
 
 
-type Field = float | str | Callable[..., ArrayLike] | Grid | np.ndarray | Mapping[str | int, Field]
+@dataclass(frozen=True, eq=False)
+class Product:
+    """One checked field times another."""
+
+    field: "Field"
+    factor: "Field"
+
+
+type Field = (
+    float | str | Callable[..., ArrayLike] | Grid | np.ndarray | Mapping[str | int, Field] | Product
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +75,7 @@ def check_field(name: str, field: object) -> Field:
         return {key: check_field(f"{name} of group {key}", item) for key, item in field.items()}
     if isinstance(field, np.ndarray) and field.ndim > 0:
         return Grid(checks.real_array(name, field))
-    if isinstance(field, Grid) or callable(field):
+    if isinstance(field, Grid | Product) or callable(field):
         return field
     if isinstance(field, Real):
         return checks.number(name, field)
@@ -86,11 +97,22 @@ def constant_value(field: Field) -> float | None:
     return values.pop() if len(values) == 1 else None
 
 
+def is_formula(field: object) -> bool:
+    """Whether a checked field, or any of a tuple of them, has values beyond the domain too."""
+    if isinstance(field, tuple):
+        return any(map(is_formula, field))
+    if isinstance(field, Product):
+        return is_formula(field.field)
+    return isinstance(field, str) or callable(field)
+
+
 def evaluate(name: str, field: Field, places: Places, *, beyond: float | None = None) -> np.ndarray:
     """The finite values of a checked field. `beyond` is a Grid's value outside its corners."""
     count, dimension = places.points.shape
     if isinstance(field, Mapping):
         return _by_group(name, field, places, beyond)
+    if isinstance(field, Product):
+        return evaluate(name, field.field, places) * evaluate(name, field.factor, places)
     if isinstance(field, Grid):
         return _on_grid(name, field, places, beyond)
     if isinstance(field, str):
@@ -118,15 +140,22 @@ def interpolate(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
     SciPy has this, but importing it would add a seventh to the time of a small run.
     """
-    last = np.array(values.shape) - 1
+    return np.asarray(sum(share * values[at] for at, share in _corners(values.shape, positions)))
+
+
+def interpolation(shape: Sequence[int], positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same as positions x corners: flat indices into an array of a shape, and their weights."""
+    indices, weights = zip(*_corners(shape, positions), strict=True)
+    return np.transpose([np.ravel_multi_index(i, shape) for i in indices]), np.transpose(weights)
+
+
+def _corners(shape: Sequence[int], positions: np.ndarray) -> Iterator[tuple[Any, Any]]:
+    last = np.array(shape) - 1
     positions = np.clip(positions, 0, last)
     corner = np.minimum(positions.astype(int), last - 1)
     offset = positions - corner
-    result = np.zeros(len(positions))
-    for step in product((0, 1), repeat=values.ndim):
-        weight = np.where(step, offset, 1 - offset).prod(axis=1)
-        result += weight * values[tuple((corner + step).T)]
-    return result
+    for step in product((0, 1), repeat=len(shape)):
+        yield tuple((corner + step).T), np.where(step, offset, 1 - offset).prod(axis=1)
 
 
 def _on_grid(name: str, grid: Grid, places: Places, beyond: float | None) -> np.ndarray:

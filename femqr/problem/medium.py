@@ -7,7 +7,7 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.problem import checks
-from femqr.problem.fields import Field, check_field
+from femqr.problem.fields import Field, check_field, constant_value
 from femqr.problem.keys import described
 
 _ABSORPTION = "{ coefficient = 0.0086, power = 1.5, frequency = 1 }"
@@ -17,17 +17,19 @@ _ABSORPTION = "{ coefficient = 0.0086, power = 1.5, frequency = 1 }"
 class Absorption:
     """A power law: frequency f loses coefficient (f / frequency)^power nepers a length."""
 
-    coefficient: float
+    coefficient: Field
     power: float
     frequency: float
 
     def __post_init__(self) -> None:
         checks.store(
             self,
-            coefficient=checks.number("coefficient", self.coefficient, minimum=0),
+            coefficient=check_field("coefficient", self.coefficient),
             power=checks.positive("power", self.power),
             frequency=checks.positive("frequency", self.frequency),
         )
+        if isinstance(self.coefficient, float):
+            checks.number("coefficient", self.coefficient, minimum=0)
         if self.power > 2:
             raise InputError(f"power must be at most 2, that of water, not {self.power:g}")
 
@@ -41,7 +43,8 @@ class Medium:
 
     Each coefficient, and each component of `drift`, is a number, a formula in x, y, z, a function
     of those, an array or Grid, or a mapping from the physical groups of a mesh to one of these.
-    With `absorption`, a power law for the whole medium, `sound_speed` holds at its frequency.
+    With `absorption`, a power law with a field as its coefficient,
+    `sound_speed` holds at its frequency.
     The groups of a mesh whose `shear_speed` is above 0 are elastic solids.
     """
 
@@ -50,7 +53,7 @@ class Medium:
     damping: Field = 0.0
     drift: Sequence[Field] = ()
     potential: Field = 0.0
-    absorption: Absorption | Mapping[str, float] | None = None
+    absorption: Absorption | Mapping[str, Field] | None = None
     density: Field = 1.0
     shear_speed: Field = 0.0
 
@@ -68,4 +71,11 @@ class Medium:
         checks.store(self, drift=() if none else drift)
         if self.absorption is not None:
             absorption = described("absorption", Absorption, self.absorption, _ABSORPTION)
-            checks.store(self, absorption=absorption if absorption.coefficient else None)
+            checks.store(
+                self, absorption=absorption if constant_value(absorption.coefficient) != 0 else None
+            )
+
+    @property
+    def absorbs_unevenly(self) -> bool:
+        law = self.absorption
+        return isinstance(law, Absorption) and constant_value(law.coefficient) is None

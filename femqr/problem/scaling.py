@@ -7,7 +7,7 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.problem.fields import Field, Places, evaluate, require
-from femqr.problem.medium import Medium
+from femqr.problem.medium import Absorption, Medium
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +15,7 @@ class Coefficients:
     """a u_tt + d u_t = density div(grad u / density) + b . grad u + c u, scaled, at some points.
 
     `squared_slowness` is a, `damping` d, `potential` c, and `drift` b, with its components on the
-    last axis.
+    last axis. `absorption` is the coefficient of the power law, in the user's units.
     """
 
     squared_slowness: np.ndarray
@@ -23,6 +23,7 @@ class Coefficients:
     drift: np.ndarray
     potential: np.ndarray
     density: np.ndarray
+    absorption: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,12 +91,18 @@ class Scaling:
         potential = evaluate("potential", medium.potential, places)
         density = evaluate("density", medium.density, places)
         require("density", density > 0, "positive", density, places)
+        law = medium.absorption
+        loss = evaluate(
+            "absorption", law.coefficient if isinstance(law, Absorption) else 0.0, places
+        )
+        require("absorption", loss >= 0, "at least 0", loss, places)
         return Coefficients(
             squared_slowness=(self.speed / speed).reshape(shape) ** 2,
             damping=damping.reshape(shape) * self.speed * self.length,
             drift=np.stack(drift, axis=-1).reshape(points.shape) * self.length,
             potential=potential.reshape(shape) * self.length**2,
             density=density.reshape(shape),
+            absorption=loss.reshape(shape),
         )
 
     def _places(self, points: np.ndarray, groups: np.ndarray) -> Places:

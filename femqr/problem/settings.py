@@ -18,7 +18,7 @@ HIGHEST_DEGREE = 8
 BASES = ("klibanov", "legendre", "trigonometric")
 NOISE_MODELS = ("multiplicative", "gaussian")
 PRIORS = ("none", "tv")
-CALIBRATIONS = ("phase", "sound_speed", "start_time", "radius", "wall")
+CALIBRATIONS = ("phase", "sound_speed", "start_time", "radius", "wall", "damping", "speed_map")
 
 type _Check = Callable[[str, Any], object]
 

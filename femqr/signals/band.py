@@ -26,12 +26,14 @@ _DOUBTED_GAIN = 0.2  # of its peak; a higher one is believed, however poor the f
 class BandOptions:
     """The band ends at the angular frequency `limit` or below; exactly there if it `is_exact`.
 
-    If it `is_rough`, the result only serves to judge a fit, and coarser grids will do.
+    If it `is_rough`, the result only serves to judge a fit, and coarser grids will do. If it
+    `varies_speed`, the operator is made so that its sound speed can be changed.
     """
 
     limit: float = math.inf
     is_exact: bool = False
     is_rough: bool = False
+    varies_speed: bool = False
 
 
 WHOLE_BAND = BandOptions()

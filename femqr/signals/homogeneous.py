@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,27 +16,37 @@ _FAR = 12.0  # k r, from which three terms of Hankel's expansion are exact to 5e
 _OPAQUE = 10.0  # nepers that the longest wave in the domain may lose across it
 
 
+class PowerLaw(NamedTuple):
+    """An `Absorption` in scaled units, with one coefficient and an angular frequency."""
+
+    coefficient: float
+    power: float
+    frequency: float
+
+
 @dataclass(frozen=True)
 class HomogeneousMedium:
     """A uniform medium, which gives wave numbers and Green's function.
 
-    Scaled, with the speed 1 / `slowness`. `absorption` has an angular frequency.
+    Scaled, with the speed 1 / `slowness`.
     """
 
     spherical: bool
     damping: float = 0.0
-    absorption: Absorption | None = None
+    absorption: PowerLaw | None = None
     slowness: float = 1.0
 
     @classmethod
-    def of(cls, medium: Medium, scaling: Scaling, spherical: bool) -> "HomogeneousMedium":
-        """With the medium's absorption, and its damping if that is uniform."""
+    def of(
+        cls, medium: Medium, scaling: Scaling, spherical: bool, coefficient: float
+    ) -> "HomogeneousMedium":
+        """With that `coefficient` in the medium's absorption, and any uniform damping."""
         given = medium.absorption
         damping = (constant_value(medium.damping) or 0) * scaling.speed * scaling.length
-        if not isinstance(given, Absorption):
+        if not (isinstance(given, Absorption) and coefficient):
             return cls(spherical, damping)
         frequency = 2 * math.pi * given.frequency * scaling.time
-        absorption = Absorption(given.coefficient * scaling.length, given.power, frequency)
+        absorption = PowerLaw(coefficient * scaling.length, given.power, frequency)
         homogeneous = cls(spherical, damping, absorption)
         longest = homogeneous.wave_numbers(np.array([math.pi]))[0]
         if -2 * longest.imag > _OPAQUE + damping or abs(longest.real / math.pi - 1) > 0.5 + damping:

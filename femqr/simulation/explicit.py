@@ -71,5 +71,11 @@ def simulate(
     propagator = Propagator(model, blank, chosen, region)
     (pixels, image) = sampled.up_to(2 * cutoff)
     start = Interpolation(pixels, propagator.nodes.points()).forward(image)
-    terms = propagator.forward(start, lambda step: advance(step / propagator.steps))
+
+    def step(number: int) -> None:
+        propagator.leapfrog.advance(number)
+        advance(number / propagator.steps)
+
+    propagator.advance = step
+    terms = propagator.forward(start)
     return sampled.peak * (terms @ propagator.channels).astype(float)

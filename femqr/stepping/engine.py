@@ -11,6 +11,7 @@ from femqr.errors import InputError
 from femqr.inverse.engine import Choices
 from femqr.inverse.least_squares import Stopping
 from femqr.inverse.operator_engine import Layout, OperatorEngine
+from femqr.inverse.variation import LARGEST_CHANGE
 from femqr.problem.case import Case
 from femqr.signals.band import Spectrum, check_response
 from femqr.signals.cosines import CosineTransform
@@ -109,6 +110,8 @@ class Stepping(OperatorEngine):
                     f"memory, and {allowed / 1e9:.3g} GB may be used; set lowpass or end_time in "
                     "[data], give a mesh with fewer cells, or allow more memory"
                 )
+        if self.options.varies_speed:
+            chosen = replace(chosen, spare=math.exp(LARGEST_CHANGE))
         stopping = Stopping(self.method.max_iterations, self.method.tolerance)
         if chosen.nodes * self.traces.duration / chosen.step > _COSTLY:
             stopping = replace(stopping, stagnation=_COSTLY_STAGNATION, costly=True)

@@ -15,9 +15,10 @@ from femqr.stepping.terms import TERMS
 class Equation:
     """Collective: the equation of a medium on this rank's cells. Other media can share those.
 
-    `mass` and `damping` are at the owned nodes, and `slowness` is lumped alike. `free` marks the
-    nodes not on a soft wall, and `sourced` those that a source may occupy. `terms` sum to K,
-    and a `solid` adds its own force.
+    `mass` and `damping` are at the owned nodes, and so is `absorbing`: the lumped slowness, times
+    the share that the node has of the greatest absorption. `free` marks the nodes not on a soft
+    wall, and `sourced` those that a source may occupy. `terms` sum to K, and a `solid` adds its own
+    force.
     """
 
     def __init__(self, model: Model, cells: Cells) -> None:
@@ -31,6 +32,7 @@ class Equation:
         at_wall = cells.leaks * np.sqrt(medium.squared_slowness) / medium.density
         within = mass * (medium.damping + rate * medium.squared_slowness)
         self.damping = nodes.summed(within + at_wall)
-        self.slowness = nodes.summed(mass * np.sqrt(medium.squared_slowness))
+        share = medium.absorption / (model.greatest_absorption or 1)
+        self.absorbing = nodes.summed(mass * np.sqrt(medium.squared_slowness) * share)
         self.free, self.sourced = cells.free, cells.sourced
         self.solid = Solid(model, cells, solid) if solid else None

@@ -55,7 +55,7 @@ class Exterior:
     ) -> None:
         edge = model.coefficients_beyond(sensors[:1])
         homogeneous = HomogeneousMedium.of(
-            model.medium, model.scaling, spherical=model.dimension == 3
+            model.medium, model.scaling, model.dimension == 3, edge.absorption[0]
         )
         homogeneous = replace(
             homogeneous, slowness=math.sqrt(edge.squared_slowness[0]), damping=edge.damping[0]

@@ -7,9 +7,11 @@ import numpy as np
 
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
+from femqr.inverse.variation import SpeedVariation
 from femqr.native.kernels import call
 from femqr.signals.cosines import CosineTransform
 from femqr.signals.linear import Adjoint, Chain, Gather, LinearMap, Matrix
+from femqr.stepping.gradient import WaveVariation
 from femqr.stepping.propagator import Propagator
 
 _FINER = 1.5  # times as many knots as pixels: the spline then errs by under 2% at the band's top
@@ -68,6 +70,10 @@ class SteppingOperator(Operator):
         ends = Chain(Matrix(channels), gather), Chain(Matrix(transform(channels)), gather)
         super().__init__(comm, pixels, inside, transform, waves, *ends)
         self._probe: tuple[np.ndarray, np.ndarray] | None = None
+        self._propagator = propagator
+
+    def variation(self) -> SpeedVariation:
+        return WaveVariation(self, self._propagator, self.transform.frequencies[-1])
 
     @cached_property
     def gain(self) -> np.ndarray:

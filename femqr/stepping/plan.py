@@ -59,6 +59,7 @@ class MeshPlan:
     `cutoff`. Over the record, a wave of that frequency falls behind by `lag` radians in the
     mean square. The rest are estimates: `seconds` is for one forward solve on all ranks together.
     A solid makes it `slowdown` times as slow; its stages may lengthen the step up to `staged`.
+    The steps must stay stable if the speed grows by the factor `spare`.
     """
 
     cutoff: float
@@ -72,6 +73,7 @@ class MeshPlan:
     bytes: float
     staged: float = 0.0
     slowdown: float = 1.0
+    spare: float = 1.0
 
     def summary(self, scaling: Scaling) -> str:
         return f"degree {self.degree}, mesh_size {self.size * scaling.length:.3g}"

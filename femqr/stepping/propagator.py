@@ -1,7 +1,6 @@
 """From a source on pixels to the sensors' spectra, by time steps; and the transpose of that."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from mpi4py import MPI
@@ -17,7 +16,7 @@ from femqr.stepping.cells import Cells
 from femqr.stepping.elements import lumped_element
 from femqr.stepping.equation import Equation
 from femqr.stepping.exterior import Exterior, box_surface
-from femqr.stepping.leapfrog import Leapfrog
+from femqr.stepping.leapfrog import Leapfrog, OnStep
 from femqr.stepping.plan import OVERRUN, MeshPlan
 from femqr.stepping.region import Region
 
@@ -28,14 +27,23 @@ class Propagator(LinearMap):
     The traces are those terms times `channels`. Leapfrog turns the frequency w into
     2 asin(w step / 2) / step. Its readings are analysed at that frequency and put together at w,
     so the length of the step causes no error, and the longest stable one can be taken.
+
+    `advance` and `watch` are passed to the leapfrog's two methods.
     """
+
+    advance: OnStep | None = None
+    watch: OnStep | None = None
 
     def __init__(self, model: Model, traces: Traces, plan: MeshPlan, region: Region) -> None:
         self._comm, self.sensors = model.comm, len(traces.sensors)
         cells = Cells(model.comm, region, lumped_element(model.dimension, plan.degree))
-        homogeneous = HomogeneousMedium.of(model.medium, model.scaling, traces.spherical)
+        homogeneous = HomogeneousMedium.of(
+            model.medium, model.scaling, traces.spherical, model.greatest_absorption
+        )
         self.nodes = cells.nodes
-        self.leapfrog = Leapfrog(Equation(model, cells), homogeneous, plan.cutoff, plan.staged)
+        self.leapfrog = Leapfrog(
+            Equation(model, cells), homogeneous, plan.cutoff, plan.staged, plan.spare
+        )
 
         far, (early, late) = traces.points[~region.direct], traces.response.delays
         duration, lag = traces.duration - early, 0.0
@@ -51,10 +59,8 @@ class Propagator(LinearMap):
         self._analysis, self._mirror = self._analyses(rule, traces, overrun)
         self._place(model, traces, plan, region, rule)
 
-    def forward(
-        self, source: np.ndarray, on_step: Callable[[int], None] | None = None
-    ) -> np.ndarray:
-        readings = self.leapfrog.forward(source, self._sampler, self.steps, on_step)
+    def forward(self, source: np.ndarray) -> np.ndarray:
+        readings = self.leapfrog.forward(source, self._sampler, self.steps, self.advance)
         terms = readings.T @ self._analysis
         mirrored = readings[: len(self._mirror), : len(self._near)]
         received = np.zeros((self.sensors, terms.shape[1]), np.float32)
@@ -72,7 +78,7 @@ class Propagator(LinearMap):
             terms = np.r_[terms, surface.view(np.float32)]
         readings = self._analysis @ terms.T
         readings[: len(self._mirror), : len(self._near)] += self._mirror @ received[self._near].T
-        return self.leapfrog.adjoint(readings, self._sampler)
+        return self.leapfrog.adjoint(readings, self._sampler, self.watch)
 
     def _analyses(self, rule: FourierRule, traces: Traces, overrun: float) -> list[np.ndarray]:
         """Steps x terms: for the readings, and for the mirror image of their start.

@@ -77,7 +77,7 @@ class Extent:
         has_margin = self._is_all_open or self._is_padded
         self.inner = bounds + has_margin * self._open * size * np.array([[-1], [1]])
         self.direct = np.ones(len(sensors), bool)
-        if self._is_all_open and _is_uniform_outside(model):
+        if self._is_all_open and model.uniform_outside():
             self.direct[:] = False
         while True:
             grown = _box_round(self.inner, sensors[self.direct])
@@ -176,14 +176,6 @@ def _fills_own_box(model: Model) -> bool:
 def _box_round(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
     both = np.vstack([corners, points])
     return np.array([both.min(axis=0), both.max(axis=0)])
-
-
-def _is_uniform_outside(model: Model) -> bool:
-    middles = facet_centres(model.coarse_mesh).points
-    edge = model.coefficients_beyond(np.r_[middles, 2 * middles])
-    varying = (edge.squared_slowness, edge.density, edge.damping)
-    is_even = all(np.ptp(values) <= 1e-3 * abs(values).max() for values in varying)
-    return is_even and not edge.drift.any() and not edge.potential.any() and edge.damping.min() >= 0
 
 
 def _solid_part(

@@ -13,7 +13,7 @@ _FITTED = 200  # frequencies
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """Absorption adds  slowness (mass u'' + damping u' + sum strength m)  to the equation.
+    """Absorption adds  absorbing (mass u'' + damping u' + sum strength m)  to the equation.
 
     Each process has a memory m, with  m' + rate m = u''.
     """

@@ -10,6 +10,7 @@ from femqr.geometry.wall import nearest_on_wall
 from femqr.heuristics import ALARMS
 from femqr.inverse.engine import Engine, Estimate
 from femqr.inverse.image import Image
+from femqr.meshing.model import Model
 from femqr.meshing.walls import OFF_THE_WALL
 from femqr.trust.symptoms import has_response
 from femqr.trust.visibility import Visibility, thinned
@@ -31,6 +32,16 @@ def setup_diagnostics(engine: Engine) -> Iterator[Diagnostic]:
         )
     yield from choices.diagnostics
     yield from moved_sensors(engine)
+    yield from formula_notes(engine.model)
+
+
+def formula_notes(model: Model) -> Iterator[Diagnostic]:
+    if keys := model.formulas_beyond:
+        yield note(
+            "medium",
+            f"The formula for {' and '.join(keys)} was followed beyond the domain, up to the "
+            "sensors, where it differs from the domain's edge.",
+        )
 
 
 def moved_sensors(engine: Engine) -> list[Diagnostic]:

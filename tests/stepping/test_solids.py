@@ -140,8 +140,9 @@ def test_the_energy_is_kept_over_100_000_steps(thickness):
     assert leapfrog.stages.stages > 2
 
     def measure(step):
+        leapfrog.advance(step)
         if step % 7 == 0:
-            energies.append(mass @ leapfrog._u.array[: len(mass)] ** 2)
+            energies.append(mass @ leapfrog.wave**2)
 
     source = np.random.default_rng(0).normal(size=len(mass)) / np.sqrt(mass)
     leapfrog.forward(source, stepper._sampler, 100_000, measure)

@@ -154,7 +154,9 @@ def _data(
 def _medium(section: _Section, folder: Path) -> Medium:
     keys: _Section = {}
     for key, value in section.items():
-        if key == "absorption":
+        if key == "absorption" and isinstance(value, dict) and "coefficient" in value:
+            keys[key] = value | {"coefficient": _field(key, value["coefficient"], folder)}
+        elif key == "absorption":
             keys[key] = value
         elif key == "drift" and isinstance(value, list):
             keys[key] = [_field(key, component, folder) for component in value]

@@ -1,4 +1,4 @@
-"""visibility.png and focus.png: what the sensors can see, and how calibration chose."""
+"""visibility.png, sound_speed.png and focus.png: what the sensors see, and what was calibrated."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,32 +13,48 @@ _LABEL = "share of the edge orientations seen"
 
 
 def visibility_figure(solution: Solution) -> Figure:
+    return _map(solution, solution.visibility.on_grid(solution.image), _LABEL, (0, 1), "magma")
+
+
+def speed_figure(solution: Solution) -> Figure:
+    """On a scale that is even about the speed at the domain's edge, and shows at least 1% of it."""
+    speeds = np.asarray(solution.speed_map)
+    middle = float(np.median(speeds[[0, -1]]))
+    speeds = np.where(solution.image.inside, speeds, np.nan)
+    most = max(np.nanmax(abs(speeds - middle)), middle / 100)
+    return _map(solution, speeds, "sound speed", (middle - most, middle + most), "RdBu_r")
+
+
+def _map(
+    solution: Solution, field: np.ndarray, label: str, limits: tuple[float, float], colours: str
+) -> Figure:
     """A curve in 1D, a map in 2D, and in 3D three slices through the source's peak."""
-    seen, axes = solution.visibility.on_grid(solution.image), solution.axes
+    axes = solution.axes
     count = 3 if len(axes) == 3 else 1
     figure = Figure(figsize=(3 * count + 1.2, 3), layout="compressed")
     row = figure.subplots(1, count, squeeze=False)[0]
     if len(axes) == 1:
-        row[0].plot(axes[0], seen)
-        row[0].set(xlabel="x", ylabel=_LABEL, ylim=(-0.05, 1.05))
+        row[0].plot(axes[0], field)
+        row[0].set(xlabel="x", ylabel=label, ylim=(-0.05, 1.05))
         return figure
     for panel, across in zip(row, (2, 1, 0), strict=False):
         first, second = (axis for axis in range(3) if axis != across)
-        values = seen
+        values = field
         if len(axes) == 3:
             place = peak(solution)[across]
-            values = seen.take(abs(axes[across] - place).argmin(), across)
+            values = field.take(abs(axes[across] - place).argmin(), across)
             panel.set_title(f"{'xyz'[across]} = {place:.3g}")
         extent = (*axes[first][[0, -1]], *axes[second][[0, -1]])
-        image = panel.imshow(values.T, origin="lower", extent=extent, vmin=0, vmax=1, cmap="magma")
+        image = panel.imshow(values.T, origin="lower", extent=extent, clim=limits, cmap=colours)
         panel.set(xlabel="xyz"[first], ylabel="xyz"[second])
     if len(axes) == 2:
         for loop in wall_loops(solution.mesh):
             row[0].plot(*solution.model.scaling.unscale(loop).T, color="black", linewidth=0.6)
         draw_solids(row, solution)
-        row[0].plot(*solution.sensors.T, "o", color=SENSOR_COLOUR, markersize=2)
+        sensors = solution.sensors if label == _LABEL else solution.sensors[:0]
+        row[0].plot(*sensors.T, "o", color=SENSOR_COLOUR, markersize=2)
         row[0].use_sticky_edges = False
-    figure.colorbar(image, ax=row, label=_LABEL)
+    figure.colorbar(image, ax=row, label=label)
     return figure
 
 

@@ -4,7 +4,7 @@ from mpi4py import MPI
 
 from femqr.output.solution import Solution
 
-PICTURES = ("source.png", "traces.png", "visibility.png", "focus.png")
+PICTURES = ("source.png", "traces.png", "visibility.png", "sound_speed.png", "focus.png")
 
 
 def draw_pictures(solution: Solution, notes: list[str], comm: MPI.Intracomm) -> dict[str, bytes]:
@@ -12,6 +12,7 @@ def draw_pictures(solution: Solution, notes: list[str], comm: MPI.Intracomm) -> 
     local: dict[str, bytes | str] = {}
     is_empty = {
         "visibility.png": solution.visibility.is_complete,
+        "sound_speed.png": "speed_map" not in solution.report.get("calibration", {}),
         "focus.png": not solution.report.get("calibration", {}).get("focus"),
     }
     wanted = [name for name in PICTURES if not is_empty.get(name)]
