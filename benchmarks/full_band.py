@@ -8,10 +8,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from cases import GLASS, SCANS, SPEED, case_file
+from bodies import BODIES, body_case
+from cases import FOLDER, GLASS, SCANS, SPEED, case_file
 from others import TOOLS
+from processes import femqr as run_femqr
 from processes import python
-from runs import HERE, Rows, fastest, reconstruct, script, summary
+from runs import HERE, Rows, Run, fastest, reconstruct, script, summary
 
 import femqr
 
@@ -98,6 +100,34 @@ def walls() -> Rows:
     for name, run in runs.items():
         ratio = run["seconds"] / runs["taken as rigid"]["seconds"]
         yield {"wall": name, **summary(run), "solve": run["timings"]["solve"], "over rigid": ratio}
+
+
+def maps() -> Rows:
+    """A body of unknown speed on 2 ranks, beside a run with its true map or with the water's."""
+    for name, first in (("body in a tank", "true"), ("body in a ring", "water")):
+        jobs = {kind: partial(_body, name, kind) for kind in ("true", "water", "found")}
+        runs = fastest(2, jobs)
+        for kind, run in runs.items():
+            ratio = run["seconds"] / runs[first]["seconds"]
+            yield {
+                "case": name,
+                "speed": kind,
+                **summary(run),
+                "map's error": run["map"],
+                f"over {first}": ratio,
+            }
+
+
+def _body(name: str, kind: str) -> Run:
+    """With the "true" speed, that of the "water", or one that is "found"."""
+    path, out = body_case(name, kind), FOLDER / "out"
+    seconds = run_femqr(2, "reconstruct", path, "-o", out, "--no-plots")
+    run = {"seconds": seconds, "map": "", **json.loads((out / "report.json").read_text())}
+    if kind == "found":
+        found = np.load(out / "source.npz")
+        true = BODIES[name].parts[1](*np.ix_(found["x"], found["y"]))
+        run["map"] = float(np.linalg.norm(found["sound_speed"] - true) / np.linalg.norm(true - 1))
+    return run
 
 
 def steps() -> Rows:

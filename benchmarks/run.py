@@ -2,18 +2,19 @@
 
 python benchmarks/run.py [SECTION ...]
 
-By default: scans, nuisances, others, frames, vessels, walls, steps, rivals, ranks and cavities.
+By default: scans, nuisances, others, frames, vessels, walls, maps, steps, rivals, ranks
+and cavities.
 Only if named, since they take long: paper, departures, sizes, kernels and compiling.
 """
 
 import sys
 from collections.abc import Callable
 
-from full_band import frames, nuisances, others, scans, steps, vessels, walls
+from full_band import frames, maps, nuisances, others, scans, steps, vessels, walls
 from paper_square import cavities, compiling, departures, kernels, paper, ranks, rivals, sizes
 from runs import Rows, reconstruct
 
-USUAL = (scans, nuisances, others, frames, vessels, walls, steps, rivals, ranks, cavities)
+USUAL = (scans, nuisances, others, frames, vessels, walls, maps, steps, rivals, ranks, cavities)
 LONG = (paper, departures, sizes, kernels, compiling)
 
 

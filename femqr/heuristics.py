@@ -55,7 +55,8 @@ class Evidence:
     """
 
     mended: float = 0.25  # of the misfit's power beyond the noise, that a cause may leave
-    unmended: float = 0.05  # of that power: if every cause leaves more, a map is tried
+    unmended: float = 0.03  # of that power: if every cause leaves more, a map is tried
+    mapped: float = 0.7  # of what the best of them leaves, that the map may
     near: float = 0.15  # the further share that another may leave, and get a close look too
     tie: float = 1.15  # times the least misfit, up to which causes are equally likely
     advised: float = 0.7  # of the misfit on held-out channels, that a value may leave to be told

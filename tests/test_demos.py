@@ -86,6 +86,12 @@ def test_beaker(run, tmp_path):
     assert (tmp_path / "beaker.png").exists()
 
 
+@pytest.mark.usefixtures("unexplained_fits")
+def test_body(run):
+    water, mapped = (float(row["L2 error"]) for row in run("body")("body"))
+    assert mapped < 0.07 < 0.15 < water
+
+
 def test_own_solver(run):
     plain, nonnegative = (float(row["L2 error"]) for row in run("own_solver")("own_solver"))
     assert nonnegative < 0.03 < 0.3 < plain < 0.4
@@ -140,6 +146,15 @@ def test_own_solver_at_full_size(run):
 def test_the_beaker_at_full_size(run):
     found = [row["L2 error"] for row in run("beaker", quick=False)("beaker")]
     figures = documented("demos.md", r"as rigid, the error is (\d\.\d+); as glass, (\d\.\d+)")
+    assert all(map(agrees, found, figures))
+
+
+@pytest.mark.full_size
+def test_the_body_at_full_size(run):
+    found = [row["L2 error"] for row in run("body", quick=False)("body")]
+    figures = documented(
+        "demos.md", r"water's speed, the error is (\d\.\d+); with the map, (\d\.\d+)"
+    )
     assert all(map(agrees, found, figures))
 
 

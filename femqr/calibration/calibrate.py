@@ -11,7 +11,7 @@ from femqr.calibration import phase
 from femqr.calibration.lines import case_lines
 from femqr.calibration.search import Search
 from femqr.calibration.setup import FittedRing, Setup
-from femqr.calibration.speed_map import FoundMap, fit_speed_map
+from femqr.calibration.speed_map.search import FoundMap, fit_speed_map
 from femqr.calibration.timing import ENTRIES, Timing, fit_timing, inseparable
 from femqr.calibration.trial import UNCHANGED, Recording
 from femqr.calibration.wall import as_stated
@@ -111,17 +111,26 @@ def _mapped(
     timing: Timing, recording: Recording, asked: Sequence[str], advance: Advance
 ) -> tuple[Timing, FoundMap]:
     """The map; and what is not found along with it, once more under that map."""
-    start, has_phase = timing.setup, "phase" in recording.method.calibrate
-    if has_phase:
-        start = _with_phase(Calibration(start), recording).setup
-    mapped = fit_speed_map(recording, start, advance)
+    has_phase = "phase" in recording.method.calibrate
+
+    def phased(setup: Setup) -> Setup:
+        return _with_phase(Calibration(setup), recording).setup
+
+    mapped = fit_speed_map(recording, timing.setup, phased if has_phase else None, advance)
     if mapped.objection:
         return timing, mapped
     setup = replace(mapped.setup, delay=0.0, phase=None) if has_phase else mapped.setup
     along = {"sound_speed", "start_time"} - ({"start_time"} if has_phase else set())
     again = _timed(setup, recording, [name for name in asked if name not in along])
     curves = {name: timing.curves.get(name, {}) for name in asked if name in along} | again.curves
-    return replace(again, curves=curves), mapped
+    said = list(again.diagnostics)
+    if setup.model.wall.is_open and (has_phase or {"sound_speed", "start_time"} & set(asked)):
+        text = (
+            "A delay, or another speed of the water, makes up for most of a body's own. So the "
+            "map's level, and with it the image's size, may be a few percent off."
+        )
+        said.append(note("calibration", text))
+    return Timing(again.setup, curves, tuple(said)), mapped
 
 
 def _reported(timing: Timing, mapped: FoundMap | None, recording: Recording) -> Calibration:
@@ -135,7 +144,7 @@ def _reported(timing: Timing, mapped: FoundMap | None, recording: Recording) -> 
     if mapped:
         model = setup.model
         speeds = model.scaling.speed / np.array([model.greatest_slowness, model.least_slowness])
-        report["sound_speed"] = model.scaling.speed / model.mean_slowness
+        report["sound_speed"] = model.scaling.speed
         smoothness = mapped.length * model.scaling.length
         report["speed_map"] = {"range": speeds.tolist(), "smoothness": smoothness}
         said += filter(None, [mapped.objection])

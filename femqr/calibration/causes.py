@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from femqr.calibration.search import Search
-from femqr.calibration.speed_map import rough_map
+from femqr.calibration.speed_map.search import rough_map
 from femqr.calibration.trial import (
     DECAY,
     DELAY,

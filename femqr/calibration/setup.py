@@ -57,16 +57,14 @@ class Setup:
             medium = replace(medium, sound_speed=speed, shear_speed=shear)
         if self.damping:
             medium = replace(medium, damping=self.values["damping"])
+        if self.speed_map:
+            medium = replace(medium, sound_speed=self.mapped(medium.sound_speed, self.speed_map))
         if domain is not stated.domain:
-            stated = Model(stated.comm, domain, medium)
-        elif medium is not stated.medium:
-            stated = stated.with_medium(medium, keeps_units=False)
-        if not self.speed_map:
-            return stated
-        mapped = self._mapped(medium.sound_speed, self.speed_map)
-        return stated.with_medium(replace(medium, sound_speed=mapped))
+            return Model(stated.comm, domain, medium)
+        return stated if medium is stated.medium else stated.with_medium(medium, keeps_units=False)
 
-    def _mapped(self, speed: Field, factor: Grid) -> Field:
+    def mapped(self, speed: Field, factor: Grid) -> Field:
+        """A speed times a factor, in the liquid."""
         if uniform := constant_value(speed):
             return multiplied(factor, uniform)
         solids = {int(group): speed for group in self.stated.solid_groups}

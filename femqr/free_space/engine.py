@@ -1,5 +1,6 @@
 """The free-space engine's choices: the window in time, the band and the pixels."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
@@ -58,6 +59,9 @@ class FreeSpace(OperatorEngine):
         self._slowness = (
             (model.least_slowness, model.greatest_slowness) if self._by_rays else (1, 1)
         )
+        self._contrast = self._slowness[1] / self._slowness[0] - 1
+        if self._by_rays and (outside := model.uniform_outside()):  # it carries the first wave
+            self._slowness = math.sqrt(outside.squared_slowness[0]), self._slowness[1]
         early, late = traces.response.delays
         self.silent, self._last = (
             self.travel.first * self._slowness[0] + early,
@@ -77,11 +81,6 @@ class FreeSpace(OperatorEngine):
             **own,
             model_error=_RAY_ERROR * min(self._contrast, ALARMS.ray_contrast),
         )
-
-    @property
-    def _contrast(self) -> float:
-        """The greatest speed over the least, less 1."""
-        return self._slowness[1] / self._slowness[0] - 1
 
     def layout_for(self, spectrum: Spectrum) -> Layout:
         cutoff, traces, method = self.band(spectrum), self.traces, self.method

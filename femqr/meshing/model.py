@@ -94,7 +94,6 @@ class Model:
             self.coefficients(mesh.map(mesh.reference_nodes), groups)
         slowness, self.symmetric = np.sqrt(sampled.squared_slowness), not sampled.drift.any()
         mean = float(np.average(slowness, weights=mesh.volumes[:, None] * weights))
-        self.mean_slowness = mean if keeps_units else 1.0
         if not keeps_units:
             self.scaling = replace(self.scaling, speed=self.scaling.speed / mean)
         with shared_errors(self.comm):

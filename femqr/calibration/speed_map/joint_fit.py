@@ -2,19 +2,18 @@
 
 It minimises  noise.cost(A(map) x - y) + |x|^2 + |map|^2 + the map's structure,  with the squares
 in units of their priors, by L-BFGS. Each unknown is scaled to the curvature 1, on which the speed
-of that depends most.
- Some channels are held out, and judge each step.
+of that depends most. Some channels are held out, and judge each step.
 """
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from mpi4py import MPI
 
-from femqr.calibration.smooth_map import SmoothMaps
+from femqr.calibration.speed_map.lbfgs import minimise
+from femqr.calibration.speed_map.maps import SmoothMaps
+from femqr.heuristics import FITTING
 from femqr.inverse.frame_fit import Recipe
 from femqr.inverse.least_squares import Stopping, dot, least_squares
 from femqr.inverse.operator_engine import OperatorEngine
@@ -46,9 +45,7 @@ class Guess:
 
     @classmethod
     def blank(cls, maps: SmoothMaps) -> "Guess":
-        return cls(
-            np.zeros((2,) * maps.wave_numbers.ndim, np.float32), 0 * maps.wave_numbers, np.zeros(0)
-        )
+        return cls(np.zeros((2,) * maps.dimension, np.float32), 0 * maps.wave_numbers, np.zeros(0))
 
 
 class JointFit:
@@ -74,10 +71,8 @@ class JointFit:
         signal, noise = problem.first_guess(frame)
         unseen, image = held_out(frame.points), operator.pixels.converted(start.image)
         left = self._data - operator(image) if image.any() else self._data
-        statistics, rough = (
-            problem.statistics(signal, noise),
-            Stopping(_FIRST_STEPS, stagnation=0.05),
-        )
+        statistics = problem.statistics(signal, noise)
+        rough = Stopping(_FIRST_STEPS, stagnation=FITTING.rough_stagnation)
         found = least_squares(operator, noise.of_channels(~unseen), statistics, left, rough)
         fitted = self._data - left + operator.coefficients(found.predicted)
         noise = estimate_noise(
@@ -87,7 +82,6 @@ class JointFit:
         self._seen, self._judge = noise.of_channels(~unseen), noise.of_channels(unseen)
         self._count = self._judge.weights.sum() * self._data.shape[1]
         self._statistics = problem.statistics(signal, self._seen)
-        self._deviation = np.sqrt(self._statistics.source)
         self._variation = operator.variation()
         self._to_points = maps.to_points(self._variation.points)
         self.first = Guess(
@@ -100,59 +94,58 @@ class JointFit:
         self._curvature = self._probed(fitted, problem.cutoff)
 
     def improved(self, guess: Guess, length: float | None) -> Guess:
-        """The best of some steps, for maps that are smooth over a `length`; or for its own."""
-        pixels, statistics, deviation = self._operator.pixels, self._statistics, self._deviation
-        prior = self._maps.deviations(length or 1)
-        root = deviation * (1 + statistics.source * statistics.information) ** -0.5
-        dim = 1 if statistics.illumination is None else statistics.illumination**-0.5
-        weight = _STRUCTURE * self._count
+        """The best of some steps, for maps that are smooth over a `length`; or for its own map."""
+        pixels, statistics = self._operator.pixels, self._statistics
+        prior, weight = self._maps.deviations(length or 1), _STRUCTURE * self._count
         curvature = self._curvature + weight * self._maps.structure_curvature
-        of_map = prior * (1 + prior**2 * curvature) ** -0.5 * bool(length)
-        of_amounts = np.array([(1 + self._seen.cost(c)) ** -0.5 for c in self._changes]) * bool(
+        # The units of the unknowns, as in `least_squares`. Those of 0 stay as they are.
+        of_cosines = np.sqrt(statistics.source / (1 + statistics.source * statistics.information))
+        of_pixels = 1 if statistics.illumination is None else statistics.illumination**-0.5
+        of_map = (prior**-2 + curvature) ** -0.5 * bool(length)
+        of_amounts = (1 + np.array(list(map(self._seen.cost, self._changes)))) ** -0.5 * bool(
             length
         )
-        # What the prior does not allow of the first image stays, and counts as given.
-        cosines = pixels.to_cosines(guess.image) * (deviation > 0)
-        precision = np.divide(1, statistics.source, where=deviation > 0, out=0 * deviation)
-        ends, tried = np.cumsum([deviation.size, prior.size]), [guess]
+        first = pixels.to_cosines(guess.image) * (statistics.source > 0)
+        tried: list[Guess] = []
 
         def cost(step: np.ndarray) -> tuple[float, np.ndarray]:
-            self._before_solve()
-            of_image, of_speed, amounts = np.split(step, ends)
-            moved = root * pixels.to_cosines(dim * of_image.reshape(root.shape).astype(np.float32))
-            image = pixels.from_cosines(cosines + moved)
-            coefficients = guess.coefficients + of_map * of_speed.reshape(prior.shape)
-            amounts = guess.amounts + of_amounts * amounts
-            is_free = self._set(coefficients)
-            residual = self._operator(image) - self._data - np.tensordot(amounts, self._changes, 1)
-            weighed = self._seen.weigh(residual)
-            back, slope = self._gradients(image, weighed, is_free)
-            tried.append(Guess(image, coefficients, amounts, self._judged(residual)))
-            pull, strain = (cosines + moved) * precision, coefficients / prior**2 * bool(length)
-            total = dot(residual, weighed) + dot(pull, cosines + moved) + dot(strain, coefficients)
-            size, bend = self._maps.structure(coefficients)
-            parts = (
-                dim * pixels.from_cosines(root * (pixels.to_cosines(back) + pull)),
-                of_map * (slope + strain + weight * bend),
-                of_amounts * (amounts - [dot(weighed, change) for change in self._changes]),
+            image, speed, amounts = np.split(step, np.cumsum([first.size, prior.size]))
+            image = of_pixels * image.reshape(first.shape).astype(np.float32)
+            cosines = first + of_cosines * pixels.to_cosines(image)
+            now = Guess(
+                pixels.from_cosines(cosines),
+                guess.coefficients + of_map * speed,
+                guess.amounts + of_amounts * amounts,
             )
-            return (total + amounts @ amounts) / 2 + weight * size, np.concatenate(
-                [p.ravel() for p in parts]
-            )
+            misfit, judged, slopes = self._misfit(now)
+            tried.append(replace(now, cost=judged))
+            pull, strain = cosines / statistics.source.clip(1e-30), now.coefficients / prior**2
+            size, bend = self._maps.structure(now.coefficients)
+            squares = dot(pull, cosines) + strain @ now.coefficients + now.amounts @ now.amounts
+            back = of_cosines * (pixels.to_cosines(slopes.image) + pull)
+            gradient = np.r_[
+                (of_pixels * pixels.from_cosines(back)).ravel(),
+                of_map * (slopes.coefficients + strain + weight * bend),
+                of_amounts * (slopes.amounts + now.amounts),
+            ]
+            return (misfit + squares) / 2 + weight * size, gradient
 
-        def is_done() -> bool:
-            best = np.minimum.accumulate([each.cost for each in tried[1:]])
-            has_stalled = (
-                len(best) > _PATIENCE
-                and best[-1] > (1 - _PROGRESS[self._by_waves]) * best[-1 - _PATIENCE]
-            )
-            return bool(has_stalled or len(best) >= _STEPS[self._by_waves])
+        count = first.size + prior.size + len(of_amounts)
+        minimise(self._operator.comm, cost, count, lambda: _has_stalled(tried, self._by_waves))
+        return min(tried, key=lambda each: each.cost)
 
-        _minimise(self._operator.comm, cost, ends[-1] + len(of_amounts), is_done)
-        print(
-            "   ", length, " ".join(f"{g.cost:.3f}" for g in tried)
-        ) if self._operator.comm.rank == 0 and __import__("os").environ.get("DBG") else 0
-        return min(tried[1:], key=lambda each: each.cost)
+    def _misfit(self, guess: Guess) -> tuple[float, float, Guess]:
+        """That of the seen channels; the held-out ones' cost; and half the first's gradient."""
+        self._before_solve()
+        is_free, changed = (
+            self._set(guess.coefficients),
+            np.tensordot(guess.amounts, self._changes, 1),
+        )
+        residual = self._operator(guess.image) - self._data - changed
+        weighed = self._seen.weigh(residual)
+        by_amount = -np.tensordot(self._changes, weighed, 2)
+        slopes = Guess(*self._gradients(guess.image, weighed, is_free), by_amount)
+        return dot(residual, weighed), self._judged(residual), slopes
 
     def _judged(self, residual: np.ndarray) -> float:
         return float(self._operator.comm.bcast(self._judge.cost(residual) / self._count))
@@ -167,9 +160,8 @@ class JointFit:
         self, image: np.ndarray, weighed: np.ndarray, is_free: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         back, slope = self._variation.gradients(image, weighed)
-        return back, self._operator.comm.allreduce(
-            self._maps.adjoint(is_free * (slope @ self._to_points))
-        )
+        own = self._maps.adjoint(is_free * (slope @ self._to_points))
+        return back, self._operator.comm.allreduce(own)
 
     def _probed(self, fitted: np.ndarray, cutoff: float) -> np.ndarray:
         """The misfit's curvature in each coefficient of the map, from one random change of all."""
@@ -179,40 +171,19 @@ class JointFit:
         is_free = self._set(self._start + probe)
         weighed = self._seen.weigh(self._operator(self.first.image) - fitted)
         response = self._gradients(self.first.image, weighed, is_free)[1]
-        # A power law through the shells' ratios, since each holds few coefficients.
-        levels = np.log1p(numbers).ravel()
+        # A smooth curve through the shells' ratios, since each holds few coefficients.
+        levels = np.log1p(numbers)
         shells = np.rint(levels * _SHELLS / levels.max()).astype(int)
         used = np.bincount(shells) > 0
         above, below, level = (
-            np.bincount(shells, part.ravel())[used] / np.bincount(shells)[used]
+            np.bincount(shells, part)[used] / np.bincount(shells)[used]
             for part in (response**2, probe**2, levels)
         )
         ratios = np.log(above / below + 1e-30) / 2
-        return np.exp(np.polyval(np.polyfit(level, ratios, 2), levels)).reshape(numbers.shape)
+        return np.exp(np.polyval(np.polyfit(level, ratios, 2), levels))
 
 
-def _minimise(
-    comm: MPI.Intracomm,
-    cost: Callable[[np.ndarray], tuple[float, np.ndarray]],
-    size: int,
-    is_done: Callable[[], bool],
-) -> None:
-    """Collective: from zero, for unknowns of the curvature 1. Rank 0 alone chooses the steps."""
-    from scipy.optimize import minimize
-
-    first = cost(np.zeros(size))
-    if comm.rank:
-        while (step := comm.bcast(None)) is not None:
-            cost(step)
-        return
-    unit = float(np.linalg.norm(first[1])) / 2 or 1.0  # SciPy's first step has the length 1
-
-    def scaled(step: np.ndarray) -> tuple[float, np.ndarray]:
-        if step.any() and is_done():
-            raise StopIteration
-        value, slope = cost(comm.bcast(unit * step)) if step.any() else first
-        return value / unit**2, slope / unit
-
-    with suppress(StopIteration):
-        minimize(scaled, np.zeros(size), jac=True, method="L-BFGS-B", tol=0, options={"maxcor": 20})
-    comm.bcast(None)
+def _has_stalled(tried: Sequence[Guess], by_waves: bool) -> bool:
+    best = np.minimum.accumulate([each.cost for each in tried])
+    gain = 1 - best[-1] / best[-1 - _PATIENCE] if len(best) > _PATIENCE else 1
+    return bool(gain < _PROGRESS[by_waves] or len(best) >= _STEPS[by_waves])
