@@ -45,9 +45,10 @@ def body_case(name: str, kind: str) -> Path:
             np.save(folder / f"{file}.npy", field(*np.ix_(x, x)))
         femqr.write_measurements(folder / "data.npz", body.data())
     speed = '{ file = "speed.npy" }' if kind == "true" else "1"
+    words = ["speed_map"] * (kind == "found")
     (folder / "case.toml").write_text(
         f'[domain]\nshape = "box"\nlower = [-1, -1]\nupper = [1, 1]\nwall = "{body.wall}"\n'
         f'[medium]\nsound_speed = {speed}\n[data]\nfile = "data.npz"\n'
-        f'[source]\nfile = "source.npy"\n[method]\ncalibrate = {["speed_map"] * (kind == "found")}\n'
+        f'[source]\nfile = "source.npy"\n[method]\ncalibrate = {words}\n'
     )
     return folder / "case.toml"

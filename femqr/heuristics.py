@@ -64,6 +64,7 @@ class Evidence:
     harmless: float = 0.002  # a scaled change of the timing that needs no proof
     harmless_phase: float = 0.05  # the same in radians
     vague: float = 0.005  # a scaled standard error, from which a value is no better than a guess
+    overfitted: float = 8.0  # times the cost of seen channels, that held-out ones may have
     wildest_map: float = 0.25  # of a speed's logarithm, that a map may add
     skewness: float = 0.3  # of an image, from which its sign is believed
     most_of_it: float = 0.6  # of the residual beyond the noise, that a nuisance must hold

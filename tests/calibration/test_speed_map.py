@@ -92,7 +92,12 @@ def test_uniform_water_gets_no_structure(kind, domain):
 
 
 @pytest.mark.parametrize(
-    ("points", "words"), [(ring(1.5, 48, 150), "180 degrees"), (ring(1.5, 6), "too few")]
+    ("points", "words"),
+    [
+        (ring(1.5, 48, 150), "180 degrees"),
+        (ring(1.5, 6), "too few"),
+        (ring(1.5, 11), "predict each other"),
+    ],
 )
 @pytest.mark.mpi
 def test_a_view_that_cannot_tell_a_map_keeps_the_stated_speed(points, words):

@@ -27,6 +27,13 @@ def test_a_pulse_loses_only_in_the_slab_that_absorbs():
         assert error(trace, exact) < 0.025
 
 
+def test_strong_absorption_of_high_frequencies_stays_stable():
+    medium = femqr.Medium(1, absorption={"coefficient": 0.1, "power": 2, "frequency": 1})
+    scan = femqr.Simulation(duration=1, samples=61, sensors=[[0.9, 0.2]])
+    found = femqr.simulate(replace(SQUARE, wall="neumann"), medium, SPOTS.source, scan)
+    assert 0 < abs(found.values).max() < 0.2
+
+
 def test_absorption_is_read_as_a_field_and_checked(tmp_path):
     np.save(tmp_path / "loss.npy", np.full((3, 3), 0.1))
     head = '[domain]\nshape = "disk"\nradius = 1\nwall = "open"\n[medium]\nsound_speed = 1\n'

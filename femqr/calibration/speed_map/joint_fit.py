@@ -35,13 +35,15 @@ _SHELLS = 12  # of wave numbers
 class Guess:
     """An `image`, the map's `coefficients`, and the `amounts` of the changes to the traces.
 
-    `cost` is what it leaves of the held-out channels, at about 1 for each of their numbers.
+    `cost` is what it leaves of the held-out channels, at about 1 for each of their numbers, and
+    `seen_cost` the same for the others.
     """
 
     image: np.ndarray
     coefficients: np.ndarray
     amounts: np.ndarray
     cost: float = math.inf
+    seen_cost: float = math.inf
 
     @classmethod
     def blank(cls, maps: SmoothMaps) -> "Guess":
@@ -81,6 +83,7 @@ class JointFit:
         noise = operator.comm.bcast(noise)
         self._seen, self._judge = noise.of_channels(~unseen), noise.of_channels(unseen)
         self._count = self._judge.weights.sum() * self._data.shape[1]
+        self._seen_count = self._seen.weights.sum() * self._data.shape[1]
         self._statistics = problem.statistics(signal, self._seen)
         self._variation = operator.variation()
         self._to_points = maps.to_points(self._variation.points)
@@ -90,7 +93,7 @@ class JointFit:
             np.zeros(len(changes)),
             self._judged(fitted - self._data),
         )
-        self.cost_of_nothing, self._by_waves = self._judged(self._data), engine.layout.seconds > 0
+        self.cost_of_nothing, self._by_waves = self._judged(self._data), bool(engine.layout.seconds)
         self._curvature = self._probed(fitted, problem.cutoff)
 
     def improved(self, guess: Guess, length: float | None) -> Guess:
@@ -118,7 +121,7 @@ class JointFit:
                 guess.amounts + of_amounts * amounts,
             )
             misfit, judged, slopes = self._misfit(now)
-            tried.append(replace(now, cost=judged))
+            tried.append(replace(now, cost=judged, seen_cost=misfit / self._seen_count))
             pull, strain = cosines / statistics.source.clip(1e-30), now.coefficients / prior**2
             size, bend = self._maps.structure(now.coefficients)
             squares = dot(pull, cosines) + strain @ now.coefficients + now.amounts @ now.amounts

@@ -22,6 +22,7 @@ from femqr.inverse.least_squares import Advance
 from femqr.inverse.operator_engine import OperatorEngine
 from femqr.signals.resampling import decimated
 
+_FEWEST_BANDS = 2  # that the sensors must resolve
 _LENGTHS = (0.4, 0.2, 0.1, 0.05)  # in half-widths, over which maps may be smooth
 
 
@@ -74,10 +75,14 @@ def fit_speed_map(
             setup = replace(setup, speed_map=maps.factor(guess.coefficients))
         if abs(maps.values(guess.coefficients)).max() > EVIDENCE.wildest_map:
             return _rejected(stated, "the best one is wild, and stands in for some other error")
+        if model.comm.bcast(guess.cost > EVIDENCE.overfitted * guess.seen_cost):
+            if number < _FEWEST_BANDS:
+                return _rejected(stated, "the sensors are too few to predict each other")
+            break
 
     if guess.cost > FITTING.unpredicted**2 * fit.cost_of_nothing:
         return _rejected(stated, "under no map does the image predict held-out channels")
-    if not _beats_none(recording, fit, guess, setup, unmapped if phased else None, bands[-1]):
+    if not _beats_none(recording, fit, guess, setup, unmapped if phased else None, band):
         text = (
             "No map of the speed predicts held-out channels better than the stated speed, which "
             "was kept. It is right, or the source has too little detail to tell."
