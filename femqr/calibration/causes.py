@@ -165,7 +165,7 @@ def decay_in_words(is_faster: bool, is_closed: bool) -> tuple[Code, str, str]:
     if is_closed and is_faster:
         text = (
             f"{how} A wall that leaks does that: state its reflection, or set calibrate = "
-            '["wall"] in [method]. A liquid that absorbs does too: state its damping.'
+            '["wall"] in [method]. A liquid that absorbs does too: state or calibrate its damping.'
         )
         return "wall", "losses at the wall or on the way", text
     text = "Check the medium's damping and absorption, and for a gain that changes with time."

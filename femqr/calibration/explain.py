@@ -177,7 +177,7 @@ def _mapped(trial: Trial, fit: Fit, causes: Causes, budget: _Budget) -> Causes:
         best = _left(trial, fit, min([*causes.values(), unchanged], key=lambda c: c.misfit))
         if best and best > EVIDENCE.unmended:
             mapped = map_look(trial, budget.before_solve)
-            if (_left(trial, fit, mapped) or 0) < EVIDENCE.mapped * best:
+            if (_left(trial, fit, mapped) or 0) < min(EVIDENCE.mapped * best, EVIDENCE.mended):
                 return {"map": mapped}
     return {}
 

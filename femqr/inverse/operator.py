@@ -53,9 +53,9 @@ class Operator(Chain):
     def gain(self) -> np.ndarray:
         """Each coefficient's power, summed over all sensors, for pixels of white unit noise."""
 
-    @abstractmethod
     def variation(self) -> SpeedVariation:
         """Collective, for one that was made to vary its speed. It then follows that."""
+        raise NotImplementedError
 
     def probe(self) -> tuple[np.ndarray, np.ndarray] | None:
         """White noise and its `forward`, if the sensors see some places far better than others."""

@@ -35,7 +35,10 @@ def test_its_own_keys_choose_quasi_reversibility(keys):
     ("keys", "message"),
     [
         ({"engine": "free-space", "domain": RIGID}, 'take wall = "neumann"; set engine = "'),
-        ({"engine": "free-space", "medium": femqr.Medium("1 + x / 9")}, "sound_speed that varies"),
+        (
+            {"engine": "free-space", "medium": femqr.Medium(1, damping="x**2")},
+            "damping that varies",
+        ),
         ({"engine": "Freespace"}, "did you mean 'free-space'"),
         ({"engine": "free-space", "modes": 9}, 'take modes; set engine = "quasi-reversibility"'),
         (

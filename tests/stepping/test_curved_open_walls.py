@@ -36,9 +36,9 @@ def test_a_dome_on_plates_sends_only_their_echoes(common_folder, dimension, wall
             domain, WATER, blobs.source, femqr.Simulation(duration=2.2, samples=91, sensors=points)
         )
         found, times = found.values, found.times
-    else:  # on a mesh that is quicker than the one that femqr would choose
+    else:  # on a mesh that is quicker than the one that femqr would choose, about its middle
         stepper, times = propagator(domain, WATER, points, 3, 0.27, 22, 2.2)
-        found = traces_of(stepper, blobs.source)
+        found = traces_of(stepper, lambda x, y, z: blobs.source(x, y + 0.5, z + 0.5))
     assert error(found, blobs.data(points, times).values) < most
 
 

@@ -36,8 +36,9 @@ def solved(wall, data, **method):
     return femqr.reconstruct(domain, WATER, data, femqr.Method(**method), truth=SOURCE.source)
 
 
-@pytest.mark.parametrize(("wall", "radius"), [(GLASS, 1), (WET, 1.12)])
-@pytest.mark.mpi
+@pytest.mark.parametrize(
+    ("wall", "radius"), [pytest.param(GLASS, 1, marks=pytest.mark.mpi), (WET, 1.12)]
+)
 def test_a_beaker_is_imaged_from_either_side(common_folder, wall, radius):
     result = solved(wall, scan(wall, ring(radius, 48)))
     assert (result.report["engine"], result.report["diagnostics"]) == ("stepping", [])
@@ -59,7 +60,6 @@ def test_the_source_is_zero_in_a_solid_group(common_folder):
     assert not result.source[abs(radii - 1.05) < 0.045].any()
 
 
-@pytest.mark.mpi
 def test_the_wall_is_found_and_can_be_stated():
     stated = GLASS | {"thickness": 0.108, "shear_speed": 2.11}
     report = solved(stated, scan(GLASS, ring(1, 32)), calibrate=["wall"]).report
