@@ -67,9 +67,11 @@ def test_checkpoints_give_the_same_gradient_in_less_memory(monkeypatch):
         domain = femqr.Box([-1, -1], [1, 1], wall={"ymin": GLASS, "default": "open"})
         operator, variation, image, weights = varied(Stepping, domain, LOSSY, ring(0.9, 5))
         operator(image)
-        found.append((variation.gradients(image, weights)[1], len(variation._history._snapshots)))
+        slope = variation.gradients(image, weights)[1]
+        moments = WORLD.allreduce(slope @ np.cos(variation.points @ [[1, 4, 9], [7, 2, 5]]))
+        found.append((moments, len(variation._history._snapshots)))
     assert found[1][1] < found[0][1] / 2
-    np.testing.assert_allclose(found[1][0], found[0][0], atol=1e-3 * abs(found[0][0]).max())
+    assert found[1][0] == pytest.approx(found[0][0], abs=1e-4 * abs(found[0][0]).max())
 
 
 @pytest.mark.parametrize("sensors", [ring(1.6, 5), ring(0.7, 3), sphere(1.5, 4)])

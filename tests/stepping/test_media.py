@@ -53,7 +53,6 @@ def pad(x, y):
     return 1 - 0.1 * np.exp(-(((x - 1.3) / 0.15) ** 4) - (y / 1.0) ** 4)
 
 
-@pytest.mark.mpi
 def test_a_formula_holds_up_to_the_sensors():
     points, times = ring(1.7, 32), np.linspace(0, 3, 121)
     data = femqr.Measurements(
@@ -88,7 +87,6 @@ def test_rays_take_a_stated_map_and_say_so():
 
 
 @pytest.mark.parametrize("wall", ["neumann", "open"])
-@pytest.mark.mpi
 def test_the_damping_is_found_and_can_be_stated(wall):
     times, points, rate = np.linspace(0, 4, 161), ring(1, 48), 0.3
     if wall == "open":
