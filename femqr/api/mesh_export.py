@@ -1,6 +1,7 @@
 """A domain's mesh as a Gmsh file."""
 
 import os
+from dataclasses import replace
 
 from mpi4py import MPI
 
@@ -10,6 +11,7 @@ from femqr.meshing.msh import writer
 from femqr.problem import checks
 from femqr.problem.domain import Domain
 from femqr.problem.medium import Medium
+from femqr.problem.wall import Wall
 from femqr.runtime.parallel import on_root
 
 _DEFAULT_SIZE = {1: 0.05, 2: 0.15, 3: 0.35}  # in half-widths
@@ -28,7 +30,8 @@ def write_mesh(
     """
     require(domain=domain)
     comm = MPI.COMM_WORLD if comm is None else comm
-    model = Model(comm, domain, Medium(1))
+    is_elastic = bool(Wall.named(domain.wall_kinds).shells)  # which lies outside the domain
+    model = Model(comm, replace(domain, wall="neumann") if is_elastic else domain, Medium(1))
     if mesh_size is not None:
         mesh = model.mesh(checks.positive("mesh_size", mesh_size) / model.scaling.length)
     else:

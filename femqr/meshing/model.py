@@ -19,7 +19,7 @@ from femqr.meshing.body import OUTSIDE, Body, with_shell
 from femqr.meshing.lattice import lattice_mesh
 from femqr.meshing.msh.reader import read_mesh
 from femqr.meshing.shapes import mesh_shape
-from femqr.meshing.solids import Material, material, solid_groups
+from femqr.meshing.solids import Material, check_units, material, solid_groups
 from femqr.meshing.surroundings import Surroundings
 from femqr.meshing.walls import OFF_THE_WALL, Walls
 from femqr.problem.domain import Ball, Box, Disk, Domain, Ellipse, MeshFile
@@ -99,6 +99,8 @@ class Model:
         with shared_errors(self.comm):
             samples = [self.coefficients(points, groups)]
             _check_magnitudes(samples[0])
+            for shell in self.wall.shells.values():
+                check_units(shell, self.scaling, float(sampled.density.mean()))
             if around := self.surroundings:
                 self.surroundings = around.for_medium(medium, self.scaling, self._at_edge)
                 samples += [self.coefficients_beyond(around.probes)] if self.formulas_beyond else []

@@ -10,7 +10,9 @@ from femqr.meshing.body import OUTSIDE, shell_group
 from femqr.problem.fields import constant_value
 from femqr.problem.medium import Medium
 from femqr.problem.scaling import Scaling
-from femqr.problem.wall import Wall, check_shear_speed
+from femqr.problem.wall import ElasticWall, Wall, check_shear_speed
+
+_MOST = {"thickness": 5, "sound_speed": 30, "density": 100}  # times the domain's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,21 @@ def solid_groups(medium: Medium, scaling: Scaling, mesh: SimplexMesh) -> np.ndar
     worst = (shear - speed).argmax() if speed.min() <= 0 else (shear / speed).argmax()
     check_shear_speed(shear.flat[worst], speed.flat[worst])
     return solid
+
+
+def check_units(shell: ElasticWall, scaling: Scaling, density: float) -> None:
+    """Refuse a wall that is out of all proportion to the domain, or to the liquid's `density`."""
+    ratios = {
+        "thickness": (shell.thickness / scaling.length / 2, "the domain's width"),
+        "sound_speed": (shell.sound_speed / scaling.speed, "the liquid's"),
+        "density": (shell.density / density, "the liquid's, which is 1 unless [medium] states it"),
+    }
+    for key, (ratio, other) in ratios.items():
+        if ratio > _MOST[key] or (key == "density" and ratio < 1 / _MOST[key]):
+            raise InputError(
+                f"the wall's {key} is {ratio:.3g} times {other}; give both in the same unit. A "
+                'wall that is truly so heavy or thick is "neumann", or has a reflection coefficient'
+            )
 
 
 def material(

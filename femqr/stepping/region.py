@@ -73,7 +73,10 @@ class Extent:
         self.is_boxed = self._is_all_open and not (model.has_solids or _fills_own_box(model))
         self._open = body.on_sides[body.wall.open].any(axis=0)
         if self._is_padded:
-            self._open |= ~body.on_sides[~body.wall.open].any(axis=0)
+            plates = ~body.wall.open & ~model.is_solid(
+                body.mesh.groups[body.mesh.wall_facets[:, 0]]
+            )
+            self._open |= ~body.on_sides[plates].any(axis=0)
         has_margin = self._is_all_open or self._is_padded
         self.inner = bounds + has_margin * self._open * size * np.array([[-1], [1]])
         self.direct = np.ones(len(sensors), bool)

@@ -99,6 +99,13 @@ def test_a_wall_that_no_solid_makes_is_refused(change, words):
             femqr.Box([0, 0], [1, 1], wall=wall)
 
 
+def test_the_mesh_of_a_beaker_in_any_units_is_that_of_its_liquid(tmp_path):
+    wall = {"thickness": 0.002, "sound_speed": 5640, "shear_speed": 3280, "density": 2230}
+    for name, kind in (("glass", wall), ("rigid", "neumann")):
+        femqr.write_mesh(tmp_path / f"{name}.msh", femqr.Disk(0.02, wall=kind))
+    assert (tmp_path / "glass.msh").read_bytes() == (tmp_path / "rigid.msh").read_bytes()
+
+
 def test_a_side_may_still_be_called_outside():
     sides = {"outside": "open", "density": "neumann"}
     assert femqr.MeshFile("a.msh", wall=sides).wall == sides
@@ -128,6 +135,8 @@ C_SHAPE += [[0, -0.6], [-0.6, 0], [0, 0.6], [0.6, 0.3]]
         ),
         (femqr.Spline(C_SHAPE, wall=GLASS), WATER, [[-0.8, 0]], "crosses itself"),
         (femqr.Disk(1, wall=GLASS | {"shear_speed": 0.003}), WATER, ring(1, 8), "as a liquid"),
+        (femqr.Disk(1, wall=GLASS | {"density": 2200}), WATER, ring(1, 8), "density.*same unit"),
+        (femqr.Disk(1, wall=GLASS | {"thickness": 100}), WATER, ring(1, 8), "thickness.*same unit"),
         (femqr.Box([-1], [1], wall=GLASS), WATER, [[1]], "2D or 3D"),
         (
             femqr.Disk(1, wall="open"),
