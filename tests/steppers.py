@@ -25,3 +25,13 @@ def propagator(domain, medium, points, degree, size, cutoff=8, duration=3, stage
 
 def traces_of(stepper, source):
     return stepper.forward(source(*stepper.nodes.points().T)) @ stepper.channels
+
+
+def dot_products(stepper):
+    """Collective: y . A x and x . A^T y."""
+    points = stepper.nodes.points()
+    source = np.cos(points @ [3, 2, 1][: points.shape[1]]).astype("f4")
+    received = stepper.forward(source)
+    given = (received * np.random.default_rng(0).uniform(0, 2, received.shape)).astype("f4")
+    back = MPI.COMM_WORLD.allreduce(np.sum(source * stepper.adjoint(given), dtype=float))
+    return np.sum(received * given, dtype=float), back

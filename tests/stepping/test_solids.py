@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpi4py import MPI
 from open_water import WATER, Blobs, error, ring, sphere
-from steppers import propagator, traces_of
+from steppers import dot_products, propagator, traces_of
 
 import femqr
 from femqr.stepping.chebyshev import MOST_STAGES, Chebyshev
@@ -163,11 +163,8 @@ def test_the_adjoint_is_the_transpose(dimension, wall):
     box = femqr.Box([-1] * dimension, [1] * dimension, wall=wall)
     points = np.array([[0.13, -0.57, 0.3], [1, 0.22, -0.45]])[:, :dimension]
     stepper, _ = propagator(box, WATER, points, 6 - dimension, 0.3 * dimension - 0.3, 12, 1.5, 1)
-    source = np.cos(stepper.nodes.points() @ [3, 2, 1][:dimension]).astype("f4")
-    received = stepper.forward(source)
-    given = (received * np.random.default_rng(0).uniform(0, 2, received.shape)).astype("f4")
-    back = MPI.COMM_WORLD.allreduce(np.sum(source * stepper.adjoint(given), dtype=float))
-    assert back == pytest.approx(np.sum(received * given, dtype=float), rel=3e-4)
+    there, back = dot_products(stepper)
+    assert back == pytest.approx(there, rel=3e-4)
 
 
 def test_a_box_with_a_free_surface_is_half_of_a_box_with_an_odd_source():

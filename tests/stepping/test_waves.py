@@ -7,7 +7,7 @@ import pytest
 from mpi4py import MPI
 from open_water import BALLS, SPOTS, SQUARE, error, ring, sphere
 from scipy import optimize, special
-from steppers import propagator
+from steppers import dot_products, propagator
 
 import femqr
 from femqr.geometry.locate import locate
@@ -118,11 +118,8 @@ def test_the_adjoint_is_the_transpose_with_every_term(dimension, wall):
         domain, medium, points, 6 - dimension - (dimension == 3), 0.25 * dimension - 0.2, 4, 4
     )
     assert (stepper._exterior is not None) == (wall == "open")
-    source = np.cos(stepper.nodes.points() @ [3, 2, 1][:dimension]).astype("f4")
-    received = stepper.forward(source)
-    given = (received * np.random.default_rng(0).uniform(0, 2, received.shape)).astype("f4")
-    back = MPI.COMM_WORLD.allreduce(np.sum(source * stepper.adjoint(given), dtype=float))
-    assert back == pytest.approx(np.sum(received * given, dtype=float), rel=1e-4)
+    there, back = dot_products(stepper)
+    assert back == pytest.approx(there, rel=1e-4)
 
 
 def test_mixed_walls_with_damping_drift_and_potential():

@@ -16,6 +16,7 @@ _NODES = {2: 97, 3: 33}  # along the longest side
 _COSINES = {2: 48, 3: 14}
 _TAPER = 0.06  # in half-widths
 _DEVIATION, _OF_BODY = 0.02, 0.05  # of the speed's logarithm at a point, before any data are seen
+_IN_WATER, _NEAR = 0.2, 0.05  # the series' weight beyond so many half-widths from a body
 _LEVEL = 5.0  # over a half-width: a map's value counts like a slope of so many times that
 _FLAT = 0.01  # a slope below which the total variation is rounded off
 
@@ -24,8 +25,8 @@ class SmoothMaps:
     """The factor's logarithm at the nodes of a grid on the domain's box, from a list of numbers.
 
     The first is its level in the body that an `image` shows, if one is given. The others are those
-    of a cosine series, with their `wave_numbers`. A map fades out towards a wall with liquid beyond
-    it, which so stays uniform.
+    of a cosine series, with their `wave_numbers`, which then counts for less in the water round it.
+    A map fades out towards a wall with liquid beyond it, which so stays uniform.
     """
 
     def __init__(self, model: Model, image: tuple[Pixels, np.ndarray] | None = None) -> None:
@@ -49,6 +50,11 @@ class SmoothMaps:
         self.wave_numbers = np.r_[0, np.sqrt(sum(k**2 for k in numbers)).ravel()]
         self._taper = _taper(model, axes)
         self._body = self._taper * (0 if image is None else body_share(*image, axes))
+        if self._body.any():
+            from scipy.ndimage import gaussian_filter
+
+            near = (2 * gaussian_filter(self._body, _NEAR / self._steps)).clip(max=1)
+            self._taper = self._taper * (_IN_WATER + (1 - _IN_WATER) * near)
 
     def level(self, value: float) -> np.ndarray:
         """The numbers of a body of even speed."""
