@@ -51,7 +51,7 @@ def first_look(trial: Trial) -> Iterator[tuple[str, Cause]]:
         yield "shell", _refined(trial, _ENTRIES["shell"], UNCHANGED)
     if not model.wall.is_open:
         yield "decay", _refined(trial, DECAY, UNCHANGED)
-    yield "speed", (speed := _scanned(trial, SPEED))
+    yield "speed", (speed := speed_look(trial))
     if trial.setup.phase is None:
         yield "delay", (delay := _scanned(trial, DELAY))
         if _may_be_faces(trial, late := -delay.change[DELAY]):  # which a low band takes for a delay
@@ -94,6 +94,11 @@ def may_be_mapped(trial: Trial) -> bool:
     is_able = isinstance(trial.engine, OperatorEngine) and not trial.is_one_sided
     is_new = "speed_map" not in trial.calibrated
     return is_able and is_new and len(trial.traces.sensors) >= NUISANCES.fewest_channels
+
+
+def speed_look(trial: Trial) -> Cause:
+    """Collective."""
+    return _scanned(trial, SPEED)
 
 
 def map_look(trial: Trial, before_solve: Callable[[], None]) -> Cause:

@@ -17,6 +17,7 @@ from femqr.calibration.causes import (
     in_words,
     map_look,
     may_be_mapped,
+    speed_look,
 )
 from femqr.calibration.residual_causes import residual_causes, uneven_channels
 from femqr.calibration.search import Search
@@ -173,8 +174,10 @@ def _mapped(trial: Trial, fit: Fit, causes: Causes, budget: _Budget) -> Causes:
     """A map of the speed can imitate most other causes, so it must do far better than them all."""
     budget.seconds += _FOR_A_MAP - min(budget.left(), 0)
     with suppress(InputError, _OutOfTimeError):
-        unchanged = Cause(Search(trial, []).misfit(UNCHANGED))
-        best = _left(trial, fit, min([*causes.values(), unchanged], key=lambda c: c.misfit))
+        if _left(trial, fit, Cause(0.0)) is None:
+            return {}
+        tried = [*causes.values(), causes.get("speed") or speed_look(trial)]
+        best = _left(trial, fit, min(tried, key=lambda cause: cause.misfit))
         if best and best > EVIDENCE.unmended:
             mapped = map_look(trial, budget.before_solve)
             if (_left(trial, fit, mapped) or 0) < min(EVIDENCE.mapped * best, EVIDENCE.mended):

@@ -56,10 +56,8 @@ class Binning(LinearMap):
     def forward(self, image: np.ndarray) -> np.ndarray:
         """Blocks of zeros cost nothing, so an image with an empty background is quicker."""
         rows = self._padded(image)
-        sums, blocks = (
-            np.zeros((len(self._along), len(self.distances), 2), np.float32),
-            _occupied_blocks(rows),
-        )
+        sums = np.zeros((len(self._along), len(self.distances), 2), np.float32)
+        blocks = _occupied_blocks(rows)
         for some, table in self._runs():
             self._run("bin_by_distance", some, table, blocks, rows, sums[some])
         binned = sums[..., 0] - sums[..., 1]
@@ -90,18 +88,13 @@ class Binning(LinearMap):
         if not (rays := self.rays):
             yield slice(None), (_NOTHING, _NOTHING)
             return
+        *across, along = rays.relative.shape
+        shape, in_bins = (-1, math.prod(across), self._refine.shape[1]), np.float32(1 / self._step)
         for start in range(0, len(self._along), _SENSORS_AT_ONCE):
-            some, shape = slice(start, start + _SENSORS_AT_ONCE), rays.relative.shape
-            delays, weights = (
-                (table[some].reshape(-1, shape[-1]) @ refine).reshape(
-                    -1, math.prod(shape[:-1]), refine.shape[1]
-                )
-                for table, refine in (
-                    (rays.delays, self._refine / np.float32(self._step)),
-                    (rays.weights, self._refine),
-                )
-            )
-            yield some, (delays, weights)
+            some = slice(start, start + _SENSORS_AT_ONCE)
+            delays = rays.delays[some].reshape(-1, along) @ (in_bins * self._refine)
+            weights = rays.weights[some].reshape(-1, along) @ self._refine
+            yield some, (delays.reshape(shape), weights.reshape(shape))
 
     def _padded(self, image: np.ndarray) -> np.ndarray:
         rows = image.reshape(-1, image.shape[-1]).astype(np.float32, copy=False)

@@ -48,9 +48,8 @@ class FreeSpace(OperatorEngine):
 
     def check(self) -> None:
         model, traces = self.model, self.traces
-        HomogeneousMedium.of(
-            model.medium, model.scaling, traces.spherical, model.greatest_absorption
-        )  # it may refuse
+        absorption = model.greatest_absorption  # which the medium may refuse
+        HomogeneousMedium.of(model.medium, model.scaling, traces.spherical, absorption)
         self.travel = travel(model, traces.points, traces.duration)
         check_duration(traces, model.scaling)
         self._by_rays = (
@@ -63,10 +62,8 @@ class FreeSpace(OperatorEngine):
         if self._by_rays and (outside := model.uniform_outside()):  # it carries the first wave
             self._slowness = math.sqrt(outside.squared_slowness[0]), self._slowness[1]
         early, late = traces.response.delays
-        self.silent, self._last = (
-            self.travel.first * self._slowness[0] + early,
-            self.travel.last * self._slowness[1] + late,
-        )
+        self.silent = self.travel.first * self._slowness[0] + early
+        self._last = self.travel.last * self._slowness[1] + late
         self.window = self._window_between(self.silent, self._last)
 
     @cached_property

@@ -50,10 +50,8 @@ class StraightRays(LinearMap):
         return found
 
     def _sweep(self, back: bool, orders: np.ndarray, given: np.ndarray, found: np.ndarray) -> None:
-        given, is_each = (
-            np.ascontiguousarray(given * self._step, np.float32),
-            given.ndim > len(self.shape),
-        )
+        is_each = given.ndim > len(self.shape)
+        given = np.ascontiguousarray(given * self._step, np.float32)
         arrays = self._sizes, self._places, np.ascontiguousarray(orders), given, found
         call("along_rays", back, is_each, len(orders), *arrays)
 
@@ -84,10 +82,8 @@ class RayTable:
         from scipy.ndimage import gaussian_filter1d
 
         step, dimension = self.axes[0][1] - self.axes[0][0], len(self.axes)
-        width, rays = (
-            max(_FRESNEL / math.sqrt(cutoff) / step, 0.8),
-            StraightRays(self.axes, sensors),
-        )
+        width = max(_FRESNEL / math.sqrt(cutoff) / step, 0.8)
+        rays = StraightRays(self.axes, sensors)
         blurs = [
             gaussian_filter1d(np.eye(len(x)), width, axis=0, mode="nearest") for x in self.axes
         ]
@@ -101,9 +97,8 @@ class RayTable:
         for axis, blur in enumerate(blurs):
             smooth = along(axis, blur, smooth)
         first = rays(smooth)
-        offsets = self.points.astype(np.float32) - sensors.astype(np.float32).reshape(
-            -1, *[1] * dimension, dimension
-        )
+        starts = sensors.reshape(-1, *[1] * dimension, dimension)
+        offsets = (self.points - starts).astype(np.float32)
         distances = np.maximum(np.linalg.norm(offsets, axis=-1), np.float32(step))
         gradient = [along(axis, slope, first) for axis, slope in enumerate(slopes)]
         ahead = sum(part * offsets[..., axis] for axis, part in enumerate(gradient)) / distances

@@ -121,10 +121,8 @@ def _moves(mesh: SimplexMesh, chosen: np.ndarray, thickness: np.ndarray) -> np.n
     weights = barycentric(reference)
     facets, local = np.nonzero(weights[:, sides].T < 1e-9)
     cells, wanted = cells[facets], thickness[chosen][facets]
-    nodes, slopes = (
-        mesh.cells[cells, local],
-        barycentric(np.eye(dimension)) - np.eye(dimension + 1)[0],
-    )
+    nodes = mesh.cells[cells, local]
+    slopes = barycentric(np.eye(dimension)) - np.eye(dimension + 1)[0]
     jacobians = mesh.map_each(cells, reference[local])[1]
     normals = -np.linalg.solve(jacobians.swapaxes(1, 2), slopes.T[sides[facets], :, None])[..., 0]
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)

@@ -30,10 +30,8 @@ class History:
         self._leapfrog, self._steps, self.stride = leapfrog, steps, stride
         count = math.ceil(steps / stride)
         held = min(max(most, math.ceil(math.sqrt(_STATE * count))), count)
-        self._snapshots, self._span = (
-            np.zeros((held, len(leapfrog.rise)), np.float32),
-            held * stride,
-        )
+        self._snapshots = np.zeros((held, len(leapfrog.rise)), np.float32)
+        self._span = held * stride
         self._checkpoints: dict[int, list[np.ndarray]] = {}
         self._segment = -1
 

@@ -76,11 +76,13 @@ class Solid:
         for number, numbers in enumerate(stages.recurrence(factor).astype(np.float32), 1):
             actions += [stiffness] * (number > 1)
             actions.append(bound("chebyshev_stage", len(force), number == 1, numbers, *arrays))
-            stale = [out, rise, first][: 3 - (number > self.nodes.halo)] * (
-                number % self.nodes.halo == 0
-            )
-            if self.nodes.comm.size > 1:
-                actions += [v.scatter_forward for v in (stale if number < stages.stages else [out])]
+            if self.nodes.comm.size == 1:
+                continue
+            if number == stages.stages:
+                actions.append(out.scatter_forward)
+            elif number % self.nodes.halo == 0:
+                stale = (out, rise, first) if number == self.nodes.halo else (out, rise)
+                actions += [vector.scatter_forward for vector in stale]
         return actions
 
     def force(self, p: np.ndarray, force: np.ndarray, step: float, stages: Chebyshev) -> Force:

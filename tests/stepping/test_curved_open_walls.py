@@ -52,10 +52,8 @@ def test_half_a_ring_over_a_plate_sees_all(common_folder):
 
 def test_a_dome_may_stand_on_an_elastic_plate(common_folder):
     """A heavy one is nearly rigid, until the echo of its ends."""
-    path, blob = (
-        made(common_folder / "dome.msh", dome(2), 2, 0.25, 3),
-        Blobs((((0, 0.4), 0.13, 1),)),
-    )
+    path = made(common_folder / "dome.msh", dome(2), 2, 0.25, 3)
+    blob = Blobs((((0, 0.4), 0.13, 1),))
     plate = {"thickness": 0.1, "sound_speed": 4, "shear_speed": 2.3, "density": 95}
     domain = femqr.MeshFile(path, wall={"plate": plate, "default": "open"})
     scan = femqr.Simulation(duration=1.5, samples=61, sensors=[[0.1, 0.5]])

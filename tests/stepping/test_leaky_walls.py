@@ -97,9 +97,7 @@ def test_an_open_wall_has_no_reflection_to_find():
 def test_quasi_reversibility_takes_a_reflection_for_each_side(left, right):
     along = np.linspace(0, 0.5, 7)
     points = np.r_[np.c_[0 * along - 1, along], np.c_[0 * along + 1, along]]
-    data, method = (
-        noisy(exact(points, left, right), 0.01),
-        femqr.Method(engine="quasi-reversibility"),
-    )
+    data = noisy(exact(points, left, right), 0.01)
+    method = femqr.Method(engine="quasi-reversibility")
     report = femqr.reconstruct(channel(2, left, right), WATER, data, method, truth=pulse).report
     assert report["relative_error"] < 0.02

@@ -72,11 +72,9 @@ def test_a_formula_that_is_invalid_out_there_goes_on_as_at_the_edge():
 
 
 def test_rays_take_a_stated_map_and_say_so():
-    (source, speed), points, times = (
-        k_space.body(0.75, 0.06),
-        ring(1.5, 128),
-        np.linspace(0, 2.7, 163),
-    )
+    (source, speed) = k_space.body(0.75, 0.06)
+    points = ring(1.5, 128)
+    times = np.linspace(0, 2.7, 163)
     data = femqr.Measurements(times, points, k_space.traces(2.6, source, speed, points, times, 100))
     rays = femqr.Method(engine="free-space")
     report = femqr.reconstruct(SQUARE, femqr.Medium(speed), noisy(data), rays, truth=source).report
@@ -109,9 +107,7 @@ def test_the_damping_is_found_and_can_be_stated(wall):
 
 
 def test_a_damping_that_varies_is_not_calibrated():
-    data, method = (
-        SPOTS.data(ring(1, 8), np.linspace(0, 3, 61)),
-        femqr.Method(calibrate=["damping"]),
-    )
+    data = SPOTS.data(ring(1, 8), np.linspace(0, 3, 61))
+    method = femqr.Method(calibrate=["damping"])
     with pytest.raises(femqr.InputError, match="stated damping varies"):
         femqr.reconstruct(SQUARE, femqr.Medium(1, damping="x**2"), data, method)

@@ -81,10 +81,8 @@ def test_plane_waves_reflect_from_a_solid_at_every_angle():
     scan = femqr.Simulation(duration=1.4, samples=141, sensors=points)
     found = femqr.simulate(tank, WATER, blob.source, scan)
 
-    w, along = (
-        (2 * np.pi * np.fft.rfftfreq(600, 0.01) - 1.5j)[:100, None],
-        np.arange(-150, 150, 0.2),
-    )
+    w = (2 * np.pi * np.fft.rfftfreq(600, 0.01) - 1.5j)[:100, None]
+    along = np.arange(-150, 150, 0.2)
     water, p, s = (-1j * np.sqrt(along**2 - (w / c) ** 2) for c in (1, 2, 1.2))
     sines = (1.2 * along / w) ** 2
     impedance = 2 * water / p * ((1 - 2 * sines) ** 2 + 4 * sines * p * s * (1.2 / w) ** 2)

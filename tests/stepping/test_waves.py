@@ -177,10 +177,8 @@ def test_layers_and_walls_from_the_groups_of_a_mesh(common_folder):
     tank = femqr.MeshFile(
         common_folder / "tank.msh", wall={"top": "dirichlet", "default": "neumann"}
     )
-    medium, points = (
-        femqr.Medium({1: 2, 2: 1}, density={1: 3, 2: 1}),
-        np.array([[0.3, 0.4], [0.6, 1.5]]),
-    )
+    medium = femqr.Medium({1: 2, 2: 1}, density={1: 3, 2: 1})
+    points = np.array([[0.3, 0.4], [0.6, 1.5]])
     data = simulated(tank, medium, mode, points, duration=6, samples=61)
     assert error(data.values, np.outer(mode(*points.T), np.cos(w * data.times))) < 2e-3
     with pytest.raises(femqr.InputError, match="no boundary group 'tip'; did you mean 'top'"):
@@ -198,10 +196,8 @@ def test_the_layer_reflects_under_a_thousandth():
 
 
 def test_an_open_side_beside_a_rigid_one_gives_one_echo():
-    half, points = (
-        replace(SQUARE, wall={"ymin": "neumann", "default": "open"}),
-        np.array([[0.5, -1], [1.5, 0.2]]),
-    )
+    half = replace(SQUARE, wall={"ymin": "neumann", "default": "open"})
+    points = np.array([[0.5, -1], [1.5, 0.2]])
     data = simulated(half, femqr.Medium(1), SPOTS.source, points, duration=4, samples=241)
     exact = sum(SPOTS.data(p, data.times).values for p in (points, points * [1, -1] - [0, 2]))
     assert error(data.values, exact) < 3e-3
@@ -236,11 +232,9 @@ def test_relaxation_gives_the_absorption_and_dispersion_of_the_power_law(power):
 
 
 def test_absorption_and_a_response_in_open_water():
-    law, points, taps = (
-        {"coefficient": 0.15, "power": 1.5, "frequency": 2},
-        ring(0.97, 5),
-        [1, -0.5],
-    )
+    law = {"coefficient": 0.15, "power": 1.5, "frequency": 2}
+    points = ring(0.97, 5)
+    taps = [1, -0.5]
     medium = replace(NEARLY_WATER, absorption=law)
     data = simulated(
         SQUARE, medium, SPOTS.source, points, samples=181, response={"taps": taps, "origin": 0}

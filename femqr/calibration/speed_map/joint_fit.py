@@ -140,10 +140,8 @@ class JointFit:
     def _misfit(self, guess: Guess) -> tuple[float, float, Guess]:
         """That of the seen channels; the held-out ones' cost; and half the first's gradient."""
         self._before_solve()
-        is_free, changed = (
-            self._set(guess.coefficients),
-            np.tensordot(guess.amounts, self._changes, 1),
-        )
+        is_free = self._set(guess.coefficients)
+        changed = np.tensordot(guess.amounts, self._changes, 1)
         residual = self._operator(guess.image) - self._data - changed
         weighed = self._seen.weigh(residual)
         by_amount = -np.tensordot(self._changes, weighed, 2)
