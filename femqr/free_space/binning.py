@@ -11,7 +11,7 @@ from femqr.native.kernels import call
 from femqr.problem.fields import interpolation
 from femqr.signals.linear import LinearMap
 
-_LANES = 8  # pixels in a block, as in distances.c
+_LANES = 8  # pixels in a block, as in lanes.h
 _SENSORS_AT_ONCE = 8  # whose tables of rays are refined together
 _NOTHING = np.zeros(0)
 

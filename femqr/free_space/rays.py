@@ -14,6 +14,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from femqr.geometry.mesh import box_round
 from femqr.meshing.model import Model
 from femqr.native.kernels import call
 from femqr.signals.linear import LinearMap
@@ -122,8 +123,7 @@ def _grid(model: Model, cutoff: float) -> tuple[list[np.ndarray], float]:
     step = np.ptp(bounds, axis=0).max() / (across - 1)
     if (outside := model.uniform_outside()) is None:
         assert model.surroundings is not None
-        both = np.vstack([bounds, model.surroundings.bounds])
-        bounds = np.array([both.min(axis=0), both.max(axis=0)])
+        bounds = box_round(bounds, model.surroundings.bounds)
         step = max(step, np.ptp(bounds, axis=0).max() / (_WIDER * across))
     counts = np.ceil(np.ptp(bounds, axis=0) / step - 1e-6).astype(int) + 3
     axes = [low + step * np.arange(-1, n - 1) for low, n in zip(bounds[0], counts, strict=True)]

@@ -158,3 +158,9 @@ class SimplexMesh:
     def with_nodes(self, nodes: np.ndarray) -> "SimplexMesh":
         """The same cells on moved nodes."""
         return replace(self, nodes=nodes)
+
+
+def box_round(*points: np.ndarray) -> np.ndarray:
+    """The lower and the upper corner of the least box that holds some sets of points."""
+    every = np.vstack(points)
+    return np.array([every.min(axis=0), every.max(axis=0)])

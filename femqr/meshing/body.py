@@ -83,9 +83,10 @@ def _square_shell(box: Body, thickness: np.ndarray, layers: dict[int, int]) -> S
     for side, axis in np.ndindex(2, mesh.dimension):
         facet = box.on_sides[:, side, axis].argmax()
         if (number := box.wall.numbers[facet]) in layers:
-            on_side = abs(facet_centres(mesh).points[:, axis] - box.mesh.bounds[side, axis])
+            centres = facet_centres(mesh)
+            on_side = abs(centres.points[:, axis] - box.mesh.bounds[side, axis])
             move = (2 * side - 1) * thickness[facet] * np.eye(mesh.dimension)[axis]
-            is_facing = facet_centres(mesh).normals @ move > thickness[facet] / 2
+            is_facing = centres.normals @ move > thickness[facet] / 2
             chosen = (on_side < _ON_SIDE) & is_facing
             mesh = extruded(mesh, chosen, move, layers[number], shell_group(number))
     return mesh

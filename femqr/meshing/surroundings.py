@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from femqr.geometry.mesh import box_round
 from femqr.problem.fields import is_formula
 from femqr.problem.medium import Medium
 from femqr.problem.scaling import Coefficients, Scaling
@@ -31,8 +32,7 @@ class Surroundings:
     def of(cls, domain: np.ndarray, sensors: np.ndarray) -> "Surroundings":
         """Round the points of both."""
         both = np.vstack([domain, sensors.clip(-1e6, 1e6)])
-        corners = np.array([both.min(axis=0), both.max(axis=0)])
-        return cls(corners, float(np.linalg.norm(both, axis=1).max()))
+        return cls(box_round(both), float(np.linalg.norm(both, axis=1).max()))
 
     @property
     def probes(self) -> np.ndarray:

@@ -11,12 +11,11 @@
  * either, of `size` numbers: a few lines of the image's width. Each row of the image lies between
  * so many `corners` of these lines, and has its `shares` of them. Without corners there is no table.
  */
-#include <stdint.h>
+#include "lanes.h"
 
-enum { LANES = 8, BATCH = 32 }; /* pixels in a block; blocks whose distances are held at once */
+enum { BATCH = 32 }; /* blocks, of a pixel in each lane, whose distances are held at once */
 
 typedef float pair __attribute__((vector_size(8)));
-typedef float floats __attribute__((vector_size(4 * LANES), aligned(4)));
 typedef int32_t indices __attribute__((vector_size(4 * LANES), aligned(4)));
 
 #if defined(__clang__) || __GNUC__ >= 12
@@ -26,7 +25,6 @@ typedef int32_t indices __attribute__((vector_size(4 * LANES), aligned(4)));
 #endif
 #define AT(pointer) (*(floats *)(pointer))
 
-#define INLINE static inline __attribute__((always_inline))
 #define GEOMETRY                                                                                   \
     int64_t sensors, int64_t rows, int64_t width, int64_t bins, int64_t first, int64_t count,      \
         const int32_t *blocks, const float *across, const float *along, const int64_t corners,     \

@@ -1,4 +1,4 @@
-/* Vectors of single-precision numbers, with one cell in each lane. */
+/* Vectors of single-precision numbers, with one cell or pixel in each lane. */
 #include <stdint.h>
 
 enum { LANES = 8, LARGEST = 32 }; /* the latter is the most nodes that a cell has */

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from femqr.geometry.mesh import SimplexMesh
+from femqr.geometry.mesh import SimplexMesh, box_round
 from femqr.geometry.wall import facet_centres
 from femqr.meshing.body import OUTSIDE, Body
 from femqr.meshing.extrusion import extruded
@@ -68,7 +68,7 @@ class Extent:
 
     def __init__(self, model: Model, sensors: np.ndarray, size: float) -> None:
         self._model, self._size, body = model, size, model.body
-        self._bounds = bounds = _box_round(model.coarse_mesh.bounds, body.mesh.bounds)
+        self._bounds = bounds = box_round(model.coarse_mesh.bounds, body.mesh.bounds)
         self._is_all_open, self._is_padded = body.wall.is_open, needs_padding(model)
         self.is_boxed = self._is_all_open and not (model.has_solids or _fills_own_box(model))
         self._open = body.on_sides[body.wall.open].any(axis=0)
@@ -83,7 +83,7 @@ class Extent:
         if self._is_all_open and model.uniform_outside():
             self.direct[:] = False
         while True:
-            grown = _box_round(self.inner, sensors[self.direct])
+            grown = box_round(self.inner, sensors[self.direct])
             self.inner = np.where(self._open, grown, self.inner)
             gaps = np.linalg.norm(sensors - np.clip(sensors, *self.inner), axis=1)
             if not (nearby := ~self.direct & (gaps < _CLEARANCE * size)).any():
@@ -174,11 +174,6 @@ def needs_padding(model: Model) -> bool:
 def _fills_own_box(model: Model) -> bool:
     box = np.ptp(model.coarse_mesh.bounds, axis=0).prod()
     return model.has_own_mesh and model.volume > (1 - 1e-6) * box
-
-
-def _box_round(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
-    both = np.vstack([corners, points])
-    return np.array([both.min(axis=0), both.max(axis=0)])
 
 
 def _solid_part(

@@ -13,7 +13,11 @@ _LABEL = "share of the edge orientations seen"
 
 
 def visibility_figure(solution: Solution) -> Figure:
-    return _map(solution, solution.visibility.on_grid(solution.image), _LABEL, (0, 1), "magma")
+    seen = solution.visibility.on_grid(solution.image)
+    figure = _map(solution, seen, _LABEL, (0, 1), "magma")
+    if seen.ndim == 2:
+        figure.axes[0].plot(*solution.sensors.T, "o", color=SENSOR_COLOUR, markersize=2)
+    return figure
 
 
 def speed_figure(solution: Solution) -> Figure:
@@ -51,8 +55,6 @@ def _map(
         for loop in wall_loops(solution.mesh):
             row[0].plot(*solution.model.scaling.unscale(loop).T, color="black", linewidth=0.6)
         draw_solids(row, solution)
-        sensors = solution.sensors if label == _LABEL else solution.sensors[:0]
-        row[0].plot(*sensors.T, "o", color=SENSOR_COLOUR, markersize=2)
         row[0].use_sticky_edges = False
     figure.colorbar(image, ax=row, label=label)
     return figure
