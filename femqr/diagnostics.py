@@ -7,7 +7,7 @@ from typing import Any, Literal
 type Code = Literal[
     # The recording
     "no-signal", "drift", "pick-up", "outside-sound", "channels", "saturated", "polarity",
-    "aliasing", "late-start",
+    "aliasing", "late-start", "file",
     # The model
     "poor-fit", "sound-speed", "start-time", "geometry", "sensor-size", "response",
     "spreading", "wall", "attenuation", "negative-values", "speed-map", "medium", "rays",
@@ -15,7 +15,7 @@ type Code = Literal[
     "partial-view", "short-record", "sparse-sensors", "slow-sampling", "sensors-moved",
     # The run
     "calibration", "calibration-rejected", "validation", "band-limited", "record-cut", "mesh",
-    "not-converged", "unused-setting", "output",
+    "not-converged", "unused-setting", "output", "engine",
 ]  # fmt: skip
 
 

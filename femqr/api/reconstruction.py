@@ -120,7 +120,7 @@ class Reconstructor:
                 duration, cutoff = engine.choices.duration, engine.choices.cutoff
             with self._clock("visibility"):
                 self._visibility = visibility(engine.model, engine.traces, duration, cutoff)
-            self._diagnostics = [*calibration.diagnostics, *setup_diagnostics(engine)]
+            self._diagnostics = [*data._said, *calibration.diagnostics, *setup_diagnostics(engine)]
             self._progress.say(announcement(engine))
             self._progress.tell(self._diagnostics)
             engine.prepare(self._clock)

@@ -99,4 +99,5 @@ def _blank(model: Model, simulation: Simulation) -> Measurements:
         np.zeros((len(points), samples)),
         spreading=simulation.spreading,
         response=simulation.response,
+        element=simulation.element,
     )

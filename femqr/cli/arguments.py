@@ -74,6 +74,9 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="report how well the images from two halves of the channels agree",
     )
+    sub.add_argument(
+        "--resume", action="store_true", help="go on with a film after its last whole frame"
+    )
     sub = command("simulate", "make data from a case's source", "DATA.npz", _PETSC_HELP)
     sub.add_argument("--wave", type=Path, metavar="WAVE.pvd", help="also write the whole wave")
     command("mesh", "write a case's domain as a Gmsh mesh", "MESH.msh")

@@ -1,11 +1,14 @@
 """What the sensors recorded."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
+from femqr.diagnostics import Diagnostic
 from femqr.errors import InputError
 from femqr.problem import checks
+from femqr.problem.channels import GivenChannels, check_channels
+from femqr.problem.element import GivenElement, check_element
 from femqr.problem.response import SPREADINGS, GivenResponse, check_response
 
 FEWEST_SAMPLES = 8
@@ -18,7 +21,7 @@ class Measurements:
     `times` (samples) increase and count from the pulse; they need not be evenly spaced.
     `points` is sensors x dimension. `values` is sensors x samples, or frames x sensors x samples.
     `sample_weights` has a number from 0 to 1 for each time; at 0 the samples are unknown.
-    `spreading` and `response` are the keys of [data] in a case file.
+    `spreading`, `response`, `element` and `channels` are the keys of [data] in a case file.
     """
 
     times: np.ndarray
@@ -28,6 +31,9 @@ class Measurements:
     sample_weights: np.ndarray | None = None
     spreading: str = "cylindrical"
     response: GivenResponse = None
+    element: GivenElement = None
+    channels: GivenChannels = None
+    _said: tuple[Diagnostic, ...] = field(default=(), repr=False)  # by a reader, for the report
 
     def __post_init__(self) -> None:
         times, points, values = (
@@ -49,6 +55,10 @@ class Measurements:
         checks.store(self, times=times, points=points, values=values)
         checks.store(self, spreading=checks.choice("spreading", self.spreading, SPREADINGS))
         checks.store(self, response=check_response(self.response))
+        element, channels = check_element(self.element), check_channels(self.channels)
+        checks.store(self, element=element, channels=channels)
+        for stated in filter(None, (element, channels)):
+            stated.check_against(points)
         if self.sample_weights is not None:
             checks.store(self, sample_weights=checked_weights(self.sample_weights, times))
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.problem import checks
+from femqr.problem.element import GivenElement, check_element
 from femqr.problem.measurements import FEWEST_SAMPLES
 from femqr.problem.response import SPREADINGS, GivenResponse, check_response
 
@@ -94,6 +95,7 @@ class Simulation:
     time_step: float | None = None
     spreading: str = "cylindrical"
     response: GivenResponse = None
+    element: GivenElement = None
 
     def __post_init__(self) -> None:
         _check(
@@ -110,6 +112,7 @@ class Simulation:
             time_step=checks.positive,
             spreading=partial(checks.choice, known=SPREADINGS),
             response=lambda _, given: check_response(given),
+            element=lambda _, given: check_element(given),
         )
 
 
