@@ -19,7 +19,10 @@ HIGHEST_DEGREE = 8
 BASES = ("klibanov", "legendre", "trigonometric")
 NOISE_MODELS = ("multiplicative", "gaussian")
 PRIORS = ("none", "tv")
-CALIBRATIONS = ("phase", "sound_speed", "start_time", "radius", "wall", "damping", "speed_map")
+CALIBRATIONS = (
+    "phase", "sound_speed", "start_time", "radius", "span", "wall", "damping", "speed_map",
+    "channels",
+)  # fmt: skip
 
 type _Check = Callable[[str, Any], object]
 
