@@ -55,6 +55,7 @@ class QuasiReversibility(Engine):
             "a density that varies, with an open wall": wall.open.any() and density is None,
             "a density that varies, with a wall that leaks": leaks and density is None,
             "response": case.data.response is not None,
+            "element": case.data.element is not None,
             'spreading = "spherical"': case.data.spreading == "spherical" and dimension < 3,
             'calibrate = ["phase"]': "phase" in case.method.calibrate,
         }

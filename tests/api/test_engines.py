@@ -58,6 +58,7 @@ def test_a_cavity_goes_to_stepping_only_if_quasi_reversibility_falls_short():
     assert chosen(RIGID, data=data) == "quasi-reversibility"
     assert chosen(RIGID, data=replace(data, points=0.9 * data.points)) == "stepping"
     assert chosen(RIGID, femqr.Medium(1, density="2 + x"), data) == "stepping"
+    assert chosen(RIGID, data=replace(data, element={"width": 0.1})) == "stepping"
 
 
 def test_a_petsc_option_is_never_ignored(monkeypatch):
