@@ -16,7 +16,7 @@ def naming(prefix: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{prefix} {error}") from None
+        raise InputError(f"{prefix} {error}".lstrip()) from None
 
 
 @contextmanager

@@ -1,28 +1,19 @@
 """From traces as recorded to traces that the model describes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
 
 import numpy as np
 
 from femqr.errors import InputError
 from femqr.problem import checks
-from femqr.problem.measurements import FEWEST_SAMPLES, Measurements, check_times, checked_weights
+from femqr.problem.measurements import FEWEST_SAMPLES, check_times, checked_weights
 from femqr.signals.baseline import baseline
 
 TAPER_SAMPLES = 4
 TAPER_SHARE = 0.1  # of the muted time, where that is longer than TAPER_SAMPLES
 ROLL_OFF = 0.2  # the low-pass gain falls from 1 to 0 within this share of its cut-off, each side
 JITTER = 0.25  # of a step: how far rounded times may lie from even ones
-
-
-class Frames(Protocol):
-    """Frames x sensors x samples: an array, or a file that reads only what is indexed."""
-
-    def __len__(self) -> int: ...
-
-    def __getitem__(self, index: Any, /) -> Any: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,38 +35,63 @@ class Conditioning:
             if getattr(self, name) is not None:
                 checks.positive(name, getattr(self, name))
 
-    def apply(
-        self, times: np.ndarray, points: np.ndarray, stored: Frames, **acquisition: Any
-    ) -> Measurements:
-        """Condition the `stored` traces, which may hold NaN.
-
-        `acquisition` has keywords of Measurements.
-        """
+    def window(self, times: np.ndarray, weights: object) -> tuple[np.ndarray, np.ndarray | None]:
+        """The times that are kept, and their sample weights, given those of all the times."""
         check_times(times)
-        weights = acquisition.pop("sample_weights", None)
-        if weights is not None:
-            weights = checked_weights(weights, times)[: self._end(times)]
-        frames = self.chosen_frames(len(stored))
         end = self._end(times)
-        times, unmuted = times[:end], self._unmuted(times[:end])
-        values = np.asarray(stored[frames, :, :end], dtype=float)
-        channels = self._channels(values[..., unmuted])
-        _refuse_gaps(values, times, unmuted, channels, frames)
-        values = values[:, channels]
+        kept = None if weights is None else checked_weights(weights, times)[:end]
+        times = times[:end]
+        if self.mute is None:
+            return times, kept
+        unmuted, whole = self._unmuted(times), _unmuting(times, self.mute) == 1
+        known = whole if whole.sum() >= FEWEST_SAMPLES else unmuted
+        return times, known * (1.0 if kept is None else kept)
+
+    def channels(
+        self, times: np.ndarray, count: int, frames: Iterable[tuple[int, np.ndarray]]
+    ) -> np.ndarray:
+        """Which of so many channels are kept, from one pass over the numbered frames.
+
+        A kept channel must have no gap where the reconstruction relies on it.
+        """
+        keep, drops_dead = self._undropped(count)
+        unmuted = self._unmuted(times)
+        varies, gaps, first_gap = np.zeros(count, dtype=bool), np.zeros(count, dtype=int), ""
+        for number, frame in frames:
+            used = frame[:, unmuted]
+            varies |= (used != used[:, :1]).any(axis=1)
+            missing = ~np.isfinite(frame) & unmuted & keep[:, None]
+            gaps += missing.sum(axis=1)
+            if not first_gap and missing.any():
+                sensor, sample = np.unravel_index(missing.argmax(), missing.shape)
+                first_gap = (
+                    f"{f'frame {number}, ' if number else ''}sensor {sensor}, sample {sample} "
+                    f"(counted from 0; time {times[sample]:g})"
+                )
+        if drops_dead:
+            keep &= varies & (gaps == 0)
+        if not keep.any():
+            raise InputError(
+                "drop_channels leaves no channel; drop fewer, and if all have NaN at the start "
+                "or the end, cut that off with mute or end_time"
+            )
+        if gaps[keep].any():
+            raise InputError(
+                f"the values hold {gaps.sum()} NaN, infinite or missing number(s), the first at "
+                f'{first_gap}; set drop_channels = "dead" to leave such sensors out, or mute to '
+                "skip a laser spike"
+            )
+        return keep
+
+    def clean(self, times: np.ndarray, traces: np.ndarray) -> np.ndarray:
+        """One frame's kept channels at the kept times, conditioned. They may hold NaN."""
         if self.remove_offset:
-            usable = unmuted | (times < 0)
-            for frame in values:
-                frame -= baseline(times[usable], frame[:, usable])[:, None]
-        values[~np.isfinite(values)] = 0
+            usable = self._unmuted(times) | (times < 0)
+            traces = traces - baseline(times[usable], traces[:, usable])[:, None]
+        traces = np.where(np.isfinite(traces), traces, 0)
         if self.mute is not None:
-            taper = _unmuting(times, self.mute)
-            values *= taper
-            known = taper == 1 if np.sum(taper == 1) >= FEWEST_SAMPLES else unmuted
-            weights = known * (1.0 if weights is None else weights)
-        if self.lowpass is not None:
-            values = _lowpass(times, values, self.lowpass)
-        values = values[0] if len(values) == 1 else values
-        return Measurements(times, points[channels], values, sample_weights=weights, **acquisition)
+            traces *= _unmuting(times, self.mute)
+        return traces if self.lowpass is None else _lowpass(times, traces, self.lowpass)
 
     def chosen_frames(self, count: int) -> Sequence[int]:
         """The numbers of the frames to keep, among so many."""
@@ -102,22 +118,17 @@ class Conditioning:
             raise _too_few("mute", self.mute, times)
         return times > self.mute
 
-    def _channels(self, values: np.ndarray) -> np.ndarray:
-        keep = np.ones(values.shape[1], dtype=bool)
+    def _undropped(self, count: int) -> tuple[np.ndarray, bool]:
+        """The channels that are not dropped by number, and whether the dead ones are to go."""
+        keep, drops_dead = np.ones(count, dtype=bool), False
         for item in _listed(self.drop_channels):
             if isinstance(item, str):
                 checks.choice("drop_channels", item, ["dead"])
-                keep &= np.isfinite(values).all(axis=(0, 2))
-                keep &= (values != values[..., :1]).any(axis=(0, 2))
+                drops_dead = True
             else:
                 name = "each of drop_channels (counted from 0)"
-                keep[checks.integer(name, item, 0, len(keep) - 1)] = False
-        if not keep.any():
-            raise InputError(
-                "drop_channels leaves no channel; drop fewer, and if all have NaN at the start "
-                "or the end, cut that off with mute or end_time"
-            )
-        return keep
+                keep[checks.integer(name, item, 0, count - 1)] = False
+        return keep, drops_dead
 
 
 def _listed(value: object) -> list[object]:
@@ -130,24 +141,6 @@ def _too_few(name: str, value: float, times: np.ndarray) -> InputError:
         f"{name} = {value:g} leaves fewer than {FEWEST_SAMPLES} samples of the record, which runs "
         f"from {times[0]:g} to {times[-1]:g}; give it in the same unit of time"
     )
-
-
-def _refuse_gaps(
-    values: np.ndarray,
-    times: np.ndarray,
-    unmuted: np.ndarray,
-    channels: np.ndarray,
-    frames: Sequence[int],
-) -> None:
-    gaps = ~np.isfinite(values) & unmuted & channels[:, None]
-    if gaps.any():
-        frame, sensor, sample = np.unravel_index(gaps.argmax(), gaps.shape)
-        which = f"frame {frames[frame]}, " if list(frames) != [0] else ""
-        raise InputError(
-            f"the values hold {gaps.sum()} NaN, infinite or missing number(s), the first at "
-            f"{which}sensor {sensor}, sample {sample} (counted from 0; time {times[sample]:g}); "
-            'set drop_channels = "dead" to leave such sensors out, or mute to skip a laser spike'
-        )
 
 
 def _unmuting(times: np.ndarray, mute: float) -> np.ndarray:

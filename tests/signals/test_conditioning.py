@@ -5,6 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from femqr.errors import InputError
+from femqr.io.traces.axes import TraceArray
+from femqr.io.traces.film import StoredFilm
 from femqr.signals.conditioning import Conditioning
 
 TIMES = np.linspace(0, 4, 401)
@@ -23,7 +25,8 @@ def noise(size, like):
 
 
 def conditioned(values, times=TIMES, **steps):
-    return Conditioning(**steps).apply(times, POINTS, values[None])
+    stored = TraceArray(values.__getitem__, values.shape, values.ndim - 2, values.ndim - 1)
+    return StoredFilm(stored, times, POINTS, Conditioning(**steps), held=2).read_all()
 
 
 def test_nothing_is_done_unasked():
@@ -94,7 +97,7 @@ def test_dead_channels():
 
 def test_frames_are_taken_in_the_order_given():
     raw = np.arange(3)[:, None, None] * cavity(TIMES)
-    assert_array_equal(Conditioning(frames=[2, 0]).apply(TIMES, POINTS, raw).values, raw[[2, 0]])
+    assert_array_equal(conditioned(raw, frames=[2, 0]).values, raw[[2, 0]])
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,8 @@
 import math
 import os
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
-from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,7 +16,8 @@ from femqr.io.arrays.stored import Part, StoredArray
 from femqr.io.reading import decoding
 
 _CURE = "save plain arrays of numbers with numpy.savez or numpy.save"
-_BLOCK = 2**24  # bytes that are read at once
+_BLOCK = 2**22  # bytes that are read at once
+_GAP = 2**15  # bytes: it is quicker to skip so many than to read them
 
 
 @contextmanager
@@ -28,11 +28,11 @@ def open_numpy(path: Path) -> Iterator[dict[str, StoredArray]]:
             with path.open("rb") as file:
                 start = file.read(len(npy.MAGIC_PREFIX))
             if start == npy.MAGIC_PREFIX:
-                arrays = {"array": _stored(lambda: path.open("rb"))}
+                arrays = {"array": _stored(stack.enter_context(path.open("rb")))}
             elif start.startswith(b"PK"):
                 archive = stack.enter_context(zipfile.ZipFile(path))
                 arrays = {
-                    name.removesuffix(".npy"): _stored(partial(archive.open, name))
+                    name.removesuffix(".npy"): _stored(stack.enter_context(archive.open(name)))
                     for name in archive.namelist()
                     if name.endswith(".npy") and not name.startswith("__MACOSX/")
                 }
@@ -45,18 +45,18 @@ def _decoding() -> AbstractContextManager[None]:
     return decoding("a NumPy file", _CURE)
 
 
-def _stored(opened: Callable[[], IO[bytes]]) -> StoredArray:
-    with opened() as file:
-        is_first_version = npy.read_magic(file) == (1, 0)
-        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-        shape, is_fortran, dtype = read_header(file)
-        start = file.tell()
+def _stored(file: IO[bytes]) -> StoredArray:
+    """The file stays open: a compressed one can go on from where it is, but not jump."""
+    is_first_version = npy.read_magic(file) == (1, 0)
+    read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    shape, is_fortran, dtype = read_header(file)
+    start = file.tell()
     shape = shape[::-1] if is_fortran else shape
 
     def fetch(part: Part) -> np.ndarray:
         if dtype.hasobject:
             raise InputError(f"the file holds Python objects; {_CURE}")
-        with _decoding(), opened() as file:
+        with _decoding():
             found = np.empty([axis.stop - axis.start for axis in part], dtype)
             _fill(found, file, start, shape, part)
             return found
@@ -67,19 +67,21 @@ def _stored(opened: Callable[[], IO[bytes]]) -> StoredArray:
 
 def _fill(out: np.ndarray, file: IO[bytes], start: int, shape: tuple[int, ...], part: Part) -> None:
     """Read a part of the C-ordered array at byte `start`, holding one block of it at a time."""
-    size = math.prod(shape) * out.itemsize
-    if size <= _BLOCK or not shape:
+    if not shape:
         file.seek(start)
-        out[...] = np.frombuffer(file.read(size), out.dtype).reshape(shape)[part]
+        out[...] = np.frombuffer(file.read(out.itemsize), out.dtype)[0]
         return
-    row = size // shape[0]
-    rows = max(1, _BLOCK // row)
-    for first in range(0, len(out), rows):
+    row = math.prod(shape[1:]) * out.itemsize
+    is_sparse = len(shape) > 1 and (shape[1] - out.shape[1]) * row > _GAP * shape[1]
+    rows = 1 if is_sparse else max(1, _BLOCK // max(row, 1))
+    for first in range(0, len(out) if out.size else 0, rows):
         block, place = out[first : first + rows], start + (part[0].start + first) * row
-        if row > _BLOCK:
+        if is_sparse or row > _BLOCK:
             _fill(block[0, ...], file, place, shape[1:], part[1:])
         else:
-            _fill(block, file, place, (len(block), *shape[1:]), (slice(None), *part[1:]))
+            file.seek(place)
+            found = np.frombuffer(file.read(len(block) * row), out.dtype)
+            block[...] = found.reshape(len(block), *shape[1:])[(slice(None), *part[1:])]
 
 
 def write_numpy(path: Path, **arrays: Any) -> None:

@@ -1,6 +1,8 @@
 """Case files."""
 
 import math
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,13 +20,13 @@ from femqr.io.sensors import sensor_points
 from femqr.io.tables.reader import TABLE_SUFFIXES
 from femqr.io.traces.acquisition import read_response
 from femqr.io.traces.data_file import DataFile
+from femqr.io.traces.film import StoredFilm
 from femqr.meshing.msh.reader import mesh_dimension
 from femqr.problem import checks
 from femqr.problem.case import Case
 from femqr.problem.domain import SHAPES, Ball, Box, Disk, Domain, Ellipse, MeshFile, Spline
 from femqr.problem.fields import Field, check_field
 from femqr.problem.keys import build, check_keys, keys_of
-from femqr.problem.measurements import Measurements
 from femqr.problem.medium import Medium
 from femqr.problem.settings import Method, Simulation
 from femqr.signals.conditioning import Conditioning
@@ -40,6 +42,23 @@ def load_case(path: str | Path, *, data: bool = True, simulation: bool = True) -
 
     With `data` or `simulation` false, that section's files are not opened and it is None.
     """
+    with ExitStack() as files:
+        case, film = _case(files, path, data, simulation, whole=True)
+        return case if film is None else replace(case, data=film.read_all())
+
+
+@contextmanager
+def open_case(
+    path: str | Path, *, data: bool = True, simulation: bool = True
+) -> Iterator[tuple[Case, StoredFilm | None]]:
+    """The case without its data, and those as frames that are read when they are asked for."""
+    with ExitStack() as files:
+        yield _case(files, path, data, simulation, whole=False)
+
+
+def _case(
+    files: ExitStack, path: str | Path, data: bool, simulation: bool, *, whole: bool
+) -> tuple[Case, StoredFilm | None]:
     with opening(path) as file:
         if file.suffix.lower() in (*ARRAY_READERS, *IMAGE_SUFFIXES, ".csv", ".msh"):
             raise InputError("this is not a case file; give a .toml file, as femqr init writes")
@@ -52,12 +71,15 @@ def load_case(path: str | Path, *, data: bool = True, simulation: bool = True) -
             dimension = _dimension(domain)
         with naming("[method]"):
             method = build(Method, sections.get("method", {}))
-        measured, speed, source, simulated = None, None, None, None
+        film, speed, source, simulated = None, None, None, None
         if data and "data" in sections:
             with naming("[data]"):
                 keys = _placed(sections["data"], folder, domain)
                 crossing_time = _crossing_time(domain, sections.get("medium", {}))
-                measured, speed = _data(keys, folder, dimension, crossing_time)
+                traces, steps = _data(keys, folder, dimension)
+                film, speed = traces.open(
+                    files, steps, whole=whole, crossing_time=crossing_time, origin=f"{file}: [data]"
+                )
         with naming("[medium]"):
             stated = {} if speed is None else {"sound_speed": speed}
             medium = _medium(stated | sections.get("medium", {}), folder)
@@ -69,7 +91,7 @@ def load_case(path: str | Path, *, data: bool = True, simulation: bool = True) -
             with naming("[simulation]"):
                 keys = _placed(shared | sections["simulation"], folder, domain)
                 simulated = _simulation(keys, dimension)
-    return Case(domain, medium, measured, method, source, simulated)
+    return Case(domain, medium, None, method, source, simulated), film
 
 
 def named_files(path: Path) -> set[Path]:
@@ -138,17 +160,14 @@ def _placed(section: _Section, folder: Path, domain: Domain) -> _Section:
     return keys
 
 
-def _data(
-    keys: _Section, folder: Path, dimension: int, crossing_time: float
-) -> tuple[Measurements, float | None]:
+def _data(keys: _Section, folder: Path, dimension: int) -> tuple[DataFile, Conditioning]:
     steps = Conditioning(**{key: keys.pop(key) for key in keys_of(Conditioning) if key in keys})
     file = build(DataFile, keys)
     if file.dimension not in (None, dimension):
         raise InputError(
             f"dimension is {file.dimension}, but the domain is {dimension}D; remove it"
         )
-    file = replace(file, file=_located(folder, file.file), dimension=dimension)
-    return file.read(steps, crossing_time)
+    return replace(file, file=_located(folder, file.file), dimension=dimension), steps
 
 
 def _medium(section: _Section, folder: Path) -> Medium:

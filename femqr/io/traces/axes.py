@@ -9,13 +9,13 @@ from itertools import permutations
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.io.arrays.stored import LARGE, Part
+from femqr.io.arrays.stored import Part
 from femqr.problem.measurements import FEWEST_SAMPLES
 
 
 @dataclass(frozen=True, eq=False)
 class TraceArray:
-    """A file's array, seen as frames x sensors x samples. It reads only what is indexed.
+    """A file's array, seen as frames x sensors x samples. It reads only what is asked for.
 
     A lone sensor may have no axis; `sensor_axis` then lies past the last. Of several axes of
     frames, the one next to the samples runs fastest.
@@ -42,19 +42,25 @@ class TraceArray:
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __getitem__(self, index: tuple[Sequence[int], slice, slice]) -> np.ndarray:
-        frames, sensors, samples = index
+    @property
+    def period(self) -> int:
+        """The number of frames for each step along the slowest axis of frames."""
+        return math.prod(self.stored_shape[axis] for axis in self._frame_axes[1:])
+
+    def frames(self, numbers: Sequence[int], samples: int) -> np.ndarray:
+        """The first samples of some frames. Those that lie close together are read at once."""
+        lengths = [self.stored_shape[axis] for axis in self._frame_axes] or [1]
+        places = np.array(np.unravel_index(numbers, lengths))
+        first, sizes = places.min(axis=1), np.ptp(places, axis=1) + 1
+        if math.prod(sizes) > 2 * len(numbers):
+            halves = numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]
+            return np.concatenate([self.frames(half, samples) for half in halves])
         part = [slice(None)] * len(self.stored_shape)
-        part[self.sample_axis] = samples
-        if len(frames) >= len(self) or math.prod(self.shape) < LARGE:
-            return self._arranged(part)[list(frames), sensors]
-        found = []
-        for frame in frames:
-            place = np.unravel_index(frame, [self.stored_shape[a] for a in self._frame_axes])
-            for axis, start in zip(self._frame_axes, place, strict=True):
-                part[axis] = slice(int(start), int(start) + 1)
-            found.append(self._arranged(part))
-        return np.concatenate(found)[:, sensors]
+        part[self.sample_axis] = slice(samples)
+        for axis, start, size in zip(self._frame_axes, first, sizes, strict=False):
+            part[axis] = slice(int(start), int(start + size))
+        wanted = np.ravel_multi_index(tuple(places - first[:, None]), sizes)
+        return np.asarray(self._arranged(part)[wanted])
 
     def _arranged(self, part: list[slice]) -> np.ndarray:
         values = self.read(tuple(part))[..., None]

@@ -1,8 +1,8 @@
 """A file of traces, completed by what the user says of it and put in the user's units."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -20,12 +20,12 @@ from femqr.io.tables.labels import require_same_order
 from femqr.io.tables.reader import is_table, read_table
 from femqr.io.traces.acquisition import read_response
 from femqr.io.traces.axes import parse_layout
+from femqr.io.traces.film import StoredFilm, block_length
 from femqr.io.traces.from_arrays import traces_in_arrays
 from femqr.io.traces.from_table import traces_in_table
 from femqr.io.traces.stored import NO_SENSORS, Request, StoredTraces
 from femqr.io.traces.times import time_axis
 from femqr.problem import checks
-from femqr.problem.measurements import Measurements
 from femqr.problem.response import SPREADINGS, GivenResponse
 from femqr.problem.ring import Ring
 from femqr.signals.conditioning import Conditioning
@@ -71,12 +71,19 @@ class DataFile:
         if not isinstance(self.ring, Ring | Mapping | None):
             raise InputError("ring must be written like { radius = 0.04, count = 128 }")
 
-    def read(
-        self, conditioning: Conditioning, crossing_time: float = math.inf
-    ) -> tuple[Measurements, float | None]:
-        """The measurements, and the sound speed if the file states one.
+    def open(
+        self,
+        files: ExitStack,
+        conditioning: Conditioning,
+        *,
+        whole: bool,
+        crossing_time: float = math.inf,
+        origin: str = "",
+    ) -> tuple[StoredFilm, float | None]:
+        """The frames, which can be read until `files` closes, and any sound speed in the file.
 
-        If the time in which sound crosses the cavity is known, a huge record is judged unread.
+        A film that will be wanted `whole` is read at once. If the time in which sound crosses the
+        cavity is known, a huge record is judged unread. `origin` says who named the file.
         """
         placed = self.sensors if self.ring is None else self.ring
         points, labels = None, list[list[str]]()
@@ -93,11 +100,8 @@ class DataFile:
             has_time_scale=self.time_scale != 1,
             frames=conditioning.chosen_frames,
         )
-        with (
-            opening(self.file) as path,
-            np.errstate(all="ignore"),
-            self._open(path, request) as file,
-        ):
+        with opening(self.file) as path, np.errstate(all="ignore"):
+            file = self._traces(files, path, request)
             require_same_order(file.labels, labels)
             if points is None:
                 points = in_dimension(np.asarray(file.points), self.dimension)
@@ -109,35 +113,39 @@ class DataFile:
                     "remove it, and place the sensors in the units of [domain]"
                 )
             keys = dict(file.acquisition) | {k: v for k, v in stated.items() if v is not None}
-            times = self._times(file, conditioning, crossing_time)
-            data = conditioning.apply(times, points, file.values, **keys)
+            times, held = self._times(file, conditioning, crossing_time, whole)
+            origin = f"{origin} {path}:"
+            film = StoredFilm(
+                file.values, times, points, conditioning, held=held, origin=origin, **keys
+            )
         speed = file.sound_speed
-        return data, None if speed is None else speed * self.length_scale / self.time_scale
+        return film, None if speed is None else speed * self.length_scale / self.time_scale
 
-    @contextmanager
-    def _open(self, path: Path, request: Request) -> Iterator[StoredTraces]:
+    def _traces(self, files: ExitStack, path: Path, request: Request) -> StoredTraces:
         if not is_table(path):
-            with open_arrays(path) as arrays:
-                yield traces_in_arrays(arrays, request, is_npz=path.suffix.lower() == ".npz")
-            return
+            arrays = files.enter_context(open_arrays(path))
+            return traces_in_arrays(arrays, request, is_npz=path.suffix.lower() == ".npz")
         refuse_variable(self.variable)
         if request.sensors is None:
             raise InputError(NO_SENSORS)
-        yield traces_in_table(read_table(path, self.decimal), request.sensors, request)
+        return traces_in_table(read_table(path, self.decimal), request.sensors, request)
 
-    def _times(self, file: StoredTraces, wanted: Conditioning, crossing_time: float) -> np.ndarray:
-        """The times, once it is clear that the wanted frames and samples are worth reading."""
+    def _times(
+        self, file: StoredTraces, wanted: Conditioning, crossing_time: float, whole: bool
+    ) -> tuple[np.ndarray, int]:
+        """The times, and the number of frames to hold, once it is clear they are worth reading."""
         frames, sensors, samples = file.values.shape
         axis = time_axis(file.times, samples, self.sample_rate, self.start_time, self.time_scale)
         needed = axis.count_until(wanted.end_time)
-        count = len(wanted.chosen_frames(frames)) * sensors * needed
+        chosen = len(wanted.chosen_frames(frames))
+        held = chosen if whole else min(chosen, block_length(file.values, needed))
         duration = (needed - 1) * axis.step + min(axis.start, 0)
-        if count >= LARGE and duration > _MOST_CROSSINGS * crossing_time:
+        if chosen * sensors * needed >= LARGE and duration > _MOST_CROSSINGS * crossing_time:
             raise InputError(
                 f"the record lasts {duration:.4g}, but sound crosses the cavity in "
                 f"{crossing_time:.4g}; check sample_rate and time_scale, or set end_time if the "
                 "record is really this long"
             )
-        require_memory(count, "choose a part of the file with frames or end_time")
+        require_memory(held * sensors * needed, "choose a part of the file with frames or end_time")
         is_huge = samples >= LARGE and "sample_weights" not in file.acquisition
-        return axis.first(needed if is_huge else samples)
+        return axis.first(needed if is_huge else samples), held

@@ -1,6 +1,7 @@
 """Measurements from and to files."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +67,8 @@ def read_measurements(
         mute=mute,
         lowpass=lowpass,
     )
-    return file.read(conditioning)[0]
+    with ExitStack() as files:
+        return file.open(files, conditioning, whole=True)[0].read_all()
 
 
 def write_measurements(path: str | Path, data: Measurements) -> None:

@@ -13,7 +13,6 @@ from scipy.io import savemat
 from femqr import read_measurements
 from femqr.io.arrays import numpy_files
 from femqr.io.arrays.named import open_arrays
-from femqr.io.traces import axes
 
 BARE = {"ring": {"radius": 0.04, "count": 12}, "sample_rate": 2e6}
 WRITERS = {
@@ -41,7 +40,6 @@ def test_any_part(here, monkeypatch, name, block):
 @pytest.mark.parametrize("name", [name for name in WRITERS if name != "old.mat"])
 def test_one_frame_costs_about_that_frame(here, monkeypatch, data, name):
     monkeypatch.setattr(numpy_files, "_BLOCK", 2**14)
-    monkeypatch.setattr(axes, "LARGE", 0)
     frames = np.zeros((4, 200, 12, 30))
     frames[3, 5], frames[0, 1] = data.values, -data.values
     WRITERS[name](name, frames)
