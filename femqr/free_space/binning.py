@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import reduce
 
 import numpy as np
 
 from femqr.free_space.rays import RayTable
+from femqr.free_space.strips import Strips
 from femqr.native.kernels import call
 from femqr.problem.fields import interpolation
 from femqr.signals.linear import LinearMap
@@ -21,14 +21,15 @@ class Binning(LinearMap):
 
     The bins lie at `distances`, which are multiples of `step` that cover `span`. Pixels beyond the
     span fall in the last bin. Images must be zero except `inside`; the adjoint holds only there.
-    With a table of `rays`, the distances are travel times, and each pixel has a weight.
+    With a table of `rays`, the distances are travel times, and each pixel has a weight. Sensors
+    are points, or the `Strips` of faces.
     """
 
     def __init__(
         self,
         axes: Sequence[np.ndarray],
         inside: np.ndarray,
-        sensors: np.ndarray,
+        sensors: np.ndarray | Strips,
         step: float,
         span: tuple[float, float],
         rays: RayTable | None = None,
@@ -37,12 +38,11 @@ class Binning(LinearMap):
         self.distances = step * np.arange(self._first, math.ceil(span[1] / step) + 2)
         self._shape, self._spare = inside.shape, -inside.shape[-1] % _LANES
         self.rays, self._step = rays, step / (rays.slowness if rays else 1)
-        *others, along = (
-            ((x - at[:, None]) / self._step) ** 2 for x, at in zip(axes, sensors.T, strict=True)
-        )
-        across = reduce(lambda a, b: a[:, :, None] + b[:, None], others)
-        self._across = across.reshape(len(sensors), inside[..., 0].size).astype(np.float32)
-        self._along = np.pad(along, ((0, 0), (0, self._spare)), "edge").astype(np.float32)
+        *others, along = [np.zeros(1)] * (3 - len(axes)) + [x / self._step for x in axes]
+        across = np.stack(np.meshgrid(*others, indexing="ij"), axis=-1)
+        self._across = across.reshape(-1, 2).astype(np.float32)
+        self._along = np.pad(along, (0, self._spare), "edge").astype(np.float32)
+        self._ends, self._has_faces = _packed(sensors, self._step), isinstance(sensors, Strips)
         self._blocks = _occupied_blocks(self._padded(inside))
         if rays:  # A table is refined along the last axis here, and across the others in C.
             cell = rays.axes[0][1] - rays.axes[0][0]
@@ -56,22 +56,24 @@ class Binning(LinearMap):
     def forward(self, image: np.ndarray) -> np.ndarray:
         """Blocks of zeros cost nothing, so an image with an empty background is quicker."""
         rows = self._padded(image)
-        sums = np.zeros((len(self._along), len(self.distances), 2), np.float32)
+        sums = np.zeros((len(self._ends), len(self.distances), 2), np.float32)
         blocks = _occupied_blocks(rows)
         for some, table in self._runs():
             self._run("bin_by_distance", some, table, blocks, rows, sums[some])
         binned = sums[..., 0] - sums[..., 1]
         binned[:, 1:] += sums[:, :-1, 1]
-        return binned
+        return binned.cumsum(axis=1) if self._has_faces else binned
 
     def adjoint(self, binned: np.ndarray) -> np.ndarray:
         return self.gradients(binned, None)[0]
 
     def gradients(self, binned: np.ndarray, image: np.ndarray | None) -> tuple[np.ndarray, ...]:
         """Those of binned . forward(image): in the image; and if that is given, in the delays."""
+        if self._has_faces:
+            binned = binned[:, ::-1].cumsum(axis=1)[:, ::-1]
         lines = np.zeros((*binned.shape, 2), np.float32)
         lines[..., 0], lines[:, :-1, 1] = binned, np.diff(binned)
-        rows = np.zeros((self._across.shape[1], self._along.shape[1]), np.float32)
+        rows = np.zeros((len(self._across), len(self._along)), np.float32)
         given, slopes = _NOTHING if image is None else self._padded(image), []
         for some, table in self._runs():
             fine = _NOTHING if image is None else np.zeros_like(table[0])
@@ -90,7 +92,7 @@ class Binning(LinearMap):
             return
         *across, along = rays.relative.shape
         shape, in_bins = (-1, math.prod(across), self._refine.shape[1]), np.float32(1 / self._step)
-        for start in range(0, len(self._along), _SENSORS_AT_ONCE):
+        for start in range(0, len(self._ends), _SENSORS_AT_ONCE):
             some = slice(start, start + _SENSORS_AT_ONCE)
             delays = rays.delays[some].reshape(-1, along) @ (in_bins * self._refine)
             weights = rays.weights[some].reshape(-1, along) @ self._refine
@@ -113,9 +115,19 @@ class Binning(LinearMap):
         sizes = len(pairs), *rows.shape, len(self.distances), self._first, len(blocks)
         corners = self._corners if self.rays else (_NOTHING[None], _NOTHING)
         rays = corners[0].shape[1], table[0].size // max(len(pairs), 1), *corners, *table
-        call(
-            kernel, *sizes, blocks, self._across[some], self._along[some], *rays, rows, pairs, *more
-        )
+        places = self._across, self._along, *self._ends.shape[1:3], self._ends[some]
+        call(kernel, *sizes, blocks, *places, *rays, rows, pairs, *more)
+
+
+def _packed(sensors: np.ndarray | Strips, step: float) -> np.ndarray:
+    """Sensors x strips x ends x the numbers of an `end` in distances.c."""
+    strips = sensors if isinstance(sensors, Strips) else Strips(sensors[:, None, None], np.ones(1))
+    *counts, dimension = strips.ends.shape
+    packed = np.zeros((*counts, 5), np.float32)
+    packed[..., 3 - dimension : 3] = strips.ends / step
+    packed[..., 3] = strips.bend[..., None] / step**2
+    packed[..., 4] = strips.shares[:, None] / max(counts[2] - 1, 1)
+    return packed
 
 
 def _occupied_blocks(rows: np.ndarray) -> np.ndarray:

@@ -62,8 +62,8 @@ class FreeSpace(OperatorEngine):
         if self._by_rays and (outside := model.uniform_outside()):  # it carries the first wave
             self._slowness = math.sqrt(outside.squared_slowness[0]), self._slowness[1]
         early, late = traces.response.delays
-        self.silent = self.travel.first * self._slowness[0] + early
-        self._last = self.travel.last * self._slowness[1] + late
+        self.silent = max(self.travel.first - traces.sensors.radius, 0) * self._slowness[0] + early
+        self._last = (self.travel.last + traces.sensors.radius) * self._slowness[1] + late
         self.window = self._window_between(self.silent, self._last)
 
     @cached_property

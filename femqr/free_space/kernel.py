@@ -39,7 +39,8 @@ class Kernel:
         frequencies = rule.frequencies
 
         step = distances[1] - distances[0]
-        sharing = np.sinc(frequencies * step / (2 * math.pi)) ** 2  # the blur of linear sharing
+        # Linear sharing blurs a point by two bins, and a face's smear by one.
+        sharing = np.sinc(frequencies * step / (2 * math.pi)) ** (1 if traces.sensors.faces else 2)
         factors = (pixels.spacing.prod() / sharing).astype(np.float32)
         least = _NEAREST * (1e-3 * step if response.is_ideal else pixels.spacing.mean())
 

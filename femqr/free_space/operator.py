@@ -10,6 +10,7 @@ from femqr.errors import InputError
 from femqr.free_space.binning import Binning
 from femqr.free_space.kernel import Kernel
 from femqr.free_space.rays import RayTable, table_bytes
+from femqr.free_space.strips import Strips
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
 from femqr.inverse.variation import SpeedVariation
@@ -18,9 +19,12 @@ from femqr.runtime.parallel import by_rows, shared_errors
 from femqr.signals.cosines import CosineTransform
 from femqr.signals.fourier import term_count
 from femqr.signals.linear import Chain, Gather, LinearMap, Matrix, ToAllRanks
+from femqr.signals.sensors import Sensors
 from femqr.signals.traces import Traces
 
 _BINS_A_WAVELENGTH = 8  # at the band's top, where the linear sharing then errs by 2%
+_BINS_FOR_FACES = 24  # their weak waves from the side must stand out of that error
+_FACE_ERROR = 0.05  # that a face's strips may have at the band's top
 _FEWEST_BINS = 1200  # so many cost next to nothing, and make a small problem more exact
 _PROCESS = 0.25e9  # bytes: Python with its libraries
 
@@ -40,11 +44,11 @@ class Discretisation:
     horizon: float
     bins_a_wavelength: float = _BINS_A_WAVELENGTH
     by_rays: bool = False
+    face_error: float = _FACE_ERROR
 
-    @property
-    def bin_size(self) -> float:
-        finest = (self.span[1] - self.span[0]) / _FEWEST_BINS
-        return min(2 * math.pi / self.cutoff / self.bins_a_wavelength, finest)
+    def bin_size(self, sensors: Sensors) -> float:
+        count = max(self.bins_a_wavelength, _BINS_FOR_FACES if sensors.faces else 0)
+        return min(2 * math.pi / self.cutoff / count, (self.span[1] - self.span[0]) / _FEWEST_BINS)
 
 
 def green_links(
@@ -55,7 +59,14 @@ def green_links(
     points, times = traces.points[gather.local], traces.times[traces.times <= grid.horizon]
     with shared_errors(model.comm):
         rays = RayTable(model, points, grid.cutoff, traces.spherical) if grid.by_rays else None
-    binning = Binning(grid.pixels.axes, inside, points, grid.bin_size, grid.span, rays)
+    sensors: np.ndarray | Strips = points
+    if faces := traces.sensors.faces:
+        places = grid.pixels.bounds[0] + (np.argwhere(inside) + 0.5) * grid.pixels.spacing
+        counts = Strips.fewest(traces.points, faces, places, grid.cutoff, grid.face_error)
+        sensors = Strips.of(points, faces[gather.local], *model.comm.bcast(counts))
+    binning = Binning(
+        grid.pixels.axes, inside, sensors, grid.bin_size(traces.sensors), grid.span, rays
+    )
     kernel = Kernel(model, traces.until(times[-1]), binning.distances, grid.cutoff, grid.pixels)
     kernel.spectra[-1] = 0  # the last bin gathers all that is too far for the record
     channels = Matrix(kernel.channels, zeros=len(traces.times) - len(times))
@@ -77,13 +88,16 @@ class FreeSpaceOperator(Operator):
         )
         ends = to_traces, Chain(Matrix(self._matrix), gather)
         super().__init__(comm, grid.pixels, inside, transform, binning, *ends)
-        self._binning = binning
+        self._binning, self._has_faces = binning, traces.sensors.faces is not None
 
     def variation(self) -> SpeedVariation:
         return _RayVariation(self, self._binning)
 
     @cached_property
     def gain(self) -> np.ndarray:
+        if self._has_faces:
+            noise = np.random.default_rng(0).normal(size=self.pixels.shape).astype(np.float32)
+            return (self.forward(noise) ** 2).sum(axis=0, dtype=float)
         counts = self.comm.allreduce(self.waves(self.inside).sum(axis=0, dtype=float))
         return counts @ self._matrix**2
 
@@ -115,10 +129,10 @@ def checked_bytes(
 ) -> float:
     """Collective: the memory that all ranks need together, `images` included; or InputError."""
     comm, pixels, (frames, sensors, samples) = model.comm, grid.pixels, traces.values.shape
-    bins = (grid.span[1] - grid.span[0]) / grid.bin_size
+    bins = (grid.span[1] - grid.span[0]) / grid.bin_size(traces.sensors)
     terms = term_count(grid.cutoff, min(traces.duration, grid.horizon))
     kernel = terms * (24 * bins + 16 * samples)
-    binning = sensors * (20 * bins + 12 * pixels.count / pixels.shape[-1])
+    binning = 20 * sensors * bins
     binning += table_bytes(model, sensors, grid.cutoff) if grid.by_rays else 0
     needed = comm.size * (_PROCESS + kernel + 24 * frames * sensors * samples) + binning + images
     if needed > allowed:

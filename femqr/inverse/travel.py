@@ -50,7 +50,7 @@ def distance_span(
     `slowness` has the least and the greatest.
     """
     beyond = abs(traces.points - bounds.mean(axis=0))
-    half = np.ptp(bounds, axis=0) / 2
+    half = np.ptp(bounds, axis=0) / 2 + traces.sensors.radius
     nearest = np.linalg.norm(np.maximum(beyond - half, 0), axis=1).min()
     received = (
         _FASTEST * traces.duration - traces.response.delays[0] + _RINGING * 2 * math.pi / cutoff

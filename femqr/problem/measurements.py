@@ -57,8 +57,9 @@ class Measurements:
         checks.store(self, response=check_response(self.response))
         element, channels = check_element(self.element), check_channels(self.channels)
         checks.store(self, element=element, channels=channels)
-        for stated in filter(None, (element, channels)):
-            stated.check_against(points)
+        for stated in (element, channels):
+            if stated is not None:
+                stated.check_against(points)
         if self.sample_weights is not None:
             checks.store(self, sample_weights=checked_weights(self.sample_weights, times))
 

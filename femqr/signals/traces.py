@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from femqr.errors import InputError
+from femqr.problem.element import check_element
 from femqr.problem.measurements import Measurements
 from femqr.problem.scaling import Scaling
+from femqr.signals.faces import Faces
 from femqr.signals.response import SensorResponse
 from femqr.signals.sensors import Sensors
 
@@ -59,9 +61,11 @@ class Traces:
         given = data.sample_weights
         early = np.arange(start) if given is None else given[:start].nonzero()[0]
         response = SensorResponse.of(data.response, data.times, scaling.time)
+        element = check_element(data.element)
+        faces = Faces.of(element, points, scaling.length) if element else None
         return cls(
             times=np.r_[np.linspace(0, times[0], filled, endpoint=False), times],
-            sensors=Sensors(points, flux, unit, response),
+            sensors=Sensors(points, flux, unit, response, faces),
             values=values,
             weights=np.pad(weights, (filled, 0)),
             filled=filled,
@@ -114,7 +118,7 @@ class Traces:
         return replace(self, sensors=self.sensors[kept], values=self.values[:, kept], before=before)
 
     def with_sensors(self, **changes: Any) -> "Traces":
-        """The same values, from sensors with other `points` or another `response`."""
+        """The same values, from sensors with other `points` or `faces`, or another `response`."""
         return replace(self, sensors=replace(self.sensors, **changes))
 
     def until(self, duration: float) -> "Traces":

@@ -58,6 +58,7 @@ def _needs_implicit_steps(
         "a wall of several kinds": model.wall.is_mixed,
         "a wall that leaks": model.wall.admittance.any(),
         "response": simulation.response is not None,
+        "element": simulation.element is not None,
         'spreading = "spherical"': is_sheet,
     }
     extra = next((name for name, is_there in extras.items() if is_there), None)

@@ -14,6 +14,7 @@ from femqr.signals.traces import Traces, check_duration
 from femqr.simulation.source import SampledSource, filter_note
 
 _BINS_A_WAVELENGTH = 64  # at the band's top; the linear sharing then errs by under 0.1%
+_FACE_ERROR = 0.02  # there; the source's own waves are longer
 
 
 def simulate(
@@ -25,7 +26,9 @@ def simulate(
     sampled = SampledSource(model, source, blank)
     cutoff, (pixels, image) = sampled.cutoff, sampled.up_to(sampled.cutoff)
     span = distance_span(pixels.bounds, blank, cutoff)
-    grid = Discretisation(pixels, cutoff, span, math.inf, _BINS_A_WAVELENGTH)
+    grid = Discretisation(
+        pixels, cutoff, span, math.inf, _BINS_A_WAVELENGTH, face_error=_FACE_ERROR
+    )
     cure = "simulate a smaller domain, or fewer samples"
     checked_bytes(model, blank, grid, 0.0, available_bytes(model.comm), cure)
 

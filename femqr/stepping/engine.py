@@ -61,7 +61,9 @@ class Stepping(OperatorEngine):
         check_duration(traces, model.scaling)
         self.window = self.tapered(traces.weights, _TAPER * min(traces.duration, 4))
         fastest = max(1 / model.least_slowness, model.solid_speeds[1] if model.has_solids else 0)
-        self.silent = self.travel.first / fastest + traces.response.delays[0]
+        self.silent = (
+            max(self.travel.first - traces.sensors.radius, 0) / fastest + traces.response.delays[0]
+        )
 
     @cached_property
     def choices(self) -> Choices:

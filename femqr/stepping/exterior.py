@@ -40,9 +40,10 @@ def box_surface(corners: np.ndarray, wave_number: float) -> tuple[np.ndarray, np
 
 
 class Exterior:
-    """A linear map from the spectra at some `points` of the surface to those at the `sensors`.
+    """A linear map from the spectra at some `points` of the surface to those at the sensors.
 
-    Each point has two spectra: of the derivative along its `normal`, and of the wave itself.
+    Each point has two spectra: of the derivative along its `normal`, and of the wave itself. A
+    sensor is a row of `nodes`, and takes their mean with the `weights`.
     """
 
     def __init__(
@@ -50,9 +51,11 @@ class Exterior:
         model: Model,
         points: np.ndarray,
         normals: np.ndarray,
-        sensors: np.ndarray,
+        nodes: np.ndarray,
+        weights: np.ndarray,
         frequencies: np.ndarray,
     ) -> None:
+        sensors, self._weights = nodes.reshape(-1, model.dimension), weights.astype(np.float32)
         edge = model.coefficients_beyond(sensors[:1])
         homogeneous = HomogeneousMedium.of(
             model.medium, model.scaling, model.dimension == 3, edge.absorption[0]
@@ -82,11 +85,13 @@ class Exterior:
         """From (points x 2) x frequencies to sensors x frequencies."""
         received = np.zeros((len(self._bins), 2, surface.shape[-1]), np.float32)
         self._radiate(False, _planar(surface), received)
-        return received[:, 0] + 1j * received[:, 1]
+        spectra = received[:, 0] + 1j * received[:, 1]
+        return self._weights @ spectra.reshape(-1, len(self._weights), surface.shape[-1])
 
     def adjoint(self, received: np.ndarray) -> np.ndarray:
         surface = np.zeros((2 * self._bins.shape[1], 2, received.shape[-1]), np.float32)
-        self._radiate(True, surface, _planar(received))
+        at_nodes = self._weights[:, None] * received[:, None]
+        self._radiate(True, surface, _planar(at_nodes.reshape(-1, received.shape[-1])))
         return surface[:, 0] + 1j * surface[:, 1]
 
     def _radiate(self, transposed: bool, surface: np.ndarray, received: np.ndarray) -> None:

@@ -122,7 +122,7 @@ def _at_degree(
         size = own.own_size / math.ceil(own.own_size / size - 0.05)
 
     lag = float(lags[-1] * size ** (2 * degree))
-    extent, ranks = Extent(model, traces.points, size), model.comm.size
+    extent, ranks = Extent(model, traces.points, size, traces.sensors.faces), model.comm.size
     nodes, step = element.nodes * extent.cells, element.courant * size * model.least_slowness
     staged, work, liquid = 0.0, nodes, nodes / step
     if model.has_solids:

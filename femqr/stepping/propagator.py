@@ -5,9 +5,9 @@ import math
 import numpy as np
 from mpi4py import MPI
 
-from femqr.geometry.locate import Located, locate
+from femqr.geometry.locate import locate
 from femqr.meshing.model import Model
-from femqr.signals.fourier import FourierRule, phasors
+from femqr.signals.fourier import ROLL_OFF, FourierRule, phasors
 from femqr.signals.homogeneous import HomogeneousMedium
 from femqr.signals.linear import LinearMap
 from femqr.signals.spectrum import fade_out
@@ -19,6 +19,7 @@ from femqr.stepping.exterior import Exterior, box_surface
 from femqr.stepping.leapfrog import Leapfrog, OnStep
 from femqr.stepping.plan import OVERRUN, MeshPlan
 from femqr.stepping.region import Region
+from femqr.stepping.sampling import greatest_sine, sensor_rows
 
 
 class Propagator(LinearMap):
@@ -45,9 +46,12 @@ class Propagator(LinearMap):
             Equation(model, cells), homogeneous, plan.cutoff, plan.staged, plan.spare
         )
 
-        far, (early, late) = traces.points[~region.direct], traces.response.delays
+        far, (early, late) = (
+            traces.sensors[~region.direct].nodes(plan.cutoff)[0],
+            traces.response.delays,
+        )
         duration, lag = traces.duration - early, 0.0
-        if len(far):
+        if len(far := far.reshape(-1, model.dimension)):
             nearest = np.linalg.norm(far - np.clip(far, *region.inner), axis=1).min()
             lag = np.linalg.norm(abs(far) + abs(region.inner).max(axis=0), axis=1).max() - nearest
             duration = max(duration - nearest * model.least_slowness * (not region.direct.any()), 0)
@@ -105,22 +109,21 @@ class Propagator(LinearMap):
         """The rows to read at each step: this rank's sensors, then its points of the surface."""
         from scipy.sparse import vstack
 
-        direct = np.flatnonzero(region.direct)
-        points = traces.points[direct]
-        where, normals = Located(np.zeros(0, int), points), points
-        if len(direct):
-            where = placed = model.place_sensors(region.mesh, model.scaling.unscale(points))
-            normals = placed.normals * traces.sensors.flux[direct, None]
-        local, self._sampler = self.nodes.sampler(where, normals)
+        direct, wave_number = np.flatnonzero(region.direct), plan.cutoff * model.greatest_slowness
+        local, self._sampler = sensor_rows(
+            model, self.nodes, region.mesh, traces.sensors[direct], ROLL_OFF * wave_number
+        )
         self._near, self._far = direct[local], np.flatnonzero(~region.direct)
         self._exterior = None
         if len(self._far):
-            points, normals = box_surface(region.surface, plan.cutoff * model.greatest_slowness)
+            points, normals = box_surface(region.surface, wave_number)
             where = locate(region.mesh, points.repeat(2, axis=0))[1]
             local, rows = self.nodes.sampler(
                 where, np.stack([normals, 0 * normals], axis=1).reshape(-1, model.dimension)
             )
             self._sampler, local = vstack([self._sampler, rows]), local[::2] // 2
+            far = traces.sensors[self._far]
+            on_faces = far.nodes(ROLL_OFF * wave_number * greatest_sine(far, region.surface))
             self._exterior = Exterior(
-                model, points[local], normals[local], traces.points[self._far], rule.frequencies
+                model, points[local], normals[local], *on_faces, rule.frequencies
             )

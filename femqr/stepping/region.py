@@ -16,6 +16,7 @@ from femqr.meshing.shapes import mesh_shape
 from femqr.problem.domain import Box
 from femqr.problem.wall import Wall
 from femqr.runtime.parallel import on_root
+from femqr.signals.faces import Faces
 
 # The perfectly matched layer, cell by cell: the nepers that a wave loses in crossing each head-on.
 # A larger step from one cell to the next would reflect.
@@ -66,7 +67,9 @@ class Extent:
     all round `is_boxed`: the box is meshed afresh, unless the domain's own cells matter.
     """
 
-    def __init__(self, model: Model, sensors: np.ndarray, size: float) -> None:
+    def __init__(
+        self, model: Model, sensors: np.ndarray, size: float, faces: Faces | None = None
+    ) -> None:
         self._model, self._size, body = model, size, model.body
         self._bounds = bounds = box_round(model.coarse_mesh.bounds, body.mesh.bounds)
         self._is_all_open, self._is_padded = body.wall.is_open, needs_padding(model)
@@ -82,10 +85,13 @@ class Extent:
         self.direct = np.ones(len(sensors), bool)
         if self._is_all_open and model.uniform_outside():
             self.direct[:] = False
+        halves = abs(faces.halves).sum(axis=1) if faces else 0
+        lower, upper = sensors - halves, sensors + halves
         while True:
-            grown = box_round(self.inner, sensors[self.direct])
+            grown = box_round(self.inner, np.r_[lower[self.direct], upper[self.direct]])
             self.inner = np.where(self._open, grown, self.inner)
-            gaps = np.linalg.norm(sensors - np.clip(sensors, *self.inner), axis=1)
+            beyond = np.maximum(lower - self.inner[1], self.inner[0] - upper)
+            gaps = np.linalg.norm(beyond.clip(0), axis=1)
             if not (nearby := ~self.direct & (gaps < _CLEARANCE * size)).any():
                 break
             self.direct |= nearby
