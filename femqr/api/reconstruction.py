@@ -1,29 +1,18 @@
 """From measurements to the source."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
 from femqr.api.arguments import require
-from femqr.api.engines import choose_engine, trial_engine
-from femqr.api.refit import with_own_fit
 from femqr.api.result import Result
-from femqr.calibration.calibrate import calibrate
+from femqr.api.solver import Judged, Solver
 from femqr.calibration.explain import Suspect, explanation
-from femqr.calibration.trial import Recording
 from femqr.diagnostics import with_diagnostics
 from femqr.errors import InputError
-from femqr.inverse.engine import Estimate
 from femqr.io.traces.acquisition import acquisition_arrays
-from femqr.meshing.model import Model
-from femqr.output.save import save, update_report
-from femqr.output.solution import Solution
-from femqr.priors.choice import choose_prior
 from femqr.problem import checks
 from femqr.problem.case import Case
 from femqr.problem.domain import Domain
@@ -34,11 +23,6 @@ from femqr.problem.settings import PRIORS, Method
 from femqr.runtime.petsc import running
 from femqr.runtime.progress import Progress
 from femqr.runtime.stopwatch import Stopwatch
-from femqr.trust.agreement import agreement
-from femqr.trust.report import announcement, report
-from femqr.trust.verdict import Verdict, verdict
-from femqr.trust.visibility import visibility
-from femqr.trust.warnings import partial_view, setup_diagnostics
 
 _EXPLAINING = 1.8  # seconds beyond the solve's own, in which the cause of a poor fit is sought
 
@@ -62,28 +46,6 @@ def reconstruct(
     return reconstructor.reconstruct(truth=truth)
 
 
-def reconstruct_into(
-    case: Case, folder: Path, plots: bool, solving: Callable[[], AbstractContextManager[None]]
-) -> tuple[Path, dict[str, Any]]:
-    """Collective: the folder and the report of a case's results, which are saved at once.
-
-    The report gains the cause of a poor fit later. All but the writing happens within `solving`.
-    """
-    assert case.data is not None
-    comm = MPI.COMM_WORLD
-    with solving(), running(comm):
-        solver = Reconstructor(case.domain, case.medium, case.data, case.method, progress=True)
-        solution, explain = solver._solution(case.data, case.source, case.method.prior)
-    folder, report = save(solution, folder, plots, comm)
-    for text in report["notes"][len(solution.report["notes"]) :]:
-        solver._progress.say(text)
-    with solving(), running(comm):
-        explained = explain(report)
-    if explained is not report:
-        update_report(folder, explained, comm)
-    return folder, explained
-
-
 class Reconstructor:
     """Collective: the set-up and calibration for `data`, kept for further measurements.
 
@@ -104,26 +66,10 @@ class Reconstructor:
         method = Method() if method is None else method
         require(domain=domain, medium=medium, data=data, method=method)
         self._comm = MPI.COMM_WORLD if comm is None else comm
-        self._data, self._progress, self._clock = data, Progress(self._comm, progress), Stopwatch()
-        case = Case(domain, medium, data, method)
         with running(self._comm):
-            with self._clock("meshing"):
-                model = Model(self._comm, domain, medium).reaching(data.points)
-                kind = choose_engine(case, model)
-                self._trial_kind = trial_engine(kind, case, model)
-            with self._clock("calibration"), self._progress.bar("calibrating") as advance:
-                recording = Recording(kind, data, method)
-                calibration = calibrate(model, recording, self._trial_kind, advance)
-                self._calibration = calibration
-            with self._clock("meshing"):
-                self._engine = engine = recording.engine(calibration.setup)
-                duration, cutoff = engine.choices.duration, engine.choices.cutoff
-            with self._clock("visibility"):
-                self._visibility = visibility(engine.model, engine.traces, duration, cutoff)
-            self._diagnostics = [*data._said, *calibration.diagnostics, *setup_diagnostics(engine)]
-            self._progress.say(announcement(engine))
-            self._progress.tell(self._diagnostics)
-            engine.prepare(self._clock)
+            case = Case(domain, medium, data, method)
+            self._solver = Solver(case, self._comm, Progress(self._comm, progress))
+        self._data, self._engine = data, self._solver.engine
 
     def reconstruct(
         self,
@@ -142,75 +88,9 @@ class Reconstructor:
         )
         truth = None if truth is None else check_field("source", truth)
         with running(self._comm):
-            solution, explain = self._solution(data, truth, prior)
-            return Result(replace(solution, report=explain(solution.report)), self._comm)
-
-    def _solution(
-        self, data: Measurements, truth: Field | None, prior: str
-    ) -> tuple[Solution, Callable[[dict[str, Any]], dict[str, Any]]]:
-        """Scale, solve, regularise and judge; and a function that explains a report's poor fit."""
-        engine, clock = self._engine, Stopwatch()
-        traces = engine.traces if data is self._data else self._calibration.setup.traces(data)
-        with self._progress.bar("solving") as advance:
-            linear = final = engine.solve(traces, clock, advance)
-        if chosen := choose_prior(prior, engine.method):
-            with clock("prior"), self._progress.bar("regularising") as advance:
-                final = engine.regularise(linear, chosen, advance)
-                if final.image is not linear.image and final.fitted is linear.fitted:
-                    final = with_own_fit(final, engine.model)
-        agrees = None
-        if engine.method.validate:
-            with clock("validation"):
-                agrees = agreement(engine, traces, linear)
-        with clock("judging"):
-            found = self._comm.bcast(verdict(engine, linear, final, self._visibility))
-            content = self._report(linear, final, truth, prior, found)
-        solution = Solution(
-            model=engine.model,
-            mesh=engine.choices.mesh,
-            image=final.image,
-            linear=None if final.image is linear.image else linear.image,
-            truth=truth,
-            traces=final.traces,
-            fitted=final.fitted,
-            report=content | {"agreement": agrees, "timings": self._clock.seconds | clock.seconds},
-            has_frames=data.values.ndim == 3,
-            visibility=self._visibility,
-        )
-        return solution, lambda content: self._explained(content, linear, found)
-
-    def _report(
-        self, linear: Estimate, final: Estimate, truth: Field | None, prior: str, found: Verdict
-    ) -> dict[str, Any]:
-        engine, seen, calibration = self._engine, self._visibility, self._calibration
-        axes = final.image.axes
-        expected = None if truth is None else engine.model.sample_on_grid("source", truth, axes)
-        if expected is not None:
-            expected[engine.model.solid_on_grid(axes)] = 0
-        has_speed = bool({"sound_speed", "speed_map"} & set(calibration.applied))
-        view = partial_view(seen, linear.image, has_speed, prior == "tv")
-        said = [*final.diagnostics, *filter(None, [view]), *found.diagnostics]
-        self._progress.tell(said)
-        content = report(engine, linear, final, prior, expected)
-        content["settings"]["calibrate"] = list(calibration.applied)
-        content |= {"visibility": seen.mean, "calibration": calibration.report}
-        return with_diagnostics(content, [*self._diagnostics, *said])
-
-    def _explained(
-        self, content: dict[str, Any], linear: Estimate, found: Verdict
-    ) -> dict[str, Any]:
-        """A report with the likely causes of its poor fit; the very same, if it has none."""
-        if found.suspect is None:
-            return content
-        setup, clock, timings = self._calibration.setup, Stopwatch(), content["timings"]
-        suspect = Suspect(self._engine, setup, linear, found.suspect, self._visibility.can_check)
-        self._progress.say("seeking the cause of the misfit")
-        with clock("judging"), self._progress.bar("explaining") as advance:
-            seconds = timings["solve"] + _EXPLAINING - timings["judging"]
-            said = explanation(suspect, self._trial_kind, seconds, advance) or found.fallback
-        self._progress.tell(said)
-        timings = timings | {"judging": timings["judging"] + clock.seconds["judging"]}
-        return with_diagnostics(content, said) | {"timings": timings}
+            judged = self._solver.reconstruct(data, truth, prior)
+            report = explained(self._solver, judged, judged.solution.report)
+        return Result(replace(judged.solution, report=report), self._comm)
 
     def _check_alike(self, data: Measurements) -> None:
         require(data=data)
@@ -223,9 +103,25 @@ class Reconstructor:
                 )
         if not _have_one_model(self._data, data):
             raise InputError(
-                "these data have another response, spreading or mute than those that the "
-                "Reconstructor was made for; make a new one for them"
+                "these data have another response, spreading, element, channels or mute than "
+                "those that the Reconstructor was made for; make a new one for them"
             )
+
+
+def explained(solver: Solver, judged: Judged, report: dict[str, Any]) -> dict[str, Any]:
+    """Collective: a report with the likely causes of its poor fit; or else the very same one."""
+    if (frame := judged.verdict.suspect) is None:
+        return report
+    clock, timings, progress = Stopwatch(), report["timings"], solver.progress
+    setup, can_check = solver.calibration.setup, solver.visibility.can_check
+    suspect = Suspect(solver.engine, setup, judged.linear, frame, can_check)
+    progress.say("seeking the cause of the misfit")
+    with clock("judging"), progress.bar("explaining") as advance:
+        seconds = timings["solve"] + _EXPLAINING - timings["judging"]
+        said = explanation(suspect, solver.trial_kind, seconds, advance) or judged.verdict.fallback
+    progress.tell(said)
+    timings = timings | {"judging": timings["judging"] + clock.seconds["judging"]}
+    return with_diagnostics(report, said) | {"timings": timings}
 
 
 def _have_one_model(first: Measurements, second: Measurements) -> bool:

@@ -3,6 +3,7 @@
 import time
 from argparse import Namespace
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,12 @@ from typing import Any
 from mpi4py import MPI
 
 import femqr
-from femqr.api.reconstruction import reconstruct_into
-from femqr.io.cases.case_file import named_files
+from femqr.api.saved_run import Destination, reconstruct_into
+from femqr.io.cases.case_file import named_files, open_case
 from femqr.io.reading import naming
 from femqr.output.folder import check_writable
 from femqr.output.save import NAMES, has_failed
+from femqr.output.unfinished import FRAMES, UNFINISHED
 from femqr.runtime.parallel import on_root, shared_errors
 
 _WORLD = MPI.COMM_WORLD
@@ -22,21 +24,25 @@ _WORLD = MPI.COMM_WORLD
 
 def reconstruct(arguments: Namespace) -> int:
     started = time.perf_counter()
-    case = _load(arguments.case, simulation=False)
-    data = _section(arguments.case, case.data, "[data]", 'file = "data.npz"')
-    method = replace(
-        case.method,
-        prior=arguments.prior or case.method.prior,
-        nonnegative=arguments.nonnegative or case.method.nonnegative,
-        validate=arguments.validate or case.method.validate,
-    )
-    on_root(_WORLD, lambda: _check_folder(arguments.output, arguments.case))
-    case = replace(case, data=data, method=method)
-    folder, report = reconstruct_into(
-        case, arguments.output, not arguments.no_plots, lambda: naming(f"{arguments.case}:")
-    )
-    _say(*_summary(report))
-    _say(f"wrote {folder} in {time.perf_counter() - started:.1f} s")
+    with ExitStack() as files:
+        with shared_errors(_WORLD):
+            case, film = files.enter_context(open_case(arguments.case, simulation=False))
+        film = _section(arguments.case, film, "[data]", 'file = "data.npz"')
+        method = replace(
+            case.method,
+            prior=arguments.prior or case.method.prior,
+            nonnegative=arguments.nonnegative or case.method.nonnegative,
+            validate=arguments.validate or case.method.validate,
+        )
+        on_root(_WORLD, lambda: _check_folder(arguments.output, arguments.case))
+        target = Destination(arguments.output, not arguments.no_plots, arguments.resume)
+        folder, report, is_new = reconstruct_into(
+            replace(case, method=method), film, target, lambda: naming(f"{arguments.case}:")
+        )
+    if is_new:
+        _say(*_summary(report), f"wrote {folder} in {time.perf_counter() - started:.1f} s")
+    else:
+        _say(f"{folder} holds the complete results of this case; there is nothing to resume")
     return int(has_failed(report))
 
 
@@ -83,7 +89,9 @@ def _section[T](path: Path, content: T | None, name: str, keys: str) -> T:
 
 def _check_folder(folder: Path, case: Path) -> None:
     check_writable(folder)
-    if both := named_files(case.expanduser()) & {(folder / name).resolve() for name in NAMES}:
+    ours = {(folder / name).resolve() for name in NAMES}
+    frames = (folder / UNFINISHED / FRAMES).resolve()
+    if both := {p for p in named_files(case.expanduser()) if p in ours or p.parent == frames}:
         raise femqr.InputError(
             f"{case} reads {min(both)}, which the results would replace; choose another -o"
         )

@@ -1,13 +1,16 @@
 """Images as pixels, and as the cosine series that interpolates them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 
 import numpy as np
 
 _INTERPOLATION_ERROR = {2: 0.005, 3: 0.008}  # that interpolating a saved grid linearly adds
 _GRID = {2: (257, 4097), 3: (65, 321)}  # the fewest and the most points on a saved grid's long axis
+_FIXED_SHAPE: ContextVar[Sequence[int] | None] = ContextVar("fixed_shape", default=None)
 
 
 class Pixels:
@@ -52,7 +55,7 @@ class Pixels:
         for axis, (x, count, ends) in enumerate(zip(axes, self.shape, self.bounds.T, strict=True)):
             values = values / np.float32(math.sqrt(2 * count))
             values[(slice(None),) * axis + (0,)] *= math.sqrt(2)
-            if (x[[0, -1]] == ends).all():
+            if (x[[0, -1]] == ends).all() and len(x) > count:
                 values = dct(values, type=1, n=len(x), axis=axis, overwrite_x=True)
                 continue
             cosines = np.cos(np.outer(self._axis_numbers()[axis], x - ends[0])).astype(np.float32)
@@ -75,10 +78,25 @@ class Pixels:
         return [(math.pi / width * np.arange(count)).astype(np.float32) for width, count in sides]
 
 
+@contextmanager
+def fixed_grid(shape: Sequence[int] | None) -> Iterator[None]:
+    """Within the block, `fine_axes` have so many points: a film's batches share one grid."""
+    token = _FIXED_SHAPE.set(shape)
+    try:
+        yield
+    finally:
+        _FIXED_SHAPE.reset(token)
+
+
 def fine_axes(
     bounds: np.ndarray, images: Sequence[tuple[Pixels, np.ndarray]]
 ) -> tuple[np.ndarray, ...]:
     """Axes from wall to wall, between whose points all `images` are nearly linear."""
+    shape = _FIXED_SHAPE.get() or _fine_shape(bounds, images)
+    return tuple(np.linspace(ends[0], ends[1], n) for ends, n in zip(bounds.T, shape, strict=True))
+
+
+def _fine_shape(bounds: np.ndarray, images: Sequence[tuple[Pixels, np.ndarray]]) -> list[int]:
     # Linear interpolation at steps h misses a wave by (k h)^2 / sqrt(120), in the mean square.
     bend, widths = 0.0, np.ptp(bounds, axis=0)
     for pixels, image in images:
@@ -90,10 +108,7 @@ def fine_axes(
     finest = np.min([pixels.spacing for pixels, _ in images], axis=0).clip(
         max=widths.max() / longest
     )
-    steps = np.ceil((widths / finest).round(6))
-    return tuple(
-        np.linspace(ends[0], ends[1], int(n) + 1) for ends, n in zip(bounds.T, steps, strict=True)
-    )
+    return [int(steps) + 1 for steps in np.ceil((widths / finest).round(6))]
 
 
 def interpolated(image: np.ndarray, bounds: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:

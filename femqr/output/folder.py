@@ -65,6 +65,26 @@ def replacing(folder: Path, names: Sequence[str]) -> Iterator[Path]:
             stack.close()
 
 
+def remove(folder: Path, names: Sequence[str]) -> None:
+    """Remove all `names` together, and the folder if nothing else is in it."""
+    with suppress(OSError):
+        with replacing(folder, names):
+            pass
+        folder.rmdir()
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """A hidden file to write to, which takes the path's place if the block ends well."""
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        yield draft
+        draft.replace(path)
+    except BaseException:
+        draft.unlink(missing_ok=True)
+        raise
+
+
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
     """Move those of the files that exist, and undo it all if one will not move."""
     with ExitStack() as undo:

@@ -1,19 +1,19 @@
 """All files of a result, which replace those of an earlier run together."""
 
 import time
-from contextlib import suppress
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 from femqr.diagnostics import note, with_diagnostics
-from femqr.output.folder import check_writable, replacing
-from femqr.output.grid import write_grid
+from femqr.output.folder import check_writable, remove, replacing
+from femqr.output.grid import grid_comment, write_grid
 from femqr.output.paraview import SCRIPT, write_script, write_sensors, write_source, write_wall
 from femqr.output.pictures.draw import PICTURES, draw_pictures
 from femqr.output.pictures.sections import peak
-from femqr.output.report import write_report
+from femqr.output.report import read_report, write_report
 from femqr.output.scene import draw_scene
 from femqr.output.solution import Solution
 from femqr.runtime.parallel import on_root
@@ -24,9 +24,17 @@ NAMES = (*_FIELDS, SCRIPT, *PICTURES, _SCENE, _REPORT)
 
 
 def save(
-    solution: Solution, folder: Path, plots: bool, comm: MPI.Intracomm
+    solution: Solution,
+    folder: Path,
+    plots: bool,
+    comm: MPI.Intracomm,
+    fingerprint: str = "",
+    series: Path | None = None,
 ) -> tuple[Path, dict[str, Any]]:
-    """Collective: the folder that the files went to, and the report as it was written."""
+    """Collective: the folder that the files went to, and the report as it was written.
+
+    The `fingerprint` of the case is kept with them. A `series` may hold the frames' pieces already.
+    """
     started = time.perf_counter()
     target = on_root(comm, lambda: _target(folder, solution))
     notes: list[str] = []
@@ -35,7 +43,8 @@ def save(
     pictures = draw_pictures(solution, notes, comm) if plots else {}
 
     def report_in(stage: Path) -> dict[str, Any]:
-        timings = {**solution.report.get("timings", {}), "writing": time.perf_counter() - started}
+        timings = dict(solution.report.get("timings", {}))
+        timings["writing"] = timings.get("writing", 0) + time.perf_counter() - started
         report = with_diagnostics(solution.report, (note("output", text) for text in notes))
         report["timings"] = timings
         write_report(stage / _REPORT, report)
@@ -43,15 +52,16 @@ def save(
 
     def write() -> dict[str, Any]:
         with replacing(target, NAMES) as stage:
-            write_source(stage / "source.pvd", solution)
-            write_grid(stage / "source.npz", solution)
+            write_source(stage / "source.pvd", solution, series)
+            write_grid(stage / "source.npz", solution, fingerprint)
             write_sensors(stage / "sensors.vtu", solution)
             write_wall(stage / "wall.vtu", solution)
             write_script(stage / SCRIPT, target)
             for name, picture in pictures.items():
                 (stage / name).write_bytes(picture)
             report = report_in(stage)
-        _remove_results(target / _UNCONVERGED)
+        if (target / _UNCONVERGED / _REPORT).exists():
+            remove(target / _UNCONVERGED, NAMES)
         if plots and len(solution.axes) == 3:
             with replacing(target, (_SCENE, _REPORT)) as stage:
                 notes.extend(draw_scene(target, stage / _SCENE, peak(solution)))
@@ -59,6 +69,13 @@ def save(
         return report
 
     return target, on_root(comm, write)
+
+
+def saved_runs(folder: Path) -> Iterator[tuple[Path, str, dict[str, Any]]]:
+    """The complete results in a folder, the latest first: place, fingerprint and report."""
+    for place in (folder / _UNCONVERGED, folder):
+        if (place / _REPORT).exists():
+            yield place, grid_comment(place / "source.npz"), read_report(place / _REPORT)
 
 
 def has_failed(report: dict[str, Any]) -> bool:
@@ -83,12 +100,3 @@ def _target(folder: Path, solution: Solution) -> Path:
         folder /= _UNCONVERGED
         check_writable(folder)
     return folder
-
-
-def _remove_results(folder: Path) -> None:
-    """Remove a run's files, and its folder if nothing else is in it."""
-    with suppress(OSError):
-        if (folder / _REPORT).exists():
-            with replacing(folder, NAMES):
-                pass
-            folder.rmdir()

@@ -20,6 +20,9 @@ class Solution:
 
     `image` is the result, and `linear` the one before the prior if a prior ran. `fitted` are the
     result's values for the `traces`. `has_frames` says whether the data had a frame axis.
+
+    Of a film that was saved as it went, the arrays with a frame axis are read from its files. They
+    take only `len`, a frame's number or a list of those.
     """
 
     model: Model
@@ -76,7 +79,7 @@ class Solution:
         """A frame's times, measured and fitted values, in the user's units."""
         traces = self.traces
         measured, fitted = (
-            v[frame, :, traces.filled :] * traces.sensors.unit for v in (traces.values, self.fitted)
+            v[frame][:, traces.filled :] * traces.sensors.unit for v in (traces.values, self.fitted)
         )
         known = traces.weights[traces.filled :] > 0
         times = traces.times[traces.filled :] * self.model.scaling.time

@@ -11,7 +11,7 @@ from femqr.errors import InputError
 from femqr.geometry.piecewise import Piecewise
 from femqr.output.folder import check_writable, replacing
 from femqr.output.subcells import Subcells
-from femqr.output.vtk import pieces_of, write_piece, write_pvd
+from femqr.output.vtk import piece_of, pieces_of, pvd_text, write_vtu
 from femqr.problem.scaling import Scaling
 from femqr.runtime.parallel import on_root
 
@@ -50,13 +50,15 @@ class WaveSeries:
             raise InputError(f"cannot write the wave to {path}; name a file that ends in .pvd")
         stage = self._stage.enter_context(replacing(path.parent, [pieces_of(path).name, path.name]))
         self._staged = stage / path.name
+        pieces_of(self._staged).mkdir()
 
     def _write(self, wave: Piecewise, scaling: Scaling) -> None:
         if self._subcells is None:
             self._subcells = Subcells(wave.mesh, wave.degree)
         points, values = scaling.unscale(self._subcells.points), self._subcells.values(wave, 0)
-        write_piece(self._staged, len(self._times), points, self._subcells.cells, {"wave": values})
+        piece = piece_of(self._staged, len(self._times))
+        write_vtu(piece, points, self._subcells.cells, {"wave": values})
 
     def _close(self) -> None:
         with self._stage:
-            write_pvd(self._staged, self._times)
+            self._staged.write_text(pvd_text(self._staged, enumerate(self._times)), "utf-8")

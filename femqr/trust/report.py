@@ -12,12 +12,13 @@ from mpi4py import MPI
 
 from femqr.inverse.engine import Choices, Engine, Estimate
 from femqr.inverse.image import Image
+from femqr.problem.fields import Field
 from femqr.problem.scaling import Scaling
 from femqr.runtime.memory import peak_bytes
 from femqr.runtime.petsc import petsc_options, petsc_version
 from femqr.runtime.version import VERSION
 
-_FORMAT_VERSION = 1
+FORMAT_VERSION = 1
 # Format 1 has these settings whatever the engine; one that lacks them leaves them at nothing.
 _UNUSED_SETTINGS = {
     "basis": "none",
@@ -42,27 +43,31 @@ def announcement(engine: Engine) -> str:
     )
 
 
-def report(
-    engine: Engine, linear: Estimate, estimate: Estimate, prior: str, truth: np.ndarray | None
-) -> dict[str, Any]:
-    """Collective. `estimate` is the final one, and `truth` is on its grid.
-
-    Of the frames' figures, the largest stand at the top level.
-    """
-    choices, model = estimate.choices, engine.model
+def frame_figures(
+    engine: Engine, linear: Estimate, final: Estimate, truth: Field | None
+) -> list[dict[str, float]]:
+    """Collective: the report's `frames`."""
     frames = [
         {"noise_level": first.noise, "data_misfit": fit.misfit, "equation_misfit": float(misfit)}
-        for first, fit, misfit in zip(
-            linear.fits, estimate.fits, estimate.equation_misfit, strict=True
-        )
+        for first, fit, misfit in zip(linear.fits, final.fits, final.equation_misfit, strict=True)
     ]
     if truth is not None:
-        for frame, error in zip(frames, _relative_errors(estimate.image, truth), strict=True):
+        expected = engine.model.sample_on_grid("source", truth, final.image.axes)
+        expected[engine.model.solid_on_grid(final.image.axes)] = 0
+        for frame, error in zip(frames, _relative_errors(final.image, expected), strict=True):
             frame["relative_error"] = error
+    return frames
+
+
+def report(
+    engine: Engine, linear: Estimate, estimate: Estimate, prior: str, frames: list[dict[str, float]]
+) -> dict[str, Any]:
+    """Collective. `estimate` is the final one. The top level has the `frames`' largest figures."""
+    choices, model = estimate.choices, engine.model
     settings = _settings(engine, prior)
     settings["nonnegative"] &= estimate.image is not linear.image
     return {
-        "format_version": _FORMAT_VERSION,
+        "format_version": FORMAT_VERSION,
         "engine": engine.name,
         "modes": settings["modes"],
         "unknowns": estimate.unknowns,

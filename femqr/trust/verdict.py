@@ -1,7 +1,7 @@
 """What a solve and its fit say of the image."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -30,8 +30,30 @@ class Verdict:
     fallback: list[Diagnostic] = field(default_factory=list)
 
 
-def verdict(engine: Engine, linear: Estimate, final: Estimate, seen: Visibility) -> Verdict:
-    """The model is judged by the linear image, since a prior gives up some fit on purpose."""
+def deciding_frames(engine: Engine, fits: Sequence[Fit]) -> list[int]:
+    """A few frames of a film, on which the `verdict` is the same as on all."""
+    live = [frame for frame, fit in enumerate(fits) if not fit.is_blank]
+    blank = [frame for frame, fit in enumerate(fits) if fit.is_blank]
+    if not live:
+        return blank[:1]
+    suspect = _allowed_errors(engine)[0]
+    cleanest = min(live, key=lambda frame: min(fits[frame].misfit, fits[frame].noise))
+    worst = max(live, key=lambda frame: _excess(fits[frame], suspect))
+    least_explained = max(live, key=lambda frame: _left(engine, fits[frame]))
+    return sorted({cleanest, worst, least_explained, *blank[:1]})
+
+
+def verdict(
+    engine: Engine,
+    linear: Estimate,
+    final: Estimate,
+    seen: Visibility,
+    numbers: Sequence[int] | None = None,
+) -> Verdict:
+    """The model is judged by the linear image, since a prior gives up some fit on purpose.
+
+    If the estimates hold only some frames of a film, `numbers` says which.
+    """
     found = list(_unconverged(linear, final))
     if not linear.convergence.converged:
         return Verdict(found)
@@ -49,11 +71,11 @@ def verdict(engine: Engine, linear: Estimate, final: Estimate, seen: Visibility)
     if not live:
         return Verdict(found)
 
-    has_phase = traces.response.phase is not None
-    allowed = np.add(ALARMS.misfits, engine.choices.model_error)
-    suspect, poor = allowed + has_phase * np.array(ALARMS.phase_errors)
+    is_film = numbers is not None or len(fits) > 1
+    names = [f" of frame {number}" * is_film for number in numbers or range(len(fits))]
+    suspect, poor = _allowed_errors(engine)
     frame = max(live, key=lambda frame: _excess(fits[frame], suspect))
-    fit, which = fits[frame], f" of frame {frame}" * (len(fits) > 1)
+    fit, which = fits[frame], names[frame]
     is_suspect, is_poor = _excess(fit, suspect) > 0, _excess(fit, poor) > 0
     # Unknown samples that are fitted as zeros bend the wave too.
     departure = list(_departure(linear, frame)) if engine.traces.weights.all() else []
@@ -70,7 +92,7 @@ def verdict(engine: Engine, linear: Estimate, final: Estimate, seen: Visibility)
     causes = list(filter(None, signs))
     if not isinstance(engine, OperatorEngine):
         causes += filter(None, [symptoms.bad_channels(traces.frame(frame))])
-    found += [*_unfitted(engine, linear, live, is_poor), *causes]
+    found += [*_unfitted(engine, linear, live, names, is_poor), *causes]
     if is_poor:
         text = (
             f"The fit{which} is much worse than the noise explains: it leaves "
@@ -121,6 +143,18 @@ def _unconverged(linear: Estimate, final: Estimate) -> Iterator[Diagnostic]:
         )
 
 
+def _allowed_errors(engine: Engine) -> np.ndarray:
+    """The errors of the model beyond which a fit is suspect, and poor."""
+    has_phase = engine.traces.response.phase is not None
+    allowed = np.add(ALARMS.misfits, engine.choices.model_error)
+    return allowed + has_phase * np.array(ALARMS.phase_errors)
+
+
+def _left(engine: Engine, fit: Fit) -> float:
+    """The paper's normal derivatives lie mostly beyond the band, however well it is fitted."""
+    return fit.misfit_in_band if engine.traces.sensors.record_flux else fit.misfit
+
+
 def _excess(fit: Fit, model_error: float) -> float:
     allowed = math.hypot(
         ALARMS.noise_margin * fit.noise_in_band, model_error + ALARMS.leak * fit.beyond
@@ -129,14 +163,12 @@ def _excess(fit: Fit, model_error: float) -> float:
 
 
 def _unfitted(
-    engine: Engine, linear: Estimate, live: list[int], is_poor: bool
+    engine: Engine, linear: Estimate, live: list[int], names: list[str], is_poor: bool
 ) -> Iterator[Diagnostic]:
     """Sound at times when the domain sends none, and a fit that explains next to nothing."""
-    # The paper's normal derivatives lie mostly beyond the band, however well it is fitted.
-    is_flux = linear.traces.sensors.record_flux
-    left = [fit.misfit_in_band if is_flux else fit.misfit for fit in linear.fits]
+    left = [_left(engine, fit) for fit in linear.fits]
     frame = max(live, key=left.__getitem__)
-    fit, which = linear.fits[frame], f" of frame {frame}" * (len(left) > 1)
+    fit, which = linear.fits[frame], names[frame]
     if fit.elsewhen > ALARMS.elsewhen:
         traces = linear.cleaned
         power = ((traces.values[frame] - linear.fitted[frame]) ** 2).sum(axis=0) * traces.weights

@@ -161,8 +161,9 @@ def test_results_are_saved_before_the_cause_of_a_poor_fit_is_sought():
 
 def test_a_rank_that_fails_alone_ends_the_others():
     script = (
-        "import sys, femqr; from mpi4py import MPI; from femqr.cli.main import main\n"
-        "if MPI.COMM_WORLD.rank == 1: femqr.load_case = None\n"
+        "import sys; from mpi4py import MPI; from femqr.cli.main import main\n"
+        "from femqr.io.cases import case_file\n"
+        "if MPI.COMM_WORLD.rank == 1: case_file.open_case = None\n"
         "sys.exit(main())"
     )
     words = [MPIRUN, "-n", "2", sys.executable, "-c", script, *RECONSTRUCT]

@@ -1,0 +1,73 @@
+"""Digests of all that decides a run's results, by which `--resume` knows its own folder."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from femqr.io.traces.film import StoredFilm
+from femqr.problem.case import Case
+from femqr.runtime.petsc import petsc_options
+from femqr.runtime.version import VERSION
+
+_DIGITS = 16
+_ONLY_SHOWING = ("monitor", "view", "converged_reason", "log_", "options_", "info")  # PETSc's
+
+
+def survey(case: Case, film: StoredFilm) -> tuple[str, int]:
+    """In one pass over the frames: the fingerprint, and the frame with the highest peak."""
+    first, values, peaks = film.read([0]), hashlib.sha256(), np.zeros(len(film))
+    is_known = first.times >= 0
+    if first.sample_weights is not None:
+        is_known &= first.sample_weights > 0
+    for index in range(len(film)):
+        frame = (film.read([index]) if index else first).values
+        values.update(np.ascontiguousarray(frame))
+        peaks[index] = abs(frame[..., is_known]).max()
+    options = petsc_options()
+    # A run that was killed for its memory may go on with another limit.
+    method = replace(case.method, max_memory_gb=None)
+    parts = {
+        "[data]": (values.hexdigest(), first),
+        "[domain]": case.domain,
+        "[medium]": case.medium,
+        "[source]": case.source,
+        **{field.name: getattr(method, field.name) for field in fields(method)},
+        "PETSc's options": {
+            k: options[k] for k in options if not any(w in k for w in _ONLY_SHOWING)
+        },
+        "femqr's version": VERSION,
+    }
+    return json.dumps({name: _digest(part) for name, part in parts.items()}), int(peaks.argmax())
+
+
+def differences(ours: str, theirs: str) -> list[str] | None:
+    """The names of the parts in which two fingerprints differ; None if `theirs` is none."""
+    try:
+        other = dict(json.loads(theirs))
+    except (ValueError, TypeError):
+        return None
+    return [name for name, digest in json.loads(ours).items() if other.get(name) != digest]
+
+
+def _digest(value: Any) -> str:
+    """Of the content alone: files may move, and keys may change places."""
+    if isinstance(value, Path):
+        with value.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:_DIGITS]
+    if isinstance(value, np.ndarray):
+        content = f"{value.dtype}{value.shape}".encode() + value.tobytes()
+    elif is_dataclass(value):
+        public = {f.name: getattr(value, f.name) for f in fields(value) if f.name[0] != "_"}
+        content = f"{type(value).__name__}{_digest(public)}".encode()
+    elif isinstance(value, Mapping):
+        content = str(sorted(map(_digest, value.items()))).encode()
+    elif isinstance(value, list | tuple):
+        content = str([*map(_digest, value)]).encode()
+    else:
+        content = ascii(value).encode()
+    return hashlib.sha256(content).hexdigest()[:_DIGITS]
