@@ -30,3 +30,14 @@ def write_mat73(path, variables):
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
     return path
+
+
+def write_patato(path, runs, points, rate, irf, speed=None):
+    """In the layout of PATATO's HDF5Writer; `runs` is runs x wavelengths x sensors x samples."""
+    with h5py.File(path, "w") as file:
+        file["raw_data"], file["GEOMETRY"], file["irf"] = runs, points, irf
+        file["OverallCorrectionFactor"] = file["TEMPERATURE"] = np.ones(runs.shape[:2])
+        for holder in (file, file["raw_data"]):
+            holder.attrs.update({"fs": rate, "name": "a scan"})
+            holder.attrs.update({"speedofsound": speed} if speed else {})
+    return path

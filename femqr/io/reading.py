@@ -2,12 +2,21 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 from femqr.errors import InputError
+
+
+class MissingKeyError(InputError):
+    """A file cannot be read until a `key` is stated. `options` are values that it could have."""
+
+    def __init__(self, message: str, key: str = "", options: Sequence[Any] = ()) -> None:
+        super().__init__(message)
+        self.key, self.options = key, options
 
 
 @contextmanager
@@ -16,7 +25,8 @@ def naming(prefix: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{prefix} {error}".lstrip()) from None
+        error.args = (f"{prefix} {error}".lstrip(),)
+        raise
 
 
 @contextmanager

@@ -1,14 +1,14 @@
 """Lists of points: sensors, and the points of a curve."""
 
 from collections.abc import Mapping, Sequence
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.io.arrays.named import Arrays, find, numeric, open_arrays
+from femqr.io.arrays.named import choose, numeric, open_arrays, refuse_variable
 from femqr.io.reading import naming, opening
+from femqr.io.references import calibrated, file_and_variable, is_report, names_file, read_numbers
 from femqr.io.tables.cells import Cell
 from femqr.io.tables.labels import refuse_shuffled
 from femqr.io.tables.reader import is_table, read_table
@@ -26,9 +26,13 @@ POINT_NAMES = (
     "detector_position",
     "mask",
     "sensor_mask",
+    "geometry",
 )
 FLAT = 0.01  # of the sensors' extent: how far they may stray from a plane
 
+_ROWS_FIRST = ("points", "array")  # the names under which a square array has a row for each point
+_NORMAL_NAMES = ("normals", "orientations", "directions")
+_NORMAL = r"(n|normal|dir|direction|orientation) ?"  # before the axis, in a column's name
 _POLAR = r"(angle|theta|phi|azimuth|r|radius|rho)( .*)?"
 _NUMBERING = r"(?=.)((sensor|channel|ch|element|detector) ?)?(id|index|idx|n|no|nr|num|number)?"
 
@@ -42,14 +46,39 @@ def labelled_points(
     given: Any, dimension: int | None, decimal: str | None
 ) -> tuple[np.ndarray, list[list[str]]]:
     """The coordinates, and the columns of text with which a table labels them."""
-    if not isinstance(given, str | PathLike):
+    if not names_file(given):
         return _stated_points(given, dimension), []
-    with opening(given) as path:
+    with naming("sensors"):
+        file, variable = file_and_variable(given)
+    with opening(file) as path:
+        if is_report(path):
+            found = calibrated(path, ["sensors"], '"radius" or "span"')["sensors"]
+            return _stated_points(found, dimension), []
         if is_table(path):
+            refuse_variable(variable)
             table = read_table(path, decimal)
             return in_dimension(_table_points(table, dimension), dimension), table.labels
         with open_arrays(path) as arrays:
-            return in_dimension(_array_points(arrays, dimension), dimension), []
+            name = choose(arrays, variable, POINT_NAMES, list(arrays))
+            points = checks.real_array(name, numeric(arrays, name))
+        points = arrange_points(name, points, dimension, rows_first=name in _ROWS_FIRST)
+        return in_dimension(points, dimension), []
+
+
+def read_normals(given: Any, dimension: int | None) -> np.ndarray:
+    """The directions in a file, with a row for each."""
+    file, variable = file_and_variable(given)
+    with opening(file) as path:
+        if is_table(path):
+            refuse_variable(variable)
+            table = read_table(path)
+            named = [column for axis in "xyz" for column in table.columns(_NORMAL + axis)]
+            refuse_misnumbered(table, named)
+            normals = table.coordinates(named) if named else _table_points(table, dimension)
+        else:
+            normals = np.atleast_2d(read_numbers(path, variable, _NORMAL_NAMES, "a normal"))
+            normals = arrange_points("the array", normals, dimension)
+    return normals
 
 
 def _stated_points(given: Any, dimension: int | None) -> np.ndarray:
@@ -123,27 +152,25 @@ def in_dimension(points: np.ndarray, dimension: int | None) -> np.ndarray:
     return np.delete(points, flat[dimension - given :], axis=1)
 
 
-def _array_points(arrays: Arrays, dimension: int | None) -> np.ndarray:
-    name = next(iter(arrays)) if len(arrays) == 1 else find(arrays, POINT_NAMES)
-    if name is None:
-        raise InputError("it is unclear which array holds the coordinates; name it points")
-    points = checks.real_array(name, numeric(arrays, name))
-    return arrange_points(name, points, dimension, rows_first=name in ("points", "array"))
-
-
-def _table_points(table: Table, dimension: int | None) -> np.ndarray:
-    if (by_rows := _coordinates_in_rows(table)) is not None:
-        return by_rows
+def refuse_misnumbered(table: Table, taken: Sequence[int]) -> list[int]:
+    """The columns, other than those `taken`, that number sensors, which must be in order."""
     refuse_shuffled(table.labels, "rows")
-    named = table.axes()
-    if len(named) < (dimension or 1) and table.columns(_POLAR):
-        raise InputError("the table holds angles or radii; give x and y columns, or use a ring")
-    numbering = [c for c in {*table.columns(_NUMBERING), *table.counters()} if c not in named]
+    numbering = [c for c in {*table.columns(_NUMBERING), *table.counters()} if c not in taken]
     if any(map(is_shuffled, table.values.T[numbering + table.unnamed()])):
         raise InputError(
             "the rows are not in the order of their numbers, so it is unclear which trace "
             "is whose; put the rows in the order of the traces, and renumber or unnumber them"
         )
+    return numbering
+
+
+def _table_points(table: Table, dimension: int | None) -> np.ndarray:
+    if (by_rows := _coordinates_in_rows(table)) is not None:
+        return by_rows
+    named = table.axes()
+    numbering = refuse_misnumbered(table, named)
+    if len(named) < (dimension or 1) and table.columns(_POLAR):
+        raise InputError("the table holds angles or radii; give x and y columns, or use a ring")
     if len(named) >= (dimension or 1):
         return table.coordinates(named)
     points = table.coordinates([c for c in range(table.values.shape[1]) if c not in numbering])

@@ -23,12 +23,13 @@ class Conditioning:
     frames: int | Sequence[int] | None = None
     end_time: float | None = None
     drop_channels: str | Sequence[int | str] = ()
-    remove_offset: bool = False
+    remove_offset: bool | None = None
     mute: float | None = None
     lowpass: float | None = None
 
     def __post_init__(self) -> None:
-        checks.flag("remove_offset", self.remove_offset)
+        if self.remove_offset is not None:
+            checks.flag("remove_offset", self.remove_offset)
         if self.mute is not None:
             checks.number("mute", self.mute, minimum=0)
         for name in ("end_time", "lowpass"):
@@ -83,11 +84,26 @@ class Conditioning:
             )
         return keep
 
-    def clean(self, times: np.ndarray, traces: np.ndarray) -> np.ndarray:
+    def check_gain(self, times: np.ndarray, gain: np.ndarray) -> None:
+        """Refuse a recorder's gain by which the samples that count cannot be divided."""
+        unmuted = self._unmuted(times)
+        times, gain = times[unmuted], gain[unmuted]
+        bad = ~np.isfinite(gain) | (gain == 0) | (np.sign(gain) != np.sign(gain[0]))
+        if bad.any():
+            value = gain[bad][0]
+            state = "is unknown" if np.isnan(value) else f"is {value:g}"
+            raise InputError(
+                f"gain {state} at time {times[bad][0]:g}, and the traces are divided by it; keep "
+                "it finite and on one side of 0 (a factor, not decibels), or leave those times "
+                "out with mute or end_time"
+            )
+
+    def clean(self, times: np.ndarray, traces: np.ndarray, gain: np.ndarray | None) -> np.ndarray:
         """One frame's kept channels at the kept times, conditioned. They may hold NaN."""
         if self.remove_offset:
             usable = self._unmuted(times) | (times < 0)
             traces = traces - baseline(times[usable], traces[:, usable])[:, None]
+        traces = traces if gain is None else traces / gain
         traces = np.where(np.isfinite(traces), traces, 0)
         if self.mute is not None:
             traces *= _unmuting(times, self.mute)

@@ -25,7 +25,7 @@ def noise(size, like):
 
 
 def conditioned(values, times=TIMES, **steps):
-    stored = TraceArray(values.__getitem__, values.shape, values.ndim - 2, values.ndim - 1)
+    stored = TraceArray(values.__getitem__, values.shape, (values.ndim - 2,), values.ndim - 1)
     return StoredFilm(stored, times, POINTS, Conditioning(**steps), held=2).read_all()
 
 

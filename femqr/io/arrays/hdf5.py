@@ -4,8 +4,8 @@ import math
 import os
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
-from functools import partial
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from femqr.io.reading import decoding
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MATLAB_HEADER = 512  # bytes
 _MOST_NAMES = 4  # under which one group is listed: links may lead to it in endless ways
+_UNREADABLE = (KeyError, OSError, RuntimeError, TypeError, ValueError)  # as a single setting
 _COPY_IT = "put that file beside this one, or save the data in one file"
 
 
@@ -80,7 +81,33 @@ def _walk(
             yield from _walk(item, f"{name}.", [*above, group], visits, known)
         elif isinstance(item, h5py.Dataset) and _is_numeric(item):
             dtype = np.dtype(complex) if item.dtype.names else item.dtype
-            yield name, known.setdefault(item, StoredArray(item.shape, dtype, partial(_read, item)))
+            settings = cache(partial(_settings, item, [*above, group]))
+            array = StoredArray(item.shape, dtype, partial(_read, item), settings=settings)
+            yield name, known.setdefault(item, array)
+
+
+def _settings(dataset: Any, groups: list[Any]) -> dict[str, float | str]:
+    """The texts beside a dataset, and the attributes of it and of its groups; the nearest wins."""
+    import h5py
+
+    found = {}
+    for key in groups[-1]:
+        with suppress(*_UNREADABLE):
+            item = groups[-1][key]
+            if isinstance(item, h5py.Dataset) and item.dtype.kind in "OS" and item.size == 1:
+                found[key] = _setting(item[()])
+    for holder in (*groups, dataset):
+        for key in holder.attrs:
+            with suppress(*_UNREADABLE):
+                found[key] = _setting(holder.attrs[key])
+    return {os.fsdecode(key): value for key, value in found.items()}
+
+
+def _setting(stored: Any) -> float | str:
+    value = np.asarray(stored).item()
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return value if isinstance(value, str) else float(value)
 
 
 def _is_numeric(dataset: Any) -> bool:

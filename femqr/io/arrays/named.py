@@ -11,6 +11,7 @@ from femqr.io.arrays.hdf5 import open_hdf5
 from femqr.io.arrays.matlab import open_matlab
 from femqr.io.arrays.numpy_files import open_numpy
 from femqr.io.arrays.stored import Part, StoredArray
+from femqr.io.reading import MissingKeyError
 
 type Arrays = Mapping[str, StoredArray]
 
@@ -77,7 +78,11 @@ def choose(
         f"{name} {'(a broken link)' if arrays[name].fault else arrays[name].shape}"
         for name in list(candidates or arrays)[:_MOST_LISTED]
     )
-    raise InputError(f'it is unclear which array to read; set variable = "..." to one of {listed}')
+    raise MissingKeyError(
+        f'it is unclear which array to read; set variable = "..." to one of {listed}',
+        "variable",
+        sorted(candidates or arrays, key=lambda name: -arrays[name].size),
+    )
 
 
 def _distinct(arrays: Arrays, names: Sequence[str]) -> list[str]:

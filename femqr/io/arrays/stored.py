@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -21,13 +21,15 @@ _BYTES_WHILE_READING = 32  # for each number: as stored, as a double, and two cl
 class StoredArray:
     """The declared shape and type of an array, and the way to `fetch` any part of it.
 
-    A link that leads nowhere stands as an array too, with the reason in `fault`.
+    A link that leads nowhere stands as an array too, with the reason in `fault`. `settings`
+    gives the single numbers and the texts that the file attaches to it, by name.
     """
 
     shape: tuple[int, ...]
     dtype: np.dtype
     fetch: Callable[[Part], np.ndarray]
     fault: str = ""
+    settings: Callable[[], Mapping[str, float | str]] = dict
 
     @classmethod
     def of(cls, array: np.ndarray) -> Self:
@@ -52,9 +54,7 @@ class StoredArray:
 
     def transposed(self) -> "StoredArray":
         """The same with the order of its axes reversed."""
-        return StoredArray(
-            self.shape[::-1], self.dtype, lambda part: self.fetch(part[::-1]).T, self.fault
-        )
+        return replace(self, shape=self.shape[::-1], fetch=lambda part: self.fetch(part[::-1]).T)
 
 
 def count_of(part: Part) -> int:

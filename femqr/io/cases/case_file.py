@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,13 @@ from femqr.io.cases.toml_file import read_toml
 from femqr.io.fields.grid_file import read_grid
 from femqr.io.fields.image import IMAGE_SUFFIXES
 from femqr.io.reading import as_path, naming, opening
+from femqr.io.references import REPORT_SUFFIX, names_file, with_files
 from femqr.io.sensors import sensor_points
 from femqr.io.tables.reader import TABLE_SUFFIXES
-from femqr.io.traces.acquisition import read_response
+from femqr.io.traces.acquisition import read_element, read_response
 from femqr.io.traces.data_file import DataFile
 from femqr.io.traces.film import StoredFilm
+from femqr.io.traces.placement import Placement
 from femqr.meshing.msh.reader import mesh_dimension
 from femqr.problem import checks
 from femqr.problem.case import Case
@@ -34,7 +37,11 @@ from femqr.signals.conditioning import Conditioning
 type _Section = dict[str, Any]
 
 _FILE_SUFFIXES = (*ARRAY_READERS, *TABLE_SUFFIXES, *IMAGE_SUFFIXES)
-_ALSO_SIMULATED = ("spreading", "response")  # keys of [data] that [simulation] inherits
+QUASI_REVERSIBILITY_KEYS = (
+    "modes", "degree", "mesh_size", "regularization", "formulation", "basis", "solver",
+    "ranks_per_shift",
+)  # fmt: skip
+_ALSO_SIMULATED = ("spreading", "response", "element")  # keys of [data] that [simulation] inherits
 
 
 def load_case(path: str | Path, *, data: bool = True, simulation: bool = True) -> Case:
@@ -72,16 +79,29 @@ def _case(
         with naming("[method]"):
             method = build(Method, sections.get("method", {}))
         film, speed, source, simulated = None, None, None, None
+        own_file = sections.get("data", {}).get("file")
         if data and "data" in sections:
             with naming("[data]"):
-                keys = _placed(sections["data"], folder, domain)
+                keys = _placed(sections["data"], folder, domain, own_file)
                 crossing_time = _crossing_time(domain, sections.get("medium", {}))
                 traces, steps = _data(keys, folder, dimension)
-                film, speed = traces.open(
-                    files, steps, whole=whole, crossing_time=crossing_time, origin=f"{file}: [data]"
+                opened = traces.open(
+                    files,
+                    steps,
+                    whole=whole,
+                    wants_speed="sound_speed" not in sections.get("medium", {}),
+                    ideal_sensors=_needs_ideal_sensors(method),
+                    crossing_time=crossing_time,
+                    origin=f"{file}: [data]",
                 )
+                film, speed = opened.film, opened.sound_speed
         with naming("[medium]"):
             stated = {} if speed is None else {"sound_speed": speed}
+            if film is not None and not stated and "sound_speed" not in sections.get("medium", {}):
+                raise InputError(
+                    "lacks the key 'sound_speed'; add it, since the file of traces gives neither a "
+                    "single speed nor, as an IPASC file can, a map over a field_of_view"
+                )
             medium = _medium(stated | sections.get("medium", {}), folder)
         if "source" in sections:
             with naming("[source]"):
@@ -89,18 +109,18 @@ def _case(
         if simulation and "simulation" in sections:
             shared = {k: v for k, v in sections.get("data", {}).items() if k in _ALSO_SIMULATED}
             with naming("[simulation]"):
-                keys = _placed(shared | sections["simulation"], folder, domain)
+                keys = _placed(shared | sections["simulation"], folder, domain, own_file)
                 simulated = _simulation(keys, dimension)
     return Case(domain, medium, None, method, source, simulated), film
 
 
 def named_files(path: Path) -> set[Path]:
-    """The arrays, tables and pictures that a valid case file names."""
+    """The arrays, tables, pictures and reports that a valid case file names."""
     found, values = set(), list(read_toml(path).values())
     for value in values:
         if isinstance(value, dict | list):
             values.extend(value.values() if isinstance(value, dict) else value)
-        elif isinstance(value, str) and value.lower().endswith(_FILE_SUFFIXES):
+        elif isinstance(value, str) and value.lower().endswith((*_FILE_SUFFIXES, REPORT_SUFFIX)):
             found.add(_located(path.parent, value).resolve())
     return found
 
@@ -137,6 +157,12 @@ def _dimension(domain: Domain) -> int:
     return len(getattr(domain, "center", (0, 0)))
 
 
+def _needs_ideal_sensors(method: Method) -> bool:
+    """Whether the method asks for quasi-reversibility, which models no response and no face."""
+    changed = (getattr(method, key) != getattr(Method, key) for key in QUASI_REVERSIBILITY_KEYS)
+    return method.engine == "quasi-reversibility" or any(changed)
+
+
 def _crossing_time(domain: Domain, medium: _Section) -> float:
     """An upper bound on the time that sound needs, where that takes no mesh to find."""
     speed, width = medium.get("sound_speed"), math.inf
@@ -147,15 +173,12 @@ def _crossing_time(domain: Domain, medium: _Section) -> float:
     return width / speed if isinstance(speed, int | float) and 0 < speed < 1e300 else math.inf
 
 
-def _placed(section: _Section, folder: Path, domain: Domain) -> _Section:
+def _placed(section: _Section, folder: Path, domain: Domain, own_file: object) -> _Section:
     """The section with its files located, and its ring centred on the domain."""
-    keys = dict(section)
-    if isinstance(keys.get("sensors"), str):
-        keys["sensors"] = _located(folder, keys["sensors"])
-    if isinstance(keys.get("response"), dict) and "file" in keys["response"]:
-        keys["response"] = keys["response"] | {"file": _located(folder, keys["response"]["file"])}
+    keys = with_files(section, partial(_located, folder), own_file)
     for key in ("ring", "sensors"):
-        if isinstance(keys.get(key), dict) and hasattr(domain, "center"):
+        is_ring = isinstance(keys.get(key), dict) and not names_file(keys[key])
+        if is_ring and hasattr(domain, "center"):
             keys[key] = {"center": domain.center} | keys[key]
     return keys
 
@@ -221,10 +244,13 @@ def _source(section: _Section, folder: Path) -> Field | None:
 
 
 def _simulation(keys: _Section, dimension: int) -> Simulation:
-    if "ring" in keys:
-        if "sensors" in keys or not isinstance(keys["ring"], dict):
-            raise InputError("needs either sensors, or ring = { radius = ..., count = ... }")
-        keys["sensors"] = keys.pop("ring")
-    if isinstance(keys.get("sensors"), Path | dict | list):
-        keys["sensors"] = sensor_points(keys["sensors"], dimension)
-    return build(Simulation, keys | {"response": read_response(keys.get("response"))})
+    placing: _Section = {key: keys.pop(key) for key in ("sensors", "ring", "grid") if key in keys}
+    if list(placing) == ["sensors"] and not isinstance(placing["sensors"], dict | list):
+        keys |= placing  # a count
+    elif placing:
+        placement = Placement.of(placing, dimension, None)
+        keys["sensors"] = placement.raster.points() if placement.raster else placement.points
+    stated = {key: None if keys.get(key) is False else keys.get(key) for key in _ALSO_SIMULATED}
+    keys["response"] = read_response(stated["response"])
+    keys["element"] = read_element(stated["element"], dimension)
+    return build(Simulation, keys)

@@ -5,10 +5,12 @@ from typing import Any
 
 from femqr.errors import InputError, suggestion
 from femqr.io.reading import naming
+from femqr.io.references import names_file
 from femqr.io.traces.data_file import DataFile
 from femqr.problem.domain import SHAPES, MeshFile
 from femqr.problem.keys import check_keys, keys_of
 from femqr.problem.medium import Medium
+from femqr.problem.raster import Raster
 from femqr.problem.ring import Ring
 from femqr.problem.settings import Method, Simulation
 from femqr.signals.conditioning import Conditioning
@@ -23,7 +25,7 @@ SECTIONS = {
     "data": [*keys_of(DataFile), *keys_of(Conditioning)],
     "method": keys_of(Method),
     "source": ["expression", *GRID_KEYS],
-    "simulation": [*keys_of(Simulation), "ring"],
+    "simulation": [*keys_of(Simulation), "ring", "grid"],
 }
 
 
@@ -41,10 +43,10 @@ def check_sections(case: Mapping[str, Any]) -> None:
                 if key not in SECTIONS[name] and _homes(key):
                     raise InputError(f"has the unknown key {key!r}; {_homes(key)}")
             check_keys(section, SECTIONS[name])
-            for key in ("ring", "sensors"):
-                if isinstance(section.get(key), dict):
+            for key, kind in (("ring", Ring), ("sensors", Ring), ("grid", Raster)):
+                if isinstance(section.get(key), dict) and not names_file(section[key]):
                     with naming(key):
-                        check_keys(section[key], keys_of(Ring))
+                        check_keys(section[key], keys_of(kind))
 
 
 def _homes(key: str) -> str:

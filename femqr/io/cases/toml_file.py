@@ -10,6 +10,7 @@ from femqr.io.text import read_text
 
 # The first pattern that the faulty line matches gives the advice.
 _ADVICE = {
+    r"^[^#]*=\s*\.\.\.": "put your own value in place of the three dots",
     "^```": "delete this line, which was copied with the example",
     "[\u2018\u2019\u201c\u201d\u201e]": 'use straight quotes, like "this"',
     r"\\": "write paths with forward slashes",

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.io.tables.cells import Cell
+from femqr.io.tables.cells import Cell, has_stray_bracket, is_nearly_number
 from femqr.io.tables.sequences import rises
-from femqr.io.tables.table import Setting
+from femqr.io.tables.table import Setting, as_text
 
 _SUMMARY = re.compile(r"(total|sum|mean|average|avg|median|min|max|std|stdev|count)\b", re.I)
 _FEWEST_PLAIN_ROWS = 2  # that end a table beside which settings stand
@@ -85,7 +85,38 @@ def find_body(rows: list[Row]) -> Body:
         _refuse_segments(body, kinds)
     columns = _columns(body, kinds, filled, rows[start - 1] if start else None)
     values = np.array([_numbers(row, columns, filled[-1], len(kinds)) for row in body])
-    return Body(body, columns, [c for c, kind in enumerate(kinds) if kind == "text"], values)
+    labels = [column for column, kind in enumerate(kinds) if kind == "text"]
+    _refuse_damaged_edges(
+        body, rows[max(start - 1, 0) : start] + rows[end : end + 1], filled, labels
+    )
+    return Body(body, columns, labels, values)
+
+
+def _refuse_damaged_edges(
+    body: list[Row], neighbours: list[Row], filled: list[int], labels: list[int]
+) -> None:
+    """A damaged first or last number would pass for a header, a footer or a label."""
+    for row in neighbours:
+        damaged = [column for column in filled if row.kind(column) == "text"]
+        cells = row.at(damaged)
+        is_names = len(damaged) == len(filled) > 1 and not any(map(has_stray_bracket, cells))
+        if damaged and not is_names and all(map(is_nearly_number, cells)):
+            raise not_a_number(row.line, cells[0], damaged[0])
+    if len(filled) == 1 and len(body) > 2:  # a title such as "40 MHz" would pass for a row
+        for row in (body[0], body[-1]):
+            if any(row.cells[filled[0] + 1 :]) and not any(body[1].cells[filled[0] + 1 :]):
+                raise not_a_number(row.line, " ".join(map(as_text, row.cells)))
+    is_damaged = is_nearly_number if len(body) == 1 else has_stray_bracket
+    for column in labels:
+        if is_damaged(cell := body[0].at([column])[0]):
+            raise not_a_number(body[0].line, cell, column)
+
+
+def not_a_number(line: int, text: Cell, column: int = 0) -> InputError:
+    return InputError(
+        f"line {line}, column {column + 1}: {str(text)[:40]!r} is not a number like the others; "
+        "correct it, or if the line is no data, start it with #"
+    )
 
 
 def _kind(cell: Cell) -> str:
@@ -186,10 +217,7 @@ def _numbers(row: Row, columns: list[int], last: int, width: int) -> list[Cell]:
     cells = row.at(columns)
     for column, cell in zip(columns, cells, strict=True):
         if isinstance(cell, str) and cell:
-            raise InputError(
-                f"line {row.line}, column {column + 1}: {cell[:40]!r} is not a number like those "
-                "of the other rows; correct it, or if the line is no data, start it with #"
-            )
+            raise not_a_number(row.line, cell, column)
     if len(row.cells) <= last or any(isinstance(cell, float) for cell in row.cells[width:]):
         raise InputError(
             f"line {row.line} has {len(row.cells)} cell(s), but the other rows have {width}; "

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from femqr.errors import InputError
+from femqr.io.reading import MissingKeyError
 
 # A cell is a number, a text, or "" if it is blank.
 type Cell = float | str
@@ -15,6 +15,10 @@ _SEPARATORS = {"\t": 1.5, ";": 1.5, "|": 1.5, ",": 1.0, " ": 1.0}
 _SAMPLED_LINES = 40
 _SAMPLED_LENGTH = 2000
 _MISSING = {"na", "n/a", "null", "none", "#n/a", "#num!", "#value!", "#div/0!", "#nv"}
+_LONGEST_NUMBER = 40  # characters
+_DATE_OR_TIME = re.compile(r"\d{1,4}([-./])\d{1,2}\1\d{2,4}\b|\d{1,2}:\d\d\b")
+_OPENS_LIST = re.compile(r"[\w.= ]*[\[({]+\s*([-+.,\deE]+?),?")
+_CLOSES_LIST = re.compile(r"([-+.,\deE]+)\s*[\])}]+[;,']*")
 _GROUPING = "[ '\u2019]"
 _THOUSANDS = r"[-+]?[1-9]\d{{0,2}}(?:{}\d{{3}})+"
 
@@ -70,9 +74,11 @@ def find_decimal(rows: Sequence[tuple[int, list[str]]], separator: str) -> str:
                 unsure.setdefault("," if "," in cell else ".", (line, cell))
     doubt = unsure.get(",") or (unsure.get(".") if separator == ";" and plain else None)
     if doubt:
-        raise InputError(
+        raise MissingKeyError(
             f"line {doubt[0]}: {doubt[1]!r} may have a decimal mark or a thousands separator; "
-            'in [data] set decimal = "," or decimal = ".", or save the numbers with more decimals'
+            'in [data] set decimal = "," or decimal = ".", or save the numbers with more decimals',
+            "decimal",
+            [",", "."],
         )
     return "."
 
@@ -109,3 +115,20 @@ def _parse(cell: str, decimal: str) -> Cell:
         return float(re.sub(r"(?<=\d)[dD](?=[-+]\d)", "e", text))  # Fortran writes 1.5D-03
     except ValueError:
         return cell
+
+
+def is_nearly_number(cell: Cell) -> bool:
+    """Whether a text is a number with a slip in it, or with the bracket of a pasted list."""
+    if not isinstance(cell, str) or not re.search(r"\d", cell) or _DATE_OR_TIME.match(cell):
+        return False
+    if has_stray_bracket(cell) or re.fullmatch(r"[-+.,\d][-+.,\deE\s]*", cell):
+        return True
+    is_name = re.fullmatch(r"[^\W\d]\d+", cell)  # such as p1
+    slips = (cell[:place] + cell[place + 1 :] for place in range(min(len(cell), _LONGEST_NUMBER)))
+    return not is_name and any(_is_number(text, ".") or _is_number(text, ",") for text in slips)
+
+
+def has_stray_bracket(cell: Cell) -> bool:
+    """Whether a text is a number that opens or closes a list, as in "taps = [0.1" or "0.1]);"."""
+    match = _OPENS_LIST.fullmatch(str(cell)) or _CLOSES_LIST.fullmatch(str(cell))
+    return match is not None and (_is_number(match[1], ".") or _is_number(match[1], ","))

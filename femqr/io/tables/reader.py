@@ -3,13 +3,20 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
 
-from femqr.io.tables.body import Body, Row, find_body, take_side_settings
-from femqr.io.tables.cells import Cell, find_decimal, find_separator, parse, split
+from femqr.io.tables.body import Body, Row, find_body, not_a_number, take_side_settings
+from femqr.io.tables.cells import (
+    Cell,
+    find_decimal,
+    find_separator,
+    has_stray_bracket,
+    parse,
+    split,
+)
 from femqr.io.tables.sequences import is_shuffled, rises
 from femqr.io.tables.table import Setting, Table, as_text
 from femqr.io.tables.units import BRACKETS
@@ -33,6 +40,9 @@ def is_table(path: Path) -> bool:
 def read_table(path: Path, decimal: str | None = None) -> Table:
     """The table in a text file. Its separator is detected, and its decimal mark unless given."""
     lines, comments = _lines(read_text(path))
+    for number, line in islice(lines.items(), 1):
+        if has_stray_bracket(line.strip()):  # what precedes a pasted list would hide its separator
+            raise not_a_number(number, line.strip())
     separator = find_separator(list(lines.values()))
     if separator == decimal == "," and not any(
         '"' in line or "." in line for line in lines.values()

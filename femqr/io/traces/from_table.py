@@ -12,7 +12,7 @@ from femqr.io.tables.table import Table, as_text
 from femqr.io.tables.units import DURATION, SIGNAL, unit_in, unit_sizes
 from femqr.io.traces.axes import TraceArray, ask_for_layout, parse_layout
 from femqr.io.traces.instrument_header import noted_start, noted_step
-from femqr.io.traces.stored import Request, StoredTimes, StoredTraces
+from femqr.io.traces.stored import Request, StoredTimes, StoredTraces, no_sensors
 from femqr.problem.measurements import FEWEST_SAMPLES
 
 _TIME = r"(t|time|times|zeit|temps|tiempo|tempo|x value)( \D*)?"
@@ -34,8 +34,13 @@ class _Reading:
     first_number: int = 0
 
 
-def traces_in_table(table: Table, sensors: int, request: Request) -> StoredTraces:
-    """The traces of so many sensors, all in the largest of their units."""
+def traces_in_table(table: Table, request: Request) -> StoredTraces:
+    """The traces, all in the largest of their units."""
+    sensors, width = request.sensors, min(table.values.shape)
+    if sensors is None and "grid" in request.stated:
+        raise InputError("a table does not tell the size of a grid; add count = [nx, ny] to grid")
+    if sensors is None:
+        raise no_sensors([], [n for n in (width, width - 1, width - 2, width // 2) if n > 0])
     readings = {_DOWN: lambda: _down(table, sensors, request)}
     if request.layout or not table.columns(_TIME):
         readings[_ACROSS] = lambda: _across(table, sensors, request)
@@ -44,7 +49,7 @@ def traces_in_table(table: Table, sensors: int, request: Request) -> StoredTrace
         readings = {name: reading for name, reading in readings.items() if name == stated}
     fits = {name: found for name, reading in readings.items() if (found := reading())}
     timed = {name: reading for name, reading in fits.items() if reading.times is not None}
-    fits = fits if request.has_rate else timed or fits
+    fits = fits if "sample_rate" in request.stated else timed or fits
     if len(fits) > 1:
         raise ask_for_layout(table.values.shape, list(fits))
     if not fits:
@@ -61,8 +66,8 @@ def traces_in_table(table: Table, sensors: int, request: Request) -> StoredTrace
         table.require_finite("the time", reading.times)
     sizes = unit_sizes(reading.captions, SIGNAL)
     values = reading.values * (sizes / sizes.max())
-    traces = TraceArray(values.__getitem__, values.shape, sensor_axis=1, sample_axis=0)
-    return StoredTraces(traces, _times(table, reading), labels=reading.captions)
+    traces = TraceArray(values.__getitem__, values.shape, sensor_axes=(1,), sample_axis=0)
+    return StoredTraces("the table", traces, _times(table, reading), labels=reading.captions)
 
 
 def _times(table: Table, reading: _Reading) -> StoredTimes:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.io.arrays.named import Arrays, find, numeric
+from femqr.io.arrays.named import Arrays, find, having, numeric
 from femqr.io.arrays.stored import LARGE
 from femqr.io.sensors import flat_axes
 from femqr.io.traces.axes import TraceArray
@@ -18,7 +18,7 @@ SAMPLE_RATE = "ad_sampling_rate"
 
 # The axes of detectors and samples: first, or last and reversed if MATLAB wrote the file.
 _FORWARD, _REVERSED = (0, 1), (-1, -2)
-_POSITION = re.compile(r"meta_data_device\.detectors\.(.+)\.detector_position")
+_DETECTOR = r"meta_data_device\.detectors\.(.+)\."  # before the name of a field
 _POSES = "measurement_spatial_poses"
 _POSE = 6  # numbers: a shift along x, y and z, then three angles
 _STILL = 1e-9  # metres or radians, within which two poses are the same
@@ -39,13 +39,36 @@ def usual_axes(arrays: Arrays, traces: str, detectors: int) -> list[tuple[int, i
 
 def detectors(arrays: Arrays) -> np.ndarray | None:
     """The positions (count x 3), by detector number."""
-    found = {match[1]: name for name in arrays if (match := _POSITION.fullmatch(name))}
+    found = _fields(arrays, "detector_position")
     if not found:
         return None
     return np.array([
-        checks.vector(f"the position of detector {key}", numeric(arrays, found[key]).ravel(), (3,))
-        for key in sorted(found, key=_number_of)
+        checks.vector(f"the position of detector {key}", numeric(arrays, name).ravel(), (3,))
+        for key, name in found.items()
     ])  # fmt: skip
+
+
+def by_detector(arrays: Arrays, field: str) -> np.ndarray | None:
+    """A field of each detector that has it, if these are finite and all of one shape."""
+    found = [arrays[name] for name in _fields(arrays, field).values()]
+    if len({array.shape for array in found}) != 1 or any(array.fault for array in found):
+        return None
+    values = np.array([array.read().real.squeeze() for array in found], dtype=float)
+    return values if np.isfinite(values).all() else None
+
+
+def _fields(arrays: Arrays, field: str) -> dict[str, str]:
+    """The name of each detector's array, in the order of their numbers."""
+    pattern = re.compile(_DETECTOR + field)
+    found = {match[1]: name for name in arrays if (match := pattern.fullmatch(name))}
+    return {key: found[key] for key in sorted(found, key=_number_of)}
+
+
+def field_of_view(arrays: Arrays) -> np.ndarray:
+    """Its lower and its upper corner, which are the same if the file has none."""
+    name = find(having(arrays, lambda array: array.size == 6), ["field_of_view"])
+    ends = np.zeros(6) if name is None else np.nan_to_num(numeric(arrays, name).astype(float))
+    return ends.reshape(3, 2).T
 
 
 def _number_of(detector: str) -> list[int]:
@@ -64,6 +87,23 @@ def unused_axes(points: np.ndarray, dimension: int | None) -> list[int]:
     return flat[max(0, len(flat) - (3 - (dimension or 2))) :]
 
 
+def kept_axes(arrays: Arrays, points: np.ndarray, dimension: int | None) -> list[int]:
+    """The coordinates that become the case's.
+
+    A line of detectors lies in two planes. If it has the same place in both, the depth is the
+    coordinate along which the detectors look, or else along which their field of view extends.
+    """
+    unused, flat = unused_axes(points, dimension), flat_axes(points)
+    kept = [axis for axis in range(3) if axis not in unused]
+    if len(flat) == len(kept) == 2 and np.array_equal(*points.T[flat]):
+        normals = by_detector(arrays, "detector_orientation")
+        has_normals = normals is not None and normals.shape == points.shape
+        looks = normals if has_normals else np.diff(field_of_view(arrays), axis=0)
+        depth = max(flat, key=abs(np.asarray(looks)).sum(axis=0).__getitem__)
+        kept = [depth if axis in flat else axis for axis in kept]
+    return kept
+
+
 def common_pose(
     arrays: Arrays, values: TraceArray, frames: Sequence[int], unused: list[int]
 ) -> np.ndarray:
@@ -71,7 +111,7 @@ def common_pose(
 
     Shifts along `unused` axes do not count: those frames are slices of one scan.
     """
-    poses = _poses(arrays, len(values), is_reversed=values.sample_axis < values.sensor_axis)
+    poses = _poses(arrays, len(values), values.is_reversed)
     poses[:, unused] = 0
     chosen = np.asarray(frames)
     poses = poses[chosen // (len(values) // len(poses))]

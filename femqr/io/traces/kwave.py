@@ -1,17 +1,26 @@
 """k-Wave's conventions: binary sensor masks, and records that start late."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
+from femqr.diagnostics import Diagnostic, note, warning
 from femqr.errors import InputError
 from femqr.io.arrays.named import Arrays, find, numeric, scalar
-from femqr.io.traces.stored import StoredTimes
+from femqr.io.reading import MissingKeyError
+from femqr.io.traces.stored import Request, StoredTimes
 from femqr.problem import checks
 
-_COLUMN_ORDER = (
-    "is a binary mask, so k-Wave stored the traces in MATLAB's column order, as find(mask) lists "
-    "the sensors, and not round a ring"
+MASK_ORDERS = ("column", "row")
+_WHOSE_ORDER = (
+    'MATLAB and the older kspaceFirstOrder2D and 3D of k-wave-python use "column", and the '
+    'kspaceFirstOrder of k-wave-python 0.6.1 and later uses "row"'
+)
+_GRID_ORDER = (
+    "is a binary mask, so k-Wave stored the traces in the row or column order of its grid, and "
+    "not round a ring"
 )
 
 
@@ -28,26 +37,55 @@ def binary_mask(arrays: Arrays, traces: str) -> str | None:
     return name if marked in counts and marked == np.count_nonzero(mask == 1) else None
 
 
-def mask_points(arrays: Arrays, name: str) -> np.ndarray:
+def mask_points(
+    arrays: Arrays, name: str, request: Request, path: Path
+) -> tuple[np.ndarray, list[Diagnostic]]:
     """The marked points, in the order of the traces. k-Wave's grid is centred on the origin."""
     mask = numeric(arrays, name)
     mask = mask.ravel() if arrays[name].long_axes == 1 else mask
-    steps = [scalar(arrays, [f"d{axis}", "dx"]) for axis in "xyz"[: mask.ndim]]
+    order, pitch = request.mask_order, request.mask_pitch
+    steps = [pitch or scalar(arrays, [f"d{axis}", "dx"]) for axis in "xyz"[: mask.ndim]]
     if None in steps or mask.ndim > 3:
-        raise InputError(
-            f"{name} {_COLUMN_ORDER}; save the grid's dx beside it (and dy and dz, if they "
-            'differ), or list the positions in that order with sensors = "sensors.csv"'
+        raise MissingKeyError(
+            f"{name} {_GRID_ORDER}; add mask_pitch, the grid's dx. Or save dx beside it (and dy "
+            'and dz, if they differ), or list the positions in that order with sensors = "s.csv"',
+            "mask_pitch",
+            [1],
         )
-    indices = np.argwhere(mask.T)[:, ::-1]
+    by_row, by_column = np.argwhere(mask), np.argwhere(mask.T)[:, ::-1]
+    said = [] if np.array_equal(by_row, by_column) else [_order_taken(name, order, path)]
     spacing = [checks.positive("the grid's spacing", step) for step in steps]
-    return np.asarray((indices - np.array(mask.shape) // 2) * spacing)
+    indices = by_row if order == "row" else by_column
+    return np.asarray((indices - np.array(mask.shape) // 2) * spacing), said
+
+
+def _order_taken(name: str, order: str | None, path: Path) -> Diagnostic:
+    """The wrong order mirrors a ring's image and fits as well, so the data cannot settle it."""
+    taken = f"The sensors were taken from the binary mask {name} in {order or 'column'} order"
+    if order:
+        return note("file", f"{taken}, as mask_order says.")
+    if path.suffix.lower() != ".mat":
+        raise MissingKeyError(
+            f"{name} is a binary mask, and the file does not say in which order its traces are; "
+            f'add mask_order = "row" or mask_order = "column". {_WHOSE_ORDER}',
+            "mask_order",
+            MASK_ORDERS[::-1],
+        )
+    with path.open("rb") as file:
+        by_python = re.search(rb"Platform: (posix|nt|CPython)\b", file.read(116))
+    doubt = ", but Python wrote this file" if by_python else ""
+    message = (
+        f"{taken}, as is usual in a .mat file{doubt}. The wrong order mirrors or scrambles the "
+        f"image, so state mask_order: {_WHOSE_ORDER}."
+    )
+    return (warning if by_python else note)("file", message)
 
 
 def refuse_ring(arrays: Arrays, traces: str) -> None:
     """A ring would give the traces of a binary mask to the wrong sensors."""
     if name := binary_mask(arrays, traces):
         raise InputError(
-            f"{name} {_COLUMN_ORDER}; remove ring, so that the mask places them. If you have "
+            f"{name} {_GRID_ORDER}; remove ring, so that the mask places them. If you have "
             "reordered the traces, save them without the mask, or give sensors instead"
         )
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqr.errors import InputError
+from femqr.io.reading import MissingKeyError
 from femqr.io.tables.sequences import is_index
 from femqr.io.traces.stored import StoredTimes
 from femqr.problem import checks
@@ -55,7 +56,9 @@ def time_axis(
         times = times if start is None else times - times[0] + start
         axis = TimeAxis(count, times[0], (times[-1] - times[0]) / max(count - 1, 1), times)
     if stored.doubt and start is None:
-        raise InputError(f"{stored.doubt}; add start_time, the time of the first sample")
+        raise MissingKeyError(
+            f"{stored.doubt}; add start_time, the time of the first sample", "start_time", [0]
+        )
     return axis
 
 
@@ -63,8 +66,10 @@ def _stepped(stored: StoredTimes, rate: float | None, scale: float) -> tuple[flo
     """The step and the first time."""
     if stored.step is None:
         if rate is None:
-            raise InputError(
-                "the file gives no times; add sample_rate, in samples per unit of time"
+            raise MissingKeyError(
+                "the file gives no times; add sample_rate, in samples per unit of time",
+                "sample_rate",
+                [1],
             )
         if scale != 1:
             raise InputError(
@@ -109,9 +114,11 @@ def _unrounded(times: np.ndarray, rounding: np.ndarray) -> np.ndarray:
     even = _evened(times, step, _FIT_SLACK * rounding)
     repeats = np.count_nonzero(steps == 0)
     if steps.min() == 0 and steps.max() > 0 and (even is not None or repeats > _MOST_GAPS):
-        raise InputError(
+        raise MissingKeyError(
             "the times repeat, since they are rounded to fewer digits than their step needs; add "
-            f"sample_rate (they suggest about {1 / step:.3g}), or save them with more digits"
+            f"sample_rate (they suggest about {1 / step:.3g}), or save them with more digits",
+            "sample_rate",
+            [1 / step],
         )
     if even is None or steps.min() <= 0 or _jitter(times) <= _VISIBLE_JITTER:
         return times

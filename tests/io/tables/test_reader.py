@@ -172,3 +172,30 @@ def test_a_blank_named_column_is_a_dead_channel(file):
         read_measurements(file, sensors=POINTS)
     read = read_measurements(file, sensors=POINTS, drop_channels="dead")
     assert read.points.tolist() == POINTS[::2]
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("[0.1\n0.2\n0.5\n0.1]", 1),
+        ("40 MHz\n0.1\n0.2\n0.5", 1),
+        ("tap\nO.1\n0.2\n0.5", 2),
+        ("0.1\n0.2\n0.5\n0.1.", 4),
+        ("0.1\n0.2\n0.5\n1e-", 4),
+        ("h = np.array([0.1,\n0.2,\n0.5,\n0.1])", 1),
+        ("[0.1, 0.2, 0.5, 0.1]", 1),
+        ("0.1 0.2 0.5 O.1", 1),
+        ("[1, 2, 3],\n[4, 5, 6],\n[7, 8, 9],", 1),
+        ("1,O.2,O.3\n4,5,6\n7,8,9", 1),
+    ],
+)
+def test_a_damaged_end_is_no_header_footer_or_label(tmp_path, text, line):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(InputError, match=f"line {line}, column"):
+        read_table(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("title", ["p1", "ch1", "2024-01-05", "05.01.2024", "12:30", "h[0]"])
+def test_a_title_with_digits_is_no_damaged_number(tmp_path, title):
+    (tmp_path / "a.csv").write_text(f"{title}\n0.1\n0.2\n0.5\n{title}")
+    assert read_table(tmp_path / "a.csv").values.ravel().tolist() == [0.1, 0.2, 0.5]

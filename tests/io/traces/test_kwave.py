@@ -62,3 +62,20 @@ def test_a_cartesian_mask_of_zeros_and_ones(here, data):
     corners = [[0, 1, 1, 0], [0, 0, 1, 1]]
     savemat("a.mat", {"sensor_data": data.values[:4], "dt": 1, "dx": 0.1, "mask": corners})
     assert_array_equal(read_measurements("a.mat").points.T, corners)
+
+
+def test_the_order_of_a_mask_is_stated_or_reported(here, data):
+    scan = {"p": data.values[:3], "dt": 1, "mask": MASK}
+    np.savez("a.npz", **scan)
+    with pytest.raises(InputError, match='add mask_order = "row" or'):
+        read_measurements("a.npz", mask_pitch=1)
+    cells = np.array([[-2, 2], [-1, -2], [1, -2]])
+    for order, expected in {"row": cells, "column": cells[[1, 2, 0]]}.items():
+        read = read_measurements("a.npz", mask_order=order, mask_pitch=2)
+        assert_array_equal(read.points, 2 * expected)
+        assert f"in {order} order" in read._said[0].message
+    savemat("python.mat", scan)
+    write_mat73(here / "matlab.mat", scan)
+    for name, level in {"python.mat": "warning", "matlab.mat": "note"}.items():
+        (said,) = read_measurements(name, mask_pitch=1)._said
+        assert (said.level, "in column order" in said.message) == (level, True)
