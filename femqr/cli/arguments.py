@@ -80,6 +80,12 @@ def _parser() -> argparse.ArgumentParser:
     sub = command("simulate", "make data from a case's source", "DATA.npz", _PETSC_HELP)
     sub.add_argument("--wave", type=Path, metavar="WAVE.pvd", help="also write the whole wave")
     command("mesh", "write a case's domain as a Gmsh mesh", "MESH.msh")
+    does = "say what a file of traces holds, draw it, and write a case to start from"
+    sub = commands.add_parser("inspect", help=does, description=does, allow_abbrev=False)
+    sub.add_argument("file", type=Path, metavar="FILE", help="traces, or a case whose data to draw")
+    sub.add_argument(
+        "-o", "--output", type=Path, default=Path(), metavar="FOLDER", help="by default, this one"
+    )
     does = "write a commented case file, NAME.toml"
     commands.add_parser("init", help=does, description=does).add_argument("name", metavar="NAME")
     return parser

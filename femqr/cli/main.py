@@ -6,6 +6,7 @@ import os
 import sys
 import time
 import traceback
+from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import nullcontext, redirect_stdout, suppress
 from importlib import import_module
@@ -43,6 +44,8 @@ def _run(words: Sequence[str], comm: Any, interrupts: Interrupts) -> int:
     is_root = comm is None or comm.rank == 0
     with nullcontext() if is_root else redirect_stdout(io.StringIO()):
         arguments, petsc_options = parse(words)
+    if arguments.command == "inspect":
+        return _inspect(arguments, interrupts)
     gc.disable()  # imports make no garbage, and looking for it takes a tenth of their time
     load_mpi()
     _start_petsc(petsc_options)
@@ -56,6 +59,17 @@ def _run(words: Sequence[str], comm: Any, interrupts: Interrupts) -> int:
     if is_root and (unused := _unused_options()):
         print(f"femqr: nothing in this run used {', '.join(unused)}", file=sys.stderr)
     return status
+
+
+def _inspect(arguments: Namespace, interrupts: Interrupts) -> int:
+    """It needs neither PETSc nor DOLFINx, which are slow to start."""
+    world = load_mpi().COMM_WORLD
+    from femqr.cli.inspection import inspect
+    from femqr.runtime.parallel import on_root
+
+    interrupts.release()
+    on_root(world, lambda: inspect(arguments.file, arguments.output))
+    return 0
 
 
 def _start_petsc(options: list[str]) -> None:
