@@ -138,7 +138,8 @@ class FilmRun:
     def whole(self, judged: Judged) -> Solution:
         """On rank 0: the solution of all frames, which stay in their files."""
         assert self._stored is not None
-        return self._stored.whole(judged.solution)
+        samples = len(judged.solution.traces.times)
+        return self._stored.whole(judged.solution, lambda n: self._read([n]).values[0, :, :samples])
 
     def _read(self, numbers: list[int]) -> Traces:
         return self._solver.calibration.setup.traces(self._film.read(numbers))

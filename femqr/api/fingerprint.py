@@ -2,15 +2,18 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
 from femqr.io.traces.film import StoredFilm
 from femqr.problem.case import Case
+from femqr.runtime.parallel import on_root, share, shared_errors
 from femqr.runtime.petsc import petsc_options
 from femqr.runtime.version import VERSION
 
@@ -18,21 +21,31 @@ _DIGITS = 16
 _ONLY_SHOWING = ("monitor", "view", "converged_reason", "log_", "options_", "info")  # PETSc's
 
 
-def survey(case: Case, film: StoredFilm) -> tuple[str, int]:
-    """In one pass over the frames: the fingerprint, and the frame with the highest peak."""
-    first, values, peaks = film.read([0]), hashlib.sha256(), np.zeros(len(film))
-    is_known = first.times >= 0
-    if first.sample_weights is not None:
-        is_known &= first.sample_weights > 0
-    for index in range(len(film)):
-        frame = (film.read([index]) if index else first).values
-        values.update(np.ascontiguousarray(frame))
-        peaks[index] = abs(frame[..., is_known]).max()
+def survey(case: Case, film: StoredFilm, comm: MPI.Intracomm) -> tuple[str, int]:
+    """Collective: in one pass, the fingerprint and the frame with the highest peak."""
+    with shared_errors(comm):
+        local = [
+            _of_frame(film, n) for n in range(len(film))[share(len(film), comm.size, comm.rank)]
+        ]
+    digests, peaks = zip(*chain.from_iterable(comm.allgather(local)), strict=True)
+    return on_root(comm, lambda: _fingerprint(case, digests)), int(np.argmax(peaks))
+
+
+def _of_frame(film: StoredFilm, number: int) -> tuple[str, float]:
+    data = film.read([number])
+    is_known = data.times >= 0
+    if data.sample_weights is not None:
+        is_known &= data.sample_weights > 0
+    values = data.values.reshape(-1, len(data.times))
+    return _digest(data), float(np.maximum(values.max(axis=0), -values.min(axis=0))[is_known].max())
+
+
+def _fingerprint(case: Case, frames: Sequence[str]) -> str:
     options = petsc_options()
     # A run that was killed for its memory may go on with another limit.
     method = replace(case.method, max_memory_gb=None)
     parts = {
-        "[data]": (values.hexdigest(), first),
+        "[data]": frames,
         "[domain]": case.domain,
         "[medium]": case.medium,
         "[source]": case.source,
@@ -42,7 +55,7 @@ def survey(case: Case, film: StoredFilm) -> tuple[str, int]:
         },
         "femqr's version": VERSION,
     }
-    return json.dumps({name: _digest(part) for name, part in parts.items()}), int(peaks.argmax())
+    return json.dumps({name: _digest(part) for name, part in parts.items()})
 
 
 def differences(ours: str, theirs: str) -> list[str] | None:
@@ -60,7 +73,8 @@ def _digest(value: Any) -> str:
         with value.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()[:_DIGITS]
     if isinstance(value, np.ndarray):
-        content = f"{value.dtype}{value.shape}".encode() + value.tobytes()
+        content = f"{value.dtype}{value.shape}".encode()
+        content += hashlib.sha256(np.ascontiguousarray(value)).digest()
     elif is_dataclass(value):
         public = {f.name: getattr(value, f.name) for f in fields(value) if f.name[0] != "_"}
         content = f"{type(value).__name__}{_digest(public)}".encode()

@@ -53,7 +53,7 @@ def reconstruct_into(
     The results are saved at once, and the report gains the cause of a poor fit later.
     """
     progress, folder = Progress(_WORLD, True), target.folder
-    fingerprint, strongest = on_root(_WORLD, lambda: survey(case, film))
+    fingerprint, strongest = survey(case, film, _WORLD)
     with _unfinished(folder, len(film), progress) as store:
         earlier = on_root(_WORLD, lambda: _earlier(store, target, fingerprint, progress))
         if isinstance(earlier, Saved):

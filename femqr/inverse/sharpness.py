@@ -1,5 +1,6 @@
 """Which frames of a film will have the finest images, as their traces tell before any solve."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -10,6 +11,7 @@ from femqr.runtime.parallel import by_rows, shared_errors
 from femqr.signals.band import Spectrum
 from femqr.signals.traces import Traces
 
+_MOST_SENSORS = 48  # which are enough to rank frames
 _FAINTEST_GAIN = 0.1  # of a response's peak; a fit restores little of what is passed more weakly
 
 
@@ -32,7 +34,9 @@ def sharpest_frames(engine: Engine, count: int, read: Callable[[int], Traces]) -
 
 def _band_and_bend(engine: OperatorEngine, frame: Traces) -> tuple[float, float]:
     """The band's end, and the signal's mean fourth power of the frequency, as in `fine_axes`."""
-    spectrum = Spectrum.of(frame, engine.window)
+    count = len(frame.sensors)
+    some = np.arange(0, count, math.ceil(count / _MOST_SENSORS))
+    spectrum = Spectrum.of(frame.of_sensors(some), engine.window)
     band, gains = engine.band(spectrum), abs(frame.response.at(spectrum.frequencies))
     signal = np.maximum(spectrum.power - spectrum.noise, 0) * (spectrum.frequencies <= band)
     signal /= np.maximum(gains, _FAINTEST_GAIN * gains.max()) ** 2

@@ -18,7 +18,7 @@ from femqr.inverse.convergence import Convergence, worst
 from femqr.inverse.engine import Choices, Estimate
 from femqr.inverse.image import Image
 from femqr.noise.fit import Fit
-from femqr.output.solution import Solution
+from femqr.output.solution import Solution, TraceSizes
 from femqr.output.unfinished import UnfinishedFilm
 from femqr.signals.traces import Traces
 
@@ -37,13 +37,14 @@ def frame_arrays(
             arrays[f"_{name}_outside"] = image.values[index][~image.inside]
     if (elements := linear.image.elements) is not None:
         arrays["_elements"] = elements.coefficients[index]
-    traces = {"_measured": linear.traces.values[index], "_fitted": final.fitted[index]}
-    if not np.array_equal(linear.cleaned.values[index], traces["_measured"]):
-        traces["_cleaned"] = linear.cleaned.values[index]
+    traces = {"_fitted": final.fitted[index]}
+    cleaned = linear.cleaned.values[index]
+    if linear.cleaned is not linear.traces and (cleaned != linear.traces.values[index]).any():
+        traces["_cleaned"] = cleaned
     if final.fitted is not linear.fitted:
         traces["_linear_fitted"] = linear.fitted[index]
     kind = final.image.values.dtype
-    arrays |= {name: values.astype(kind) for name, values in traces.items()}
+    arrays |= {name: values.astype(kind, copy=False) for name, values in traces.items()}
     figures = figures | {
         "type": kind.name,
         "fits": [_numbers_of(each.fits[index]) for each in (linear, final)],
@@ -53,7 +54,8 @@ def frame_arrays(
         "departure": linear.departures[index].tolist() if linear.departures.any() else [0, 0],
     }
     text = json.dumps(figures, default=lambda number: number.item()).encode()
-    return arrays | {"_spectra": linear.fits[index].spectra, "_figures": np.array(text)}
+    arrays |= {"_spectra": linear.fits[index].spectra, "_squares": solution.mean_squares(index)}
+    return arrays | {"_figures": np.array(text)}
 
 
 def frame_diagnostics(
@@ -107,8 +109,7 @@ class StoredFrames:
         self._film, self._blank = film, blank
         self._names = ("linear", "source") if has_prior else ("source",)
         self.summary = Summary()
-        for number in range(film.count):
-            self.summary.add(self._figures(number))
+        self._sizes = TraceSizes.of(map(self._summarise, range(film.count)))
 
     def estimates(
         self, numbers: list[int], traces: Traces, choices: Choices
@@ -117,9 +118,10 @@ class StoredFrames:
 
         What they say of all frames together is the whole film's.
         """
-        summary, figures = self.summary, [self._figures(number) for number in numbers]
-        names = ("_cleaned", "_fitted", "_linear_fitted", "_spectra")
-        stored, cleaned = [self._film.read(number, *names) for number in numbers], traces
+        names = ("_cleaned", "_fitted", "_linear_fitted", "_spectra", "_figures")
+        stored = [self._film.read(number, *names) for number in numbers]
+        figures = [json.loads(arrays["_figures"].item()) for arrays in stored]
+        summary, cleaned = self.summary, traces
         if any("_cleaned" in arrays for arrays in stored):
             values = [a.get("_cleaned", v) for a, v in zip(stored, traces.values, strict=True)]
             cleaned = replace(traces, values=np.array(values, float), before=None)
@@ -159,16 +161,24 @@ class StoredFrames:
             found.append(replace(blank, values=cast(np.ndarray, values), elements=elements))
         return found
 
-    def whole(self, sample: Solution) -> Solution:
-        """The solution of all frames, which stay in their files, from that of some."""
+    def whole(self, sample: Solution, measured: Callable[[int], np.ndarray]) -> Solution:
+        """From that of some frames, the solution of all, with each one's `measured` values."""
         images = self.images()
+        values = cast(np.ndarray, _Stack(self._film.count, measured, "float64"))
         return replace(
             sample,
             image=images[-1],
             linear=sample.linear and images[0],
-            traces=replace(sample.traces, values=self._stack("_measured"), before=None),
+            traces=replace(sample.traces, values=values, before=None),
             fitted=self._stack("_fitted"),
+            known_sizes=self._sizes,
         )
+
+    def _summarise(self, number: int) -> np.ndarray:
+        """Add a frame to the `summary`, and return its mean squares."""
+        arrays = self._film.read(number, "_figures", "_squares")
+        self.summary.add(json.loads(arrays["_figures"].item()))
+        return arrays["_squares"]
 
     def _stack(self, name: str) -> np.ndarray:
         stack = _Stack(self._film.count, lambda n: self._film.read(n, name)[name], "float64")
@@ -179,9 +189,6 @@ class StoredFrames:
         if f"_{name}_outside" in arrays:
             arrays[name][~self._blank.inside] = arrays[f"_{name}_outside"]
         return arrays[name]
-
-    def _figures(self, number: int) -> dict[str, Any]:
-        return dict(json.loads(self._film.read(number, "_figures")["_figures"].item()))
 
 
 class _Stack:

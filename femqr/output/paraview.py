@@ -70,12 +70,8 @@ def write_source(series: Path, solution: Solution, written: Path | None = None) 
 
 def write_sensors(path: Path, solution: Solution) -> None:
     """A vertex for each sensor, with the root mean square of its trace and of its residual."""
-    frames, sensors = len(solution.fitted), solution.sensors
-    squares = np.zeros((2, len(sensors)))
-    for frame in range(frames):
-        _, measured, fitted = solution.recorded(frame)
-        squares += [np.mean(v**2, axis=1) / frames for v in (measured, measured - fitted)]
-    arrays = dict(zip(("signal", "residual"), np.sqrt(squares), strict=True))
+    sensors, sizes = solution.sensors, solution.trace_sizes
+    arrays = {"signal": sizes.signal, "residual": sizes.residual}
     write_vtu(path, sensors, np.arange(len(sensors))[:, None], arrays)
 
 

@@ -1,5 +1,6 @@
 """What a reconstruction found, as plain arrays that are whole on every rank."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,28 @@ from femqr.trust.visibility import Visibility
 
 
 @dataclass(frozen=True, eq=False)
+class TraceSizes:
+    """Over all frames, each sensor's root mean square `signal` and `residual`.
+
+    The `worst_frame` has the largest residual.
+    """
+
+    signal: np.ndarray
+    residual: np.ndarray
+    worst_frame: int
+
+    @classmethod
+    def of(cls, mean_squares: Iterable[np.ndarray]) -> "TraceSizes":
+        """From each frame's `Solution.mean_squares`."""
+        total, residuals = np.zeros((2, 1)), []
+        for squares in mean_squares:
+            total = total + squares
+            residuals.append(squares[1].sum())
+        signal, residual = np.sqrt(total / len(residuals))
+        return cls(signal, residual, int(np.argmax(residuals)))
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     """Everything that is saved. The `mesh`, the images' axes and the traces are in scaled units.
 
@@ -22,7 +45,7 @@ class Solution:
     result's values for the `traces`. `has_frames` says whether the data had a frame axis.
 
     Of a film that was saved as it went, the arrays with a frame axis are read from its files. They
-    take only `len`, a frame's number or a list of those.
+    take only `len`, a frame's number or a list of those. Its `known_sizes` spare a pass over them.
     """
 
     model: Model
@@ -35,6 +58,7 @@ class Solution:
     report: dict[str, Any]
     has_frames: bool
     visibility: Visibility
+    known_sizes: TraceSizes | None = None
 
     @property
     def axes(self) -> tuple[np.ndarray, ...]:
@@ -74,6 +98,20 @@ class Solution:
     def sensors(self) -> np.ndarray:
         """In the user's units."""
         return self.model.scaling.unscale(self.traces.points)
+
+    @cached_property
+    def trace_sizes(self) -> TraceSizes:
+        return self.known_sizes or TraceSizes.of(map(self.mean_squares, range(len(self.fitted))))
+
+    def mean_squares(self, frame: int) -> np.ndarray:
+        """2 x sensors: of a frame's measured values and of their residual, in the user's units."""
+        traces = self.traces
+        measured, known = traces.values[frame], traces.weights > 0
+        parts = (
+            part[:, traces.filled :] for part in (measured, (measured - self.fitted[frame]) * known)
+        )
+        sums = np.array([np.einsum("st,st->s", part, part) for part in parts])
+        return sums * traces.sensors.unit.ravel() ** 2 / (len(known) - traces.filled)
 
     def recorded(self, frame: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A frame's times, measured and fitted values, in the user's units."""
