@@ -55,7 +55,8 @@ class UnfinishedFilm:
         """Refuse a folder that another run writes to. The lock dies with its holder."""
         if self._is_locked:
             return
-        if self.folder.exists() and not self.folder.is_dir():
+        is_file = self.folder.exists() and not self.folder.is_dir()
+        if is_file or (self.folder / "source.npz").exists():  # such as complete results
             raise InputError(f"{self.folder} is in the way of the frames; move it, or change -o")
         self.folder.mkdir(parents=True, exist_ok=True)
         file = self._lock.enter_context((self.folder / _LOCK).open("a"))
