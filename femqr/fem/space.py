@@ -1,6 +1,7 @@
 """Lagrange elements on a distributed mesh, and the passage to and from plain arrays."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import basix.ufl
@@ -11,13 +12,13 @@ import ufl
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from femqr.fem.compilation import compile_form, precompile
+from femqr.fem.compilation import compile_form
 from femqr.fem.partition import cell_partitioner
 from femqr.geometry.locate import Located
 from femqr.geometry.mesh import SimplexMesh, geometry_element
 from femqr.geometry.piecewise import Piecewise, lagrange_element
 from femqr.geometry.subdivide import subdivide_with_origins
-from femqr.problem.wall import Kind, Wall
+from femqr.problem.wall import Wall
 
 
 class Space:
@@ -26,7 +27,7 @@ class Space:
     Collective. Its matrices and vectors cover the free unknowns: all but a Dirichlet wall's.
     `cells` has the number in `mesh` of each local cell, owned ones first. `dofs` has, for each
     local cell and Lagrange point, the global number of the free unknown, or -1. Where `wall` is
-    mixed, `wall_at` gives it at points, and `marks` has a 1 on the facets of each of its kinds.
+    mixed, `wall_at` gives it at points.
     """
 
     def __init__(
@@ -48,17 +49,9 @@ class Space:
         self._work = dolfinx.fem.Function(self.functions).x
         topology.create_connectivity(mesh.dimension - 1, mesh.dimension)
         self._fixed = dolfinx.mesh.exterior_facet_indices(topology)
-        self.marks: dict[Kind, Any] = {}
-        if wall_at is not None and wall.is_mixed:
-            middles = dolfinx.mesh.compute_midpoints(
-                self.distributed, mesh.dimension - 1, self._fixed
-            )[:, : mesh.dimension]
-            local = wall_at(middles) if len(middles) else wall[np.zeros(0, int)]
-            for number, kind in enumerate(wall.kinds):
-                self.marks[kind] = dolfinx.mesh.meshtags(
-                    self.distributed, mesh.dimension - 1, self._fixed[local.numbers == number], 1
-                )
-            self._fixed = self._fixed[local.soft]
+        self._wall_at = wall_at if wall.is_mixed else None
+        if self._wall_at is not None:
+            self._fixed = self._fixed[self._wall_on(self._fixed).soft]
         self._is_constrained = bool(wall.soft.any())
         if self._is_constrained:
             self._work.array[self.wall_dofs()] = 1
@@ -91,10 +84,57 @@ class Space:
         free.destroy()
         return PETSc.Mat().createAIJ([(self.local_size, self.size)] * 2, csr=csr, comm=self.comm)
 
-    def matrices(self, forms: Sequence[Any]) -> list[Any]:
-        """The matrices of several forms, which different ranks compile side by side."""
-        precompile(forms)
-        return [self.matrix(form) for form in forms]
+    def summed(self, blocks: np.ndarray, *cells: np.ndarray) -> Any:
+        """The PETSc matrix that sums dense blocks, which are ... x test x trial functions.
+
+        `cells` are the local cells of each block's rows, and of its columns. By default there is
+        one block for each owned cell.
+        """
+        rows, columns = np.broadcast_arrays(*cells or [np.arange(self.owned_cells)] * 2)
+        tests, trials = self.dofs[rows.ravel()], self.dofs[columns.ravel()]
+        size, local = self.dofs.shape[1], slice(self.start, self.start + self.local_size)
+        most = size * self.comm.allreduce(np.bincount(tests[tests >= 0], minlength=self.size))
+        widths = self.local_size, self.size - self.local_size
+        room = [np.minimum(most[local], width).astype(PETSc.IntType) for width in widths]
+        matrix = PETSc.Mat().createAIJ([(self.local_size, self.size)] * 2, nnz=room, comm=self.comm)
+        matrix.setValuesRCV(tests, trials, blocks.reshape(-1, size * size), addv=True)
+        matrix.assemble()
+        compact = matrix.copy()
+        matrix.destroy()
+        return compact
+
+    @cached_property
+    def neighbours(self) -> np.ndarray:
+        """The local cell and its side that lie across each side; on the wall, that side itself.
+
+        It is 2 x owned cells x sides.
+        """
+        across = np.indices((len(self.mesh.cells), self.mesh.dimension + 1))
+        first, second = self.mesh.inner_facets.mT
+        across[:, *first], across[:, *second] = second, first
+        local = np.zeros(len(self.mesh.cells), int)
+        local[self.cells] = np.arange(len(self.cells))
+        cells, sides = across[:, self.cells[: self.owned_cells]]
+        return np.array([local[cells], sides])
+
+    @cached_property
+    def wall_numbers(self) -> np.ndarray:
+        """For owned cells x sides: the place of the wall's kind in `wall.kinds`; -1 inside."""
+        on_wall = self.neighbours[0] == np.arange(self.owned_cells)[:, None]
+        numbers = np.where(on_wall, self.wall.numbers[0], -1)
+        if self._wall_at is not None:
+            dimension = self.mesh.dimension
+            facets = self.distributed.topology.connectivity(dimension, dimension - 1).array
+            facets = facets.reshape(-1, dimension + 1)[: self.owned_cells]
+            numbers[on_wall] = self._wall_on(facets[on_wall]).numbers
+        return numbers
+
+    def _wall_on(self, facets: np.ndarray) -> Wall:
+        if self._wall_at is None or not len(facets):
+            return self.wall[np.zeros(len(facets), int)]
+        dimension = self.mesh.dimension
+        middles = dolfinx.mesh.compute_midpoints(self.distributed, dimension - 1, facets)
+        return self._wall_at(middles[:, :dimension])
 
     def observation(
         self, where: Located, normals: np.ndarray | None = None

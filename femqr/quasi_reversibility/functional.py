@@ -14,6 +14,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from femqr.fem.forms import Forms
+from femqr.fem.matrices import Matrices
 from femqr.fem.observation import Observation
 from femqr.geometry.corners import at_inward_corners
 from femqr.problem.wall import Wall
@@ -52,14 +53,15 @@ class Functional:
         rates = medium.samples.damping / medium.samples.squared_slowness
         self.mean_rate = float(np.average(rates, weights=medium.weights))
         self._cornered = at_inward_corners(forms.space.mesh)
-        self._uniform_rate = np.ptp(rates) <= 1e-12 * abs(self.mean_rate)
+        self._uniform_rate = forms.space.comm.bcast(np.ptp(rates) <= 1e-12 * abs(self.mean_rate))
 
     def assemble(self) -> tuple[list[Term], Helmholtz]:
         """The terms that sum to the Hessian, and the preconditioner's scalar matrices."""
-        (inertial, *others), cross = self._residual()
+        matrices = Matrices(self.forms)
+        (inertial, *others), cross = self._residual(matrices)
         inertial = Term(inertial.space, inertial.time + self._rest())
-        terms = [inertial, *others, self._misfit(), *self._outflow()]
-        return terms, self._helmholtz(inertial.space, cross)
+        terms = [inertial, *others, self._misfit(), *self._outflow(matrices)]
+        return terms, self._helmholtz(matrices, inertial.space, cross)
 
     def right_hand_side(self, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For scaled traces (frames x sensors x samples), this rank's block, and each J(0)."""
@@ -76,9 +78,9 @@ class Functional:
     def _window(self, times: np.ndarray) -> np.ndarray:
         return window(times, self.basis.duration, self.weights.fade)
 
-    def _residual(self) -> tuple[list[Term], Any]:
+    def _residual(self, matrices: Matrices) -> tuple[list[Term], Any]:
         """The residual with the regularisation, from the term of a^2 on; and the matrix of a L."""
-        forms, medium, w = self.forms, self.forms.medium, self.weights.residual
+        medium, w = self.forms.medium, self.weights.residual
         a, d = medium.squared_slowness, self.basis.derivative
         s = a if self.weights.balanced else medium.one
         if self._cornered.any():
@@ -88,14 +90,9 @@ class Functional:
         if self._uniform_rate:
             parts = [(a, d @ d + self.mean_rate * d)]
         pairs = [(i, j) for i in range(len(parts)) for j in range(i + 1)]
-        squared, *matrices = forms.space.matrices([
-            forms.half_elliptic_squared(s, self.weights.regularization / w),
-            *(forms.elliptic_against_mass(factor, s) for factor, _ in parts),
-            *(forms.mass(parts[i][0], parts[j][0], s) for i, j in pairs),
-        ])  # fmt: skip
-        _add_transpose(squared)
-        masses = matrices[len(parts) :]
-        crosses = [_on_pattern(matrix, masses[0]) for matrix in matrices[: len(parts)]]
+        squared = matrices.elliptic_squared(s, self.weights.regularization / w)
+        masses = [matrices.mass(parts[i][0], parts[j][0], s) for i, j in pairs]
+        crosses = [matrices.elliptic_against_mass(factor, s) for factor, _ in parts]
 
         terms = []
         for mass, (i, j) in zip(masses, pairs, strict=True):
@@ -112,13 +109,11 @@ class Functional:
     def _misfit(self) -> Term:
         return Term(self.sensors.gram(), self.overlap * self.weighting @ self.overlap)
 
-    def _outflow(self) -> list[Term]:
-        forms, beta, terms = self.forms, self.weights.outflow, []
+    def _outflow(self, matrices: Matrices) -> list[Term]:
+        beta, terms = self.weights.outflow, []
         for kind, admittance in self.admittances.items():
             d = admittance * self.basis.derivative
-            squared, cross, mass = forms.space.matrices(
-                [forms.leak_squared(kind), forms.leak_against_mass(kind), forms.wall_mass(kind)]
-            )
+            squared, cross, mass = matrices.outflow(kind)
             terms += [
                 Term(squared, beta * np.eye(len(d))),
                 *_with_transpose(cross, beta * d.T),
@@ -126,20 +121,16 @@ class Functional:
             ]
         return terms
 
-    def _helmholtz(self, mass: Any, cross: Any) -> Helmholtz:
+    def _helmholtz(self, matrices: Matrices, mass: Any, cross: Any) -> Helmholtz:
         """The Galerkin matrices of -L, a and an open wall, from the residual's where they agree."""
-        forms, a, matrix = self.forms, self.forms.medium.squared_slowness, self.forms.space.matrix
+        medium, a = self.forms.medium, self.forms.medium.squared_slowness
         agree = self.weights.balanced and not self._cornered.any()
         if not agree:
-            mass = matrix(forms.mass(a, a, a))
+            mass = matrices.mass(a, a, a)
         if not agree or self.admittances:
-            cross = _on_pattern(matrix(forms.elliptic_against_mass(a, a, closed=True)), mass)
-        wall = mass.duplicate() if self.admittances else None
-        for kind, admittance in self.admittances.items():
-            assert wall is not None
-            part = _on_pattern(matrix(forms.wall_mass(kind)), mass)
-            wall.axpy(admittance, part, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        return Helmholtz(-cross, mass, wall, not forms.medium.samples.drift.any())
+            cross = matrices.elliptic_against_mass(a, a, closed=True)
+        wall = matrices.wall_mass(self.admittances) if self.admittances else None
+        return Helmholtz(-cross, mass, wall, not medium.samples.drift.any())
 
 
 def window(times: np.ndarray, duration: float, fade: float) -> np.ndarray:
@@ -150,19 +141,3 @@ def window(times: np.ndarray, duration: float, fade: float) -> np.ndarray:
 
 def _with_transpose(space: Any, time: np.ndarray) -> list[Term]:
     return [Term(space, time), Term(space.transpose(PETSc.Mat()), time.T)]
-
-
-def _add_transpose(matrix: Any) -> None:
-    transposed = matrix.transpose(PETSc.Mat())
-    matrix.axpy(1, transposed, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-    transposed.destroy()
-
-
-def _on_pattern(matrix: Any, pattern: Any) -> Any:
-    """The matrix without the zeros that facet integrals leave between neighbouring cells."""
-    narrow = pattern.duplicate()
-    narrow.setOption(PETSc.Mat.Option.NEW_NONZERO_LOCATIONS, False)
-    narrow.setValuesCSR(*matrix.getValuesCSR())
-    narrow.assemble()
-    matrix.destroy()
-    return narrow
