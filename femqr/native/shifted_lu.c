@@ -1,8 +1,8 @@
 /* Multifrontal L D U factors of K + z M + sqrt(z) B for four complex shifts z at once.
  *
  * The shifts share every index, so each scalar operation is one vector operation. Im z > 0 makes
- * the imaginary part definite, so there is no pivoting. Arithmetic is in double precision and the
- * factors are kept in single.
+ * the imaginary part definite, so there is no pivoting. The factors are in single precision. Solves
+ * are in double, so that as maps they are linear and symmetric.
  *
  * Front t eliminates pivots first[t] to first[t + 1] and has the rows rows[offsets[t]] onwards,
  * pivots first. For each pivot in turn, `upper` holds 1 / D and the rest of U's row; `lower` holds
@@ -10,24 +10,42 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "lanes.h"
+
+/* Four real parts, and then four imaginary ones. */
+typedef float stored __attribute__((vector_size(32)));
 typedef double lanes __attribute__((vector_size(32), aligned(8)));
-typedef float short_lanes __attribute__((vector_size(16)));
 typedef struct { lanes re, im; } number;
-typedef struct { short_lanes re, im; } stored;
-enum { PANEL = 32, TILE = 128 }; /* a tile of panel rows fits the second-level cache */
+enum { PANEL = 40, TILE = 96 }; /* a tile of the panel's columns fits the second-level cache */
 enum { FRAMES = 4 };
 
+#define UNROLLED(i, count) _Pragma("GCC unroll 4") for (int i = 0; i < (count); i++)
+#define LEAST(a, b) ((a) < (b) ? (a) : (b))
+#define MOST(a, b) ((a) > (b) ? (a) : (b))
+
+/* From `a` on, even parts are real and odd ones imaginary. `twice` has one in both halves. */
 #ifdef __AVX__
 #include <immintrin.h>
-#define WIDEN(x) _mm256_cvtps_pd(x)
+INLINE lanes widened(const stored *a, int part) { return _mm256_cvtps_pd(((const __m128 *)a)[part]); }
+INLINE stored twice(const stored *a, int part) { return _mm256_broadcast_ps((const __m128 *)a + part); }
+#define IN_REGISTER(x) __asm__("" : "+x"(x)) /* or GCC loads it again for each use */
 #else
-#define WIDEN(x) __builtin_convertvector(x, lanes)
+#define IN_REGISTER(x)
+#define AT(a, i) ((const float *)(a))[i]
+#define FOUR(a, part) AT(a, 4 * part), AT(a, 4 * part + 1), AT(a, 4 * part + 2), AT(a, 4 * part + 3)
+INLINE lanes widened(const stored *a, int part) { return (lanes){FOUR(a, part)}; }
+INLINE stored twice(const stored *a, int part) { return (stored){FOUR(a, part), FOUR(a, part)}; }
 #endif
-#define NARROW(x) __builtin_convertvector(x, short_lanes)
-#define INLINE static inline __attribute__((always_inline))
 
-INLINE number load(const stored *a) { return (number){WIDEN(a->re), WIDEN(a->im)}; }
-INLINE stored keep(number a) { return (stored){NARROW(a.re), NARROW(a.im)}; }
+INLINE number load(const stored *a) { return (number){widened(a, 0), widened(a, 1)}; }
+INLINE stored keep(lanes re, lanes im)
+{
+    return (stored){re[0], re[1], re[2], re[3], im[0], im[1], im[2], im[3]};
+}
+INLINE stored times_i(stored a)
+{
+    return (stored){a[4], a[5], a[6], a[7], a[0], a[1], a[2], a[3]} * (stored){-1, -1, -1, -1, 1, 1, 1, 1};
+}
 INLINE number plus(number a, number b) { return (number){a.re + b.re, a.im + b.im}; }
 INLINE number times(number a, number b)
 {
@@ -37,61 +55,89 @@ INLINE number less(number c, number a, number b) /* c - a b */
 {
     return (number){c.re - a.re * b.re + a.im * b.im, c.im - a.re * b.im - a.im * b.re};
 }
-INLINE number less_dot(number c, const number *a, const number *b, int64_t count)
+
+/* A front, and the panel of its pivots that is being eliminated: for each row, `a` has L's entries,
+ * and for each column, `b` has those of D U, each followed by i times itself. */
+typedef struct {
+    stored *entries, (*a)[PANEL], (*b)[PANEL][2];
+    int64_t size;
+} frontal;
+
+/* front[i, j] -= a[i] . b[j], for `high` x `wide` entries from (top, left) on, but none from
+ * (bottom, right) on. */
+INLINE void update(const int high, const int wide, frontal f, int64_t top, int64_t bottom,
+                   int64_t left, int64_t right, int64_t depth)
 {
-    for (int64_t t = 0; t < count; t++) c = less(c, a[t], b[t]);
-    return c;
+    int64_t i[4], j[4];
+    stored sum[4][4];
+    UNROLLED(r, high) i[r] = LEAST(top + r, bottom - 1);
+    UNROLLED(c, wide) j[c] = LEAST(left + c, right - 1);
+    UNROLLED(r, high) UNROLLED(c, wide) sum[r][c] = f.entries[i[r] * f.size + j[c]];
+    for (int64_t t = 0; t < 2 * depth; t++) {
+        stored b[4];
+        UNROLLED(c, wide) {
+            b[c] = ((const stored *)f.b[j[c]])[t];
+            IN_REGISTER(b[c]);
+        }
+        UNROLLED(r, high) {
+            stored a = twice(f.a[i[r]], t);
+            UNROLLED(c, wide) sum[r][c] -= a * b[c];
+        }
+    }
+    UNROLLED(r, high) UNROLLED(c, wide) f.entries[i[r] * f.size + j[c]] = sum[r][c];
 }
 
-/* front[i, j] -= a[i] . b[j] for i, j >= from; if symmetric, only for j >= i. */
-static void update(number *front, int64_t size, int64_t from, const number *a, const number *b,
-                   int64_t depth, int symmetric)
+/* Take a panel from all rows and columns after `from`; if symmetric, only above the diagonal. */
+static void update_rest(frontal f, int64_t from, int64_t depth, int symmetric)
 {
-    for (int64_t tile = from; tile < size; tile += TILE) {
-        int64_t end = tile + TILE < size ? tile + TILE : size;
-        for (int64_t i = from; i < (symmetric ? end : size); i += 2)
-            for (int64_t j = symmetric && i > tile ? i : tile; j < end; j += 2) {
-                int64_t i1 = i + (i + 1 < size), j1 = j + (j + 1 < size);
-                number *top = front + i * size, *bottom = front + i1 * size;
-                number c00 = top[j], c01 = top[j1], c10 = bottom[j], c11 = bottom[j1];
-                __builtin_prefetch(top + j + 4), __builtin_prefetch(top + j + 5);
-                __builtin_prefetch(bottom + j + 4), __builtin_prefetch(bottom + j + 5);
-                for (int64_t t = 0; t < depth; t++) {
-                    number a0 = a[i * PANEL + t], a1 = a[i1 * PANEL + t];
-                    number b0 = b[j * PANEL + t], b1 = b[j1 * PANEL + t];
-                    c00 = less(c00, a0, b0), c01 = less(c01, a0, b1);
-                    c10 = less(c10, a1, b0), c11 = less(c11, a1, b1);
-                }
-                top[j] = c00, top[j1] = c01, bottom[j] = c10, bottom[j1] = c11;
+    for (int64_t tile = from; tile < f.size; tile += TILE) {
+        int64_t end = LEAST(tile + TILE, f.size);
+        for (int64_t i = from; i < (symmetric ? end : f.size); i += 4)
+            for (int64_t j = symmetric ? MOST(i, tile) : tile; j < end; j += 3) {
+                UNROLLED(r, 4) UNROLLED(c, 2) __builtin_prefetch(f.entries + (i + r + 4) * f.size + j + 2 * c);
+                update(4, 3, f, i, f.size, j, end, depth);
             }
     }
 }
 
-/* Eliminate a front's pivots, a panel at a time, and return how many entries that stored. */
-static int64_t eliminate(number *front, int64_t size, int64_t pivots, number *a, number *b,
-                         stored *lower, stored *upper)
+/* The entries `left` to `right` of the factors, for the panel of `depth` pivots that starts at
+ * `from`. The pivots' own entries must come first, and together. */
+static void fill_panel(frontal f, int64_t from, int64_t depth, int64_t left, int64_t right,
+                       stored *lower, stored *upper)
 {
     int symmetric = lower == upper;
+    for (int64_t t = 0, k = from; t < depth; lower += f.size - k, upper += f.size - k, t++, k++) {
+        for (int64_t j = MOST(left, k); j < right; j += 4) update(1, 4, f, k, k + 1, j, right, t);
+        for (int64_t i = MOST(left, k + 1); !symmetric && i < right; i += 4)
+            update(4, 1, f, i, right, k, k + 1, t);
+        if (left == from) {
+            number pivot = load(f.entries + k * f.size + k);
+            lanes square = pivot.re * pivot.re + pivot.im * pivot.im;
+            *lower = *upper = keep(pivot.re / square, -pivot.im / square);
+        }
+        stored re = twice(upper, 0), im = twice(upper, 1);
+        for (int64_t j = MOST(left, k + 1); j < right; j++) {
+            stored in_row = f.entries[k * f.size + j];
+            stored in_column = symmetric ? in_row : f.entries[j * f.size + k];
+            f.b[j][t][0] = in_row, f.b[j][t][1] = times_i(in_row);
+            upper[j - k] = re * in_row + im * times_i(in_row);
+            if (!symmetric) lower[j - k] = re * in_column + im * times_i(in_column);
+            f.a[j][t] = lower[j - k];
+        }
+    }
+}
+
+/* Eliminate a front's pivots, a panel at a time, and return how many entries that stored. */
+static int64_t eliminate(frontal f, int64_t pivots, stored *lower, stored *upper)
+{
     int64_t at = 0;
     for (int64_t from = 0; from < pivots; from += PANEL) {
-        int64_t depth = pivots - from < PANEL ? pivots - from : PANEL;
-        for (int64_t t = 0, k = from; t < depth; t++, k++) {
-            const number *a_k = a + k * PANEL, *b_k = b + k * PANEL;
-            number pivot = less_dot(front[k * size + k], a_k, b_k, t);
-            lanes square = pivot.re * pivot.re + pivot.im * pivot.im;
-            number inverse = {pivot.re / square, -pivot.im / square};
-            lower[at] = upper[at] = keep(inverse);
-            at++;
-            for (int64_t j = k + 1; j < size; j++, at++) {
-                number *a_j = a + j * PANEL, *b_j = b + j * PANEL;
-                b_j[t] = less_dot(front[k * size + j], a_k, b_j, t);
-                number column = symmetric ? b_j[t] : less_dot(front[j * size + k], a_j, b_k, t);
-                a_j[t] = times(column, inverse);
-                lower[at] = keep(a_j[t]);
-                upper[at] = keep(times(b_j[t], inverse));
-            }
-        }
-        update(front, size, from + depth, a, b, depth, symmetric);
+        int64_t depth = LEAST(pivots - from, PANEL);
+        fill_panel(f, from, depth, from, from + depth, lower + at, upper + at);
+        for (int64_t j = from + depth; j < f.size; j += 8)
+            fill_panel(f, from, depth, j, LEAST(j + 8, f.size), lower + at, upper + at);
+        update_rest(f, from + depth, depth, lower == upper);
+        at += depth * (f.size - from) - depth * (depth - 1) / 2;
     }
     return at;
 }
@@ -104,15 +150,16 @@ void shifted_factor(int64_t fronts, const int32_t *first, const int64_t *offsets
                     const int32_t *place, const int64_t *starts, const int32_t *columns,
                     const double *stiffness, const double *transposed, const double *mass,
                     const double *wall, const number *shift, stored *lower, stored *upper,
-                    number *front, number *panels, number *stack, int32_t *waiting, int32_t *local)
+                    stored *front, stored *panels, stored *stack, int32_t *waiting, int32_t *local)
 {
+    FLUSH_BEGIN;
     int symmetric = lower == upper;
     for (int64_t t = 0; t < fronts; t++) {
         int64_t size = offsets[t + 1] - offsets[t], pivots = first[t + 1] - first[t];
         for (int64_t i = 0; i < size; i++) {
             int64_t skip = symmetric ? i : 0;
             local[rows[offsets[t] + i]] = i;
-            memset(front + i * size + skip, 0, (size - skip) * sizeof(number));
+            memset(front + i * size + skip, 0, (size - skip) * sizeof(stored));
         }
         for (int64_t i = 0, pivot = first[t]; i < pivots; i++, pivot++)
             for (int64_t k = starts[order[pivot]]; k < starts[order[pivot] + 1]; k++) {
@@ -120,32 +167,33 @@ void shifted_factor(int64_t fronts, const int32_t *first, const int64_t *offsets
                 int64_t j = local[place[columns[k]]];
                 lanes re = mass[k] * shift[0].re + wall[k] * shift[1].re;
                 lanes im = mass[k] * shift[0].im + wall[k] * shift[1].im;
-                front[i * size + j] = (number){stiffness[k] + re, im};
-                if (!symmetric) front[j * size + i] = (number){transposed[k] + re, im};
+                front[i * size + j] = keep(stiffness[k] + re, im);
+                if (!symmetric) front[j * size + i] = keep(transposed[k] + re, im);
             }
         for (int32_t c = 0; c < children[t]; c++) {
             int32_t child = *--waiting;
             const int32_t *kept = rows + offsets[child] + first[child + 1] - first[child];
             int64_t count = rows + offsets[child + 1] - kept;
-            const number *entry = stack -= symmetric ? count * (count + 1) / 2 : count * count;
+            const stored *entry = stack -= symmetric ? count * (count + 1) / 2 : count * count;
             for (int64_t i = 0; i < count; i++) {
-                number *row = front + local[kept[i]] * size;
-                for (int64_t j = symmetric ? i : 0; j < count; j++)
-                    row[local[kept[j]]] = plus(row[local[kept[j]]], *entry++);
+                stored *row = front + local[kept[i]] * size;
+                for (int64_t j = symmetric ? i : 0; j < count; j++) row[local[kept[j]]] += *entry++;
             }
         }
-        int64_t used = eliminate(front, size, pivots, panels, panels + size * PANEL, lower, upper);
+        frontal f = {front, (void *)panels, (void *)(panels + size * PANEL), size};
+        int64_t used = eliminate(f, pivots, lower, upper);
         lower += used, upper += used;
         if (size > pivots) *waiting++ = t;
         for (int64_t i = pivots; i < size; i++) {
             int64_t skip = symmetric ? i : pivots;
-            memcpy(stack, front + i * size + skip, (size - skip) * sizeof(number));
+            memcpy(stack, front + i * size + skip, (size - skip) * sizeof(stored));
             stack += size - skip;
         }
     }
+    FLUSH_END;
 }
 
-#define EACH_FRAME _Pragma("GCC unroll 4") for (int f = 0; f < count; f++)
+#define EACH_FRAME UNROLLED(f, count)
 
 /* Solve for `count` frames at once, which then share the reading of the factors. */
 INLINE void solve_frames(const int count, int64_t fronts, const int32_t *first,

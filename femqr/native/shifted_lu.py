@@ -11,7 +11,7 @@ import numpy as np
 from femqr.native.kernels import aligned_empty, call
 
 LANES = 4  # shifts that are worked on together
-_PANEL, _FRAMES = 32, 4  # as in shifted_lu.c
+_PANEL, _FRAMES = 40, 4  # as in shifted_lu.c
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +70,8 @@ class ShiftedFactors:
         self._shape = (len(fronts.children), fronts.first, fronts.offsets, fronts.rows)
         self._upper = aligned_empty(shape, np.float32)
         self._lower = self._upper if fronts.symmetric else aligned_empty(shape, np.float32)
-        sizes = (fronts.widest**2, 2 * _PANEL * fronts.widest, fronts.stack)
-        numbers = [aligned_empty((size, 2, LANES)) for size in sizes]
+        sizes = (fronts.widest**2, 3 * _PANEL * fronts.widest, fronts.stack)
+        numbers = [aligned_empty((size, 2, LANES), np.float32) for size in sizes]
         indices = np.empty((2, len(fronts.order)), np.int32)
         transposed = pencil.stiffness if pencil.transposed is None else pencil.transposed
         values = (pencil.stiffness, transposed, pencil.mass, pencil.wall)

@@ -163,6 +163,7 @@ class _FrameTest:
         goal = self._solver.tolerance or np.clip(_SHARE_OF_MISFIT * misfit, _TIGHTEST, _LOOSEST)
         self._on_step(float((np.log(np.maximum(left, goal)) / np.log(goal)).min()))
         done = (left <= goal).all() and (iteration >= self._fewest or norm == 0)
+        done = self._solver.comm.bcast(done)  # unlike processors round J(0) differently
         return int(_REASONS.CONVERGED_RTOL if done else _REASONS.ITERATING)
 
 

@@ -58,7 +58,7 @@ class Cost:
         shifts = math.ceil(self.modes / self.ranks)
         kept = math.ceil(shifts / LANES) * LANES * self._fill * (8 if self.symmetric else 16)
         widest = 1.8 * self.nodes ** (1 - 1 / self.dimension)
-        fronts = 16 * LANES * widest**2 * (1.8 if self.symmetric else 2.6)
+        fronts = 8 * LANES * widest**2 * (1.8 if self.symmetric else 2.6)
         return float(self.ranks * (kept + fronts + 60 * self._entries))
 
     def _direct(self) -> float:

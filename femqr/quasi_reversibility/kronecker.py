@@ -48,12 +48,11 @@ class KroneckerSum:
         self._ghosts = np.flatnonzero(needed).astype(PETSc.IntType)
         local = np.empty(len(needed), np.int32)
         local[np.r_[start:stop, self._ghosts]] = np.arange(self.rows + len(self._ghosts))
-        self._terms, self._sparse = len(terms), _interleaved(matrices, local)
+        self._sparse = [_for_kernel(matrix, local) for matrix in matrices]
+        self._pointers = np.array([[array.ctypes.data for array in each] for each in self._sparse])
         self._dense = aligned_empty((len(terms), self.modes, self._width))
         self._dense[:] = [np.pad(t.time.T, ((0, 0), (0, self._width - self.modes))) for t in terms]
-        sums = aligned_empty((len(terms) + 1, _GROUP, self._width))
-        self._work = sums, np.empty(len(terms), bool)
-        self._work[0][:] = 0
+        self._work = aligned_empty((2, _GROUP, self._width))
         self._halo: tuple[np.ndarray, Any] | None = None
 
     def apply(self, block: np.ndarray, out: np.ndarray) -> None:
@@ -64,11 +63,12 @@ class KroneckerSum:
     def apply_to_parts(self, block: Sequence[Part], out: Sequence[Part]) -> None:
         """The same for blocks in parts. Those of `out` are contiguous, and may be `block`'s."""
         frames = block[0].values.shape[1]
-        rows = [(p.rows.start * frames, p.rows.stop * frames) for p in out]
-        rest = [(p.columns.start, p.columns.stop, p.values.ctypes.data) for p in out]
-        targets = np.hstack([rows, rest], dtype=np.int64)
-        sizes = (self.rows, frames, self.modes, self._terms)
-        arrays = (*self._sparse, self._dense, self._with_ghosts(block, frames), *self._work)
+        targets = np.array([
+            (p.rows.start, p.rows.stop, p.columns.start, p.columns.stop, p.values.ctypes.data)
+            for p in out
+        ], np.int64)  # fmt: skip
+        sizes = (self.rows, frames, self.modes, len(self._sparse))
+        arrays = (self._pointers, self._dense, self._with_ghosts(block, frames), self._work)
         call("kronecker_product", *sizes, *arrays, len(targets), targets)
 
     def _with_ghosts(self, block: Sequence[Part], frames: int) -> np.ndarray:
@@ -87,15 +87,9 @@ class KroneckerSum:
         return array
 
 
-def _interleaved(
-    matrices: Sequence[tuple[np.ndarray, ...]], renumbered: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    """CSR matrices as one, with their first rows first, then their second rows, and so on."""
-    lengths = np.stack([np.diff(starts) for starts, _, _ in matrices], axis=1)
-    starts = np.r_[0, lengths.cumsum(dtype=np.int64)]
-    columns, values = np.empty(starts[-1], np.int32), np.empty(starts[-1])
-    for k, (own_starts, own_columns, own_values) in enumerate(matrices):
-        moves = starts[k : -1 : len(matrices)] - own_starts[:-1]
-        places = np.arange(len(own_values)) + moves.repeat(lengths[:, k])
-        columns[places], values[places] = renumbered[own_columns], own_values
-    return starts, columns, values
+def _for_kernel(matrix: tuple[np.ndarray, ...], renumbered: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The arrays of a `sparse` in kronecker.c. The nodes of one edge or face have alike rows."""
+    starts, columns, values = matrix[0].astype(np.int64), renumbered[matrix[1]], matrix[2]
+    alike = np.empty(len(starts) - 1, np.int64)
+    call("count_alike", len(alike), starts, columns, alike)
+    return starts, alike, columns, values

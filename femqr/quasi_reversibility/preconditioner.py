@@ -4,7 +4,10 @@ On an eigenfunction of M^-1 K with eigenvalue x, that Hessian is w Q(x), where
 
     Q(x) = (x + S)^T (x + S) + E = (x + G)^H (x + G),    G = W diag(z) W^-1,
 
-so its inverse takes two solves with K + z M for each of the N shifts z.
+so its inverse takes two solves with K + z M for each of the N shifts z. If K is symmetric and no
+waves leave, partial fractions need only one:
+
+    Q(x)^-1 = Re V diag(1 / (x + z)) V^T
 """
 
 import numpy as np
@@ -19,11 +22,13 @@ from femqr.runtime.parallel import on_root
 
 _SPREAD = 0.4  # of the misfit's weight per volume: less than 1 lifts the least eigenvalues
 _AGAINST_DRIFT = 1.8  # the least weight of that stand-in, for each unit of |drift|^2
+_ROUNDING = 2.0**-24  # of the factors
+_SPOILT = 0.5  # the most that the bound on the fractions' error may be; they fail from about 10 on
 _ROWS_IN_CACHE = 512
 
 
 class SpectralPreconditioner:
-    """An approximate inverse of the Hessian, by N scalar solves each way.
+    """An approximate inverse of the Hessian, by one or two scalar solves for each of N shifts.
 
     Making and applying it are collective.
     """
@@ -37,22 +42,36 @@ class SpectralPreconditioner:
         extra = (extra + e / (1 + e) * wave.T @ wave) / (1 + e)
         shifts, vectors = on_root(comm, lambda: spectral_factor(wave / (1 + e), extra))
 
-        self.solver = solver = ShiftedSolver(comm, matrices, shifts)
-        self._into = np.zeros((len(d), solver.width))
-        self._into[:, solver.real], self._into[:, solver.imaginary] = vectors.real, -vectors.imag
-        inverse = np.linalg.inv(vectors)
-        gram = inverse @ inverse.conj().T / (weights.residual * (1 + e))
-        middle, slots = np.zeros((solver.width,) * 2), np.r_[solver.real, solver.imaginary]
+        self._middle: KroneckerSum | None = None
+        self.solver = ShiftedSolver(comm, matrices, shifts)
+        weight, fractions = weights.residual * (1 + e), None
+        if matrices.symmetric and matrices.wall is None:
+            largest = (matrices.stiffness.getDiagonal() / matrices.mass.getDiagonal()).max()[1]
+            fractions = on_root(comm, lambda: partial_fractions(shifts, vectors, largest))
+        if fractions is not None:
+            self._into = self._in_slots(fractions) / weight
+            self._back = self._in_slots(fractions.conj())
+            return
+        self._into = self._back = self._in_slots(vectors.conj())
+        inverse, slots = np.linalg.inv(vectors), np.r_[self.solver.real, self.solver.imaginary]
+        gram, middle = inverse @ inverse.conj().T / weight, np.zeros((self.solver.width,) * 2)
         middle[np.ix_(slots, slots)] = np.block([[gram.real, -gram.imag], [gram.imag, gram.real]])
         self._middle = KroneckerSum(comm, [Term(matrices.mass, middle)])
+
+    def _in_slots(self, vectors: np.ndarray) -> np.ndarray:
+        """A complex column for each shift, as real ones in the solver's order."""
+        real = np.zeros((len(vectors), self.solver.width))
+        real[:, self.solver.real], real[:, self.solver.imaginary] = vectors.real, vectors.imag
+        return real
 
     def apply(self, block: np.ndarray, out: np.ndarray) -> None:
         """Put the product into `out`; both are this rank's contiguous rows x frames x modes."""
         parts = self.solver.parts(block.shape[1])
         for part in parts:
             np.matmul(_flat(block[part.rows]), self._into[:, part.columns], out=_flat(part.values))
-        self.solver.solve(adjoint=True)
-        self._middle.apply_to_parts(parts, parts)
+        if self._middle is not None:
+            self.solver.solve(adjoint=True)
+            self._middle.apply_to_parts(parts, parts)
         self.solver.solve(adjoint=False)
         for start in range(0, len(out), _ROWS_IN_CACHE):
             out[start : start + _ROWS_IN_CACHE] = 0
@@ -61,7 +80,7 @@ class SpectralPreconditioner:
                 count = max(min(start + _ROWS_IN_CACHE, part.rows.stop) - first, 0)
                 values = part.values[first - part.rows.start :][:count]
                 _flat(out[first : first + count])[:] += (
-                    _flat(values) @ self._into[:, part.columns].T
+                    _flat(values) @ self._back[:, part.columns].T
                 )
 
 
@@ -114,3 +133,22 @@ def spectral_factor(wave: np.ndarray, extra: np.ndarray) -> tuple[np.ndarray, np
                 vectors[:modes, below], axis=0
             )
     raise ArithmeticError("the preconditioner's matrix polynomial has no spectral factor")
+
+
+def partial_fractions(shifts: np.ndarray, vectors: np.ndarray, largest: float) -> np.ndarray | None:
+    """V, from z and W; or None if rounding would spoil it for eigenvalues up to `largest`.
+
+    The fractions fall like 1 / x and their sum like 1 / x^2, so they magnify errors in the solves.
+    """
+    inverse = np.linalg.inv(vectors)
+    residues = inverse @ inverse.conj().T / (shifts.conj() - shifts[:, None]) @ vectors.conj().T
+    fractions = vectors * np.sqrt(2 * (residues * vectors.conj().T).sum(axis=1))
+    for x in (0, largest):
+        factor, poles = vectors * (x + shifts) @ inverse, x + shifts
+        error = factor @ (fractions / poles @ fractions.T).real @ factor.conj().T - np.eye(
+            len(poles)
+        )
+        rounding = _ROUNDING * largest * np.linalg.norm(factor @ fractions / poles, 2) ** 2
+        if np.linalg.norm(error, 2) + rounding > _SPOILT:
+            return None
+    return fractions
