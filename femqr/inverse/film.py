@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,13 +12,15 @@ from femqr.inverse.adaptation import fit_adapted
 from femqr.inverse.convergence import worst
 from femqr.inverse.engine import Estimate
 from femqr.inverse.frame_fit import Recipe, levelled
+from femqr.inverse.frame_sharing import each_frame
 from femqr.inverse.image import Image
 from femqr.inverse.least_squares import Advance, PixelFit
 from femqr.inverse.pixels import Pixels, fine_axes, interpolated
 from femqr.inverse.prior import LinearFit, Prior
 from femqr.meshing.model import Model
-from femqr.noise.fit import fit
+from femqr.noise.fit import Fit, fit
 from femqr.noise.model import Noise
+from femqr.runtime.parallel import by_rows, on_root, share
 from femqr.runtime.stopwatch import Stopwatch
 from femqr.signals.band import Spectrum
 from femqr.signals.traces import Traces
@@ -35,11 +36,24 @@ class _Frame:
     """The little that is kept of a frame at the peak 1, for its image and for a prior."""
 
     recipe: Recipe
+    cutoff: float
     grid: Pixels
+    unknowns: int
     pixels: PixelFit
     signal: np.ndarray
     noise: Noise
     gains: np.ndarray | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    """A `frame`, its `fitted` values and their `fit`; and its `cleaned` ones, if those differ."""
+
+    frame: _Frame
+    fitted: np.ndarray
+    fit: Fit
+    cleaned: np.ndarray | None = None
+    diagnostics: Sequence[Diagnostic] = ()
 
 
 def linear_film(
@@ -47,44 +61,39 @@ def linear_film(
 ) -> Estimate:
     """Collective."""
     peaks, count = _peaks(traces), len(traces.values)
-    fitted, cleaned = np.empty(traces.values.shape, peaks.dtype), traces
-    frames, fits, said, cutoff, unknowns = [], [], dict[str, Diagnostic](), 0.0, 0
+
+    def fit_one(worker: "OperatorEngine", index: int, advance: Advance) -> _Outcome:
+        return _linear(worker, traces.frame(index), spectra[index], advance)
+
     with clock("solve"):
-        for index, peak in enumerate(peaks):
-            on_step = partial(_advance, advance, index, count)
-            given = traces.frame(index)
-            is_known = traces is engine.traces and index == peaks.argmax()
-            spectrum = engine.spectrum if is_known else Spectrum.of(given, engine.window)
-            found, diagnostics = fit_adapted(engine, given, spectrum, on_step)
-            fitted[index], problem = peak * found.fitted, found.problem
-            if found.cleaned is not given:
+        spectra = _spectra(engine, traces)
+        outcomes = each_frame(engine, spectra, fit_one, advance)
+        frames, cleaned, said = [one.frame for one in outcomes], traces, dict[str, Diagnostic]()
+        for index, one in enumerate(outcomes):
+            if one.cleaned is not None:
                 if cleaned is traces:
                     cleaned = replace(traces, values=traces.values.copy(), before=None)
-                cleaned.values[index] = peak * found.cleaned.values[0]
-            for item in diagnostics:
+                cleaned.values[index] = peaks[index] * one.cleaned
+            for item in one.diagnostics:
                 text = f"Frame {index}: " * (count > 1) + item.message
                 said.setdefault(item.code + item.level, replace(item, message=text))
-            pixels = replace(found.pixels, predicted=np.zeros(0))
-            grid, kept = problem.operator.pixels, (found.signal, found.noise, found.gains)
-            frames.append(_Frame(problem.recipe, grid, pixels, *kept))
-            fits.append(found.fit)
-            cutoff = max(cutoff, problem.cutoff)
-            unknowns = max(unknowns, int(problem.operator.inside.sum()))
     with clock("image"):
         images = [(frame.grid, frame.pixels.image) for frame in frames]
-        axes = fine_axes(engine.model.coarse_mesh.bounds, images)
+        bounds = engine.model.coarse_mesh.bounds
+        axes = on_root(engine.model.comm, lambda: fine_axes(bounds, images))
         pixel = min(frame.grid.spacing.min() for frame in frames)
         values = _values(engine.model, frames, peaks, axes)
         image = Image(axes, values, engine.model.on_grid(axes)[0], pixel=pixel)
+    cutoff = max(frame.cutoff for frame in frames)
     return Estimate(
         image=image,
         traces=traces,
         cleaned=cleaned,
-        fitted=fitted,
-        fits=fits,
+        fitted=_fitted(outcomes, peaks),
+        fits=[one.fit for one in outcomes],
         choices=replace(engine.choices, cutoff=cutoff, trusted=cutoff),
         convergence=worst(frame.pixels.convergence for frame in frames),
-        unknowns=unknowns,
+        unknowns=max(frame.unknowns for frame in frames),
         equation_misfit=np.zeros(count),
         state=frames,
         diagnostics=list(said.values()),
@@ -96,31 +105,63 @@ def regularised_film(
 ) -> Estimate:
     """Collective: on the grid of the `linear` images."""
     traces, method, peaks = linear.traces, engine.method, _peaks(linear.traces)
-    fitted, frames, fits = np.empty_like(linear.fitted), [], []
-    for index, (frame, peak) in enumerate(zip(linear.state, peaks, strict=True)):
-        problem = engine.problem(frame.recipe)
+
+    def fit_one(worker: "OperatorEngine", index: int, advance: Advance) -> _Outcome:
+        frame = linear.state[index]
+        problem = worker.problem(frame.recipe)
         operator, statistics = problem.operator, problem.statistics(frame.signal, frame.noise)
         data = operator.transform(levelled(traces.frame(index), frame.gains).values[0])
         given = LinearFit(operator, frame.noise, statistics, data, frame.pixels)
-        pixels = prior.fit_traces(given, partial(_advance, advance, index, len(peaks)))
-        values = operator.traces(pixels.predicted)
-        cleaned = linear.cleaned_frame(index)
-        fits.append(fit(cleaned, values, problem.cutoff, problem.cutoff, operator.transform.used))
-        fitted[index] = peak * values
-        frames.append(replace(frame, pixels=replace(pixels, predicted=np.zeros(0))))
+        pixels = prior.fit_traces(given, advance)
+        fitted, band = operator.traces(pixels.predicted), (problem.cutoff, problem.cutoff)
+        found = fit(linear.cleaned_frame(index), fitted, *band, operator.transform.used)
+        return _Outcome(replace(frame, pixels=_without_waves(pixels)), fitted, found)
+
+    spectra = [frame.recipe.spectrum for frame in linear.state]
+    outcomes = each_frame(engine, spectra, fit_one, advance)
+    frames = [one.frame for one in outcomes]
     values = _values(engine.model, frames, peaks, linear.image.axes)
     return replace(
         linear,
         image=replace(linear.image, values=values.clip(0) if method.nonnegative else values),
-        fitted=fitted,
-        fits=fits,
+        fitted=_fitted(outcomes, peaks),
+        fits=[one.fit for one in outcomes],
         convergence=worst(frame.pixels.convergence for frame in frames),
         state=None,
     )
 
 
-def _advance(advance: Advance, index: int, count: int, done: float) -> None:
-    advance((index + done) / count)
+def _spectra(engine: "OperatorEngine", traces: Traces) -> list[Spectrum]:
+    """Collective: of each frame. One rank finds each, so that all choose the same band from it."""
+    comm, count = engine.model.comm, len(traces.values)
+    if traces is engine.traces and count == 1:
+        return [engine.spectrum]
+    own = range(count)[share(count, comm.size, comm.rank)]
+    parts = comm.allgather([Spectrum.of(traces.frame(index), engine.window) for index in own])
+    return [spectrum for part in parts for spectrum in part]
+
+
+def _linear(
+    engine: "OperatorEngine", given: Traces, spectrum: Spectrum, advance: Advance
+) -> _Outcome:
+    found, diagnostics = fit_adapted(engine, given, spectrum, advance)
+    problem, pixels = found.problem, _without_waves(found.pixels)
+    grid = problem.operator.pixels, int(problem.operator.inside.sum())
+    frame = _Frame(
+        problem.recipe, problem.cutoff, *grid, pixels, found.signal, found.noise, found.gains
+    )
+    cleaned = None if found.cleaned is given else found.cleaned.values[0]
+    return _Outcome(frame, found.fitted, found.fit, cleaned, diagnostics)
+
+
+def _without_waves(pixels: PixelFit) -> PixelFit:
+    return replace(pixels, predicted=np.zeros(0))
+
+
+def _fitted(outcomes: Sequence[_Outcome], peaks: np.ndarray) -> np.ndarray:
+    fitted = np.array([one.fitted for one in outcomes], peaks.dtype)
+    fitted *= peaks[:, None, None]
+    return fitted
 
 
 def _peaks(traces: Traces) -> np.ndarray:
@@ -133,13 +174,18 @@ def _values(
     model: Model, frames: Sequence[_Frame], peaks: np.ndarray, axes: tuple[np.ndarray, ...]
 ) -> np.ndarray:
     """Collective. The source is zero in solids."""
-    values = np.empty((len(frames), *map(len, axes)), peaks.dtype)
-    for index, frame in enumerate(frames):
-        sharp = frame.pixels.sharp
-        values[index] = peaks[index] * (
-            frame.grid.resampled(frame.pixels.image, axes)
-            if sharp is None
-            else interpolated(sharp, frame.grid.bounds, axes)
-        )
+
+    def on_axes(some: slice) -> np.ndarray:
+        values = np.empty((len(frames[some]), *map(len, axes)), peaks.dtype)
+        for row, frame, peak in zip(values, frames[some], peaks[some], strict=True):
+            sharp = frame.pixels.sharp
+            row[:] = peak * (
+                frame.grid.resampled(frame.pixels.image, axes)
+                if sharp is None
+                else interpolated(sharp, frame.grid.bounds, axes)
+            )
+        return values
+
+    values = by_rows(model.comm, len(frames), on_axes)
     values[:, model.solid_on_grid(axes)] = 0
     return values

@@ -125,7 +125,7 @@ class FrameFit:
         operator, noise = self.problem.operator, self.noise
         left = noise.independent_part(operator.transform(self.frame.values[0] - self.fitted))
         ratios = _power(left, noise.weights) / self.problem.least_noise(recorded, self.signal)
-        return bool(operator.comm.bcast(ratios.mean() < FITTING.poor))
+        return operator.agreed(bool(ratios.mean() < FITTING.poor))
 
 
 def fit_frame(
@@ -154,7 +154,7 @@ def rounds(
         found = FrameFit(
             problem, even, pixels, operator.traces(pixels.predicted), signal, noise, gains
         )
-        if not (remaining and pixels.convergence.converged and data.any()):
+        if not (remaining and pixels.convergence.converged and operator.agreed(data.any())):
             break
         fitted = operator.coefficients(pixels.predicted)
         following = on_root(operator.comm, partial(_next_guess, found, last, data, fitted))
@@ -201,31 +201,47 @@ def _next_guess(
     ):
         return None
     if more is not None:
-        old = 1.0 if gains is None else gains
-        gains = old * more / np.median(abs(old * more))
-        gains /= abs(gains)[
-            (abs(gains) > NUISANCES.least_gain) & (abs(gains) < NUISANCES.most_gain)
-        ].mean()
-        gains[abs(gains) < NUISANCES.least_gain] = (
-            1  # such a channel is dead, and loses its weight instead
-        )
-        frame = levelled(frame, gains / old)
+        gains = _combined(gains, more)
+        frame = levelled(frame, gains if found.gains is None else gains / found.gains)
         noise = estimate_noise(frame, transform, fitted, found.noise, floor, problem.silent)
         data = transform(frame.values[0])
-
-    # The model's own error lowers the weight of a frequency, and must not also erase its signal.
     recorded = replace(found, frame=frame, noise=noise).recorded
+    signal = _signal(data, fitted, noise, recorded)
+    return _Guess(signal, noise, gains, _stopping(problem, signal, noise, recorded))
+
+
+def _combined(gains: np.ndarray | None, more: np.ndarray) -> np.ndarray:
+    """The channels' gains so far times `more`, scaled so that a usual one is 1."""
+    product = more if gains is None else gains * more
+    product = product / np.median(abs(product))
+    sizes = abs(product)
+    product /= sizes[(sizes > NUISANCES.least_gain) & (sizes < NUISANCES.most_gain)].mean()
+    is_dead = abs(product) < NUISANCES.least_gain  # such a channel loses its weight instead
+    return np.where(is_dead, 1, product)
+
+
+def _signal(data: np.ndarray, fitted: np.ndarray, noise: Noise, recorded: np.ndarray) -> np.ndarray:
+    """The signal's spectrum, in coefficients `data` whose own noise is `recorded`.
+
+    The model's own error lowers the weight of a frequency, and must not also erase its signal.
+    """
     left = noise.independent_part(data - fitted)
     power = _power(fitted + left, noise.weights)
     explained = averaging(len(power)) @ (power - _power(left, noise.weights))
     most = signal_spectrum(power, recorded, noise.weights.sum())
-    signal = np.clip(explained, FITTING.least_signal * most, most)
-    # Steps that gain less than that error would only fit it. Drift would rule a plain mean.
+    return np.asarray(np.clip(explained, FITTING.least_signal * most, most))
+
+
+def _stopping(
+    problem: InverseProblem, signal: np.ndarray, noise: Noise, recorded: np.ndarray
+) -> Stopping:
+    """Steps that gain less than the model's own error would only fit that."""
+    frequencies, least = problem.operator.transform.frequencies, problem.stopping.stagnation
     excess = np.maximum(noise.spectrum - problem.least_noise(recorded, signal), 0)
-    missed, least = excess @ transform.frequencies, problem.stopping.stagnation
-    share = missed / (missed + signal @ transform.frequencies or 1)
+    missed = excess @ frequencies  # drift would rule a plain mean
+    share = missed / (missed + signal @ frequencies or 1)
     stagnation = np.clip(share, least, max(least, FITTING.poor_stagnation))
-    return _Guess(signal, noise, gains, replace(problem.stopping, stagnation=float(stagnation)))
+    return replace(problem.stopping, stagnation=float(stagnation))
 
 
 def _power(coefficients: np.ndarray, weights: np.ndarray) -> np.ndarray:

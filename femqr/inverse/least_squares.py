@@ -66,6 +66,7 @@ def least_squares(
 ) -> PixelFit:
     """Collective. `is_enough` sees the residual after each step, and may end the fit there."""
     pixels, tolerance, stagnation = operator.pixels, stopping.tolerance, stopping.stagnation
+    agreed = operator.agreed
     # The unknowns are the cosines over their deviations, so that the penalty is their plain norm.
     deviation = np.sqrt(statistics.source)
     root = (1 + statistics.source * statistics.information) ** -0.5
@@ -83,7 +84,7 @@ def least_squares(
         size = dot(gradient, descent)
         first = first or size
         relative = math.sqrt(size / first) if first else 0.0
-        if relative <= (tolerance or _FLOOR):
+        if agreed(relative <= (tolerance or _FLOOR)):
             ending = Convergence(iteration, relative, True, "CONVERGED_RTOL")
             break
         direction = descent + (size / last if last else 0) * direction
@@ -103,12 +104,12 @@ def least_squares(
         moved = step * math.sqrt(dot(move, move))
         is_still = stopping.costly and moved < _BESIDE_DEVIATION * posterior
         is_settled = is_still and gained < _NEARLY * stagnation
-        if is_enough(residual):
+        if agreed(is_enough(residual)):
             ending = Convergence(iteration + 1, relative, True, "CONVERGED_VALIDATION")
             break
         each = misfit / residual.size
         hopeless = min(stagnation * each, FITTING.rough_stagnation) * (each > FITTING.usual_cost)
-        if tolerance is None and (gained < max(stagnation, hopeless) or is_settled):
+        if tolerance is None and agreed(gained < max(stagnation, hopeless) or is_settled):
             ending = Convergence(iteration + 1, relative, True, "CONVERGED_MISFIT")
             break
     else:

@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from mpi4py import MPI
@@ -38,6 +39,10 @@ class Operator(Chain):
         self.waves = Chain(ToAllRanks(comm, inside), waves)
         self.traces, self.coefficients = traces, coefficients
         super().__init__(self.waves, coefficients)
+
+    def agreed[T](self, decision: T) -> T:
+        """Collective: rank 0's. Unlike processors round differently, and must not part ways."""
+        return cast(T, self.comm.bcast(decision))
 
     def covers(self, axes: Sequence[np.ndarray]) -> np.ndarray:
         """Which points of a scaled grid lie in a pixel that counts."""

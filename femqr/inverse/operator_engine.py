@@ -1,11 +1,12 @@
 """An engine made of one linear map, with the least squares and the priors around it."""
 
+import copy
 import math
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from femqr.inverse.prior import Prior
 from femqr.inverse.sparseness import sparse_warnings
 from femqr.inverse.travel import Travel
 from femqr.runtime.memory import available_bytes
+from femqr.runtime.parallel import on_root
 from femqr.runtime.stopwatch import Stopwatch
 from femqr.signals.band import NEGLIGIBLE, BandOptions, Spectrum, aliased_from, full_band, rung
 from femqr.signals.fourier import ROLL_OFF
@@ -82,8 +84,15 @@ class OperatorEngine(Engine):
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        """That of the strongest frame, on which the `choices` rest."""
-        return Spectrum.of(self.traces, self.window)
+        """Collective: that of the strongest frame, on which the `choices` rest."""
+        return on_root(self.model.comm, lambda: Spectrum.of(self.traces, self.window))
+
+    @cached_property
+    def alone(self) -> Self:
+        """A copy with the same choices, whose operators are whole on this rank."""
+        twin = copy.copy(self)
+        twin.model, twin._operators = self.model.alone(), {}
+        return twin
 
     @cached_property
     def layout(self) -> Layout:

@@ -81,7 +81,7 @@ def estimate_statistics(
         expected = pixels.from_cosines(on_image(known) * pixels.to_cosines(probe[0]))
         illumination = _local_ratio(found, expected, operator.inside)
 
-    has_jumps = _has_jumps(source, dimension)
+    has_jumps = operator.agreed(_has_jumps(source, dimension))
     return Statistics(on_image(source), on_image(information), freedom, has_jumps, illumination)
 
 

@@ -36,8 +36,11 @@ def outside_sources(found: FrameFit, search: Search) -> tuple[np.ndarray, np.nda
 
 
 def comes_elsewhen(found: FrameFit) -> bool:
-    """Whether much of the misfit comes when the domain sends no waves, as no model's error does."""
-    return found.fit.elsewhen > _ELSEWHEN * found.fit.misfit
+    """Collective: whether much of the misfit comes when the domain sends no waves.
+
+    No model's error does that.
+    """
+    return found.problem.operator.agreed(found.fit.elsewhen > _ELSEWHEN * found.fit.misfit)
 
 
 def _within(found: FrameFit, search: Search, reach: float) -> tuple[np.ndarray, np.ndarray] | None:
@@ -56,7 +59,7 @@ def _within(found: FrameFit, search: Search, reach: float) -> tuple[np.ndarray, 
     seen, data = wide.noise.of_channels(~unseen), operator.transform(wide.frame.values[0])
     image = least_squares(operator, seen, wide.statistics, data, Stopping(_ITERATIONS)).image
     inside = found.problem.operator.covers(operator.pixels.axes)
-    spots = operator.comm.bcast(_spots(image, inside))
+    spots = operator.agreed(_spots(image, inside))
     if not 0 < spots.sum() < NUISANCES.most_spots * (~inside).sum():
         return None
     predicted = operator.traces(operator.waves(image * (inside | spots)))
@@ -66,7 +69,7 @@ def _within(found: FrameFit, search: Search, reach: float) -> tuple[np.ndarray, 
         [x[at] for x, at in zip(operator.pixels.axes, np.nonzero(spots), strict=True)]
     )
     box = np.array([np.minimum(places.min(1), bounds[0]), np.maximum(places.max(1), bounds[1])])
-    return operator.comm.bcast((box, places[:, abs(image[spots]).argmax()]))
+    return operator.agreed((box, places[:, abs(image[spots]).argmax()]))
 
 
 def explains_more(
@@ -84,7 +87,7 @@ def explains_more(
     for fit, traces in ((found, found.fitted), (other, predicted)):
         power = (found.noise.weights * channels) @ transform(fit.cleaned.values[0] - traces) ** 2
         costs.append(power @ (transform.frequencies <= cutoff))
-    return bool(found.problem.operator.comm.bcast(costs[1] < NUISANCES.outside_helps * costs[0]))
+    return found.problem.operator.agreed(bool(costs[1] < NUISANCES.outside_helps * costs[0]))
 
 
 def _spots(image: np.ndarray, inside: np.ndarray) -> np.ndarray:

@@ -34,14 +34,14 @@ def validated(found: FrameFit) -> FrameFit:
     data, statistics = operator.transform(found.frame.values[0]), found.statistics
     unseen, mean = held_out(found.frame.points), averaging(len(noise.spectrum))
     judge, costs = noise.of_channels(unseen), []
-    useless = FITTING.unpredicted**2 * operator.comm.bcast(judge.cost(data))
+    useless = FITTING.unpredicted**2 * operator.agreed(judge.cost(data))
 
     def has_turned(residual: np.ndarray) -> bool:
         # Frequencies that fall between the sensors cannot be predicted, and must not count.
         left, predicted = judge.independent_part(residual), data - residual
         overlap, power = (mean @ (judge.weights @ (v * predicted)) for v in (left, predicted))
         gains = np.clip(1 + overlap / np.maximum(power, 1e-30), 0, 1)
-        costs.append(operator.comm.bcast(judge.cost(data - gains * predicted)))
+        costs.append(operator.agreed(judge.cost(data - gains * predicted)))
         is_worse = min(costs[-_PATIENCE:]) > min(FITTING.as_good * min(costs), useless)
         return bool(len(costs) > _PATIENCE and is_worse)
 

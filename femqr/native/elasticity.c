@@ -27,57 +27,62 @@ INLINE void transform(const int axes, int rows, int columns, const float *restri
 
 /* From the derivatives of u at a point, in the reference cell, to what multiplies those of a test
  * function. `point` has the inverse Jacobian, and then Lame's two moduli times the point's volume. */
-INLINE void stress(const int axes, const floats *restrict point, floats (*restrict slopes)[MOST_ROWS],
-                   int first)
+INLINE void stress(const int frames, int cell, const int axes, const floats *restrict point,
+                   floats (*restrict slopes)[MOST_ROWS], int first)
 {
+#define POINT(n) of_cell(frames, cell, point + (n))
 #define EACH(i) _Pragma("GCC unroll 3") for (int i = 0; i < axes; i++)
     floats gradient[3][3], pressure = {0};
     EACH(i) EACH(k) {
         gradient[i][k] = (floats){0};
-        EACH(j) gradient[i][k] += slopes[i][first + j] * point[axes * j + k];
+        EACH(j) gradient[i][k] += slopes[i][first + j] * POINT(axes * j + k);
     }
     EACH(i) pressure += gradient[i][i];
-    pressure *= point[axes * axes];
+    pressure *= POINT(axes * axes);
     EACH(i) {
         floats row[3];
-        EACH(k) row[k] = point[axes * axes + 1] * (gradient[i][k] + gradient[k][i]);
+        EACH(k) row[k] = POINT(axes * axes + 1) * (gradient[i][k] + gradient[k][i]);
         row[i] += pressure;
         EACH(j) {
             floats sum = {0};
-            EACH(k) sum += row[k] * point[axes * j + k];
+            EACH(k) sum += row[k] * POINT(axes * j + k);
             slopes[i][first + j] = sum;
         }
     }
 }
 
-INLINE void cells(const int axes, int size, int points, int64_t batches, const float *to_points,
-                  const float *to_nodes, const int32_t *nodes, const floats *data, const float *u,
-                  float *force)
+INLINE void cells(const int frames, const int axes, int size, int points, int64_t batches,
+                  const float *to_points, const float *to_nodes, const int32_t *nodes,
+                  const floats *data, const float *u, float *force)
 {
-    for (; batches--; nodes += size * LANES) {
-        floats x[3][MOST_ROWS], slopes[3][MOST_ROWS];
-        for (int i = 0; i < axes; i++) {
-            gather(size, nodes, u + i, x[i]);
-            for (int a = size - 1; a >= 0; a--) x[i][a] -= x[i][0]; /* so a shift strains nothing */
+    const int width = axes * axes + 2;
+    for (; batches--; nodes += size * LANES, data += points * width)
+        for (int cell = 0; cell < frames; cell++) {
+            floats x[3][MOST_ROWS], slopes[3][MOST_ROWS];
+            for (int i = 0; i < axes; i++) {
+                gather(frames, cell, size, nodes, u + i * frames, x[i]);
+                for (int a = size - 1; a >= 0; a--) x[i][a] -= x[i][0]; /* a shift strains nothing */
+            }
+            transform(axes, axes * points, size, to_points, x, slopes);
+            for (int q = 0; q < points; q++)
+                stress(frames, cell, axes, data + q * width, slopes, axes * q);
+            transform(axes, size, axes * points, to_nodes, slopes, x);
+            for (int i = 0; i < axes; i++) scatter(frames, cell, size, nodes, x[i], force + i * frames);
         }
-        transform(axes, axes * points, size, to_points, x, slopes);
-        for (int q = 0; q < points; q++, data += axes * axes + 2) stress(axes, data, slopes, axes * q);
-        transform(axes, size, axes * points, to_nodes, slopes, x);
-        for (int i = 0; i < axes; i++) scatter(size, nodes, x[i], force + i);
-    }
 }
 
 /* force += K u. `nodes` (batches x size x LANES) point to each node's first component. The tables
  * are nodes x derivatives and its transpose, with rows padded to a multiple of BLOCK. */
-void add_elasticity(int64_t axes, int64_t size, int64_t points, int64_t batches,
+void add_elasticity(int64_t frames, int64_t axes, int64_t size, int64_t points, int64_t batches,
                     const float *to_points, const float *to_nodes, const int32_t *nodes,
                     const floats *data, const float *u, float *force)
 {
     FLUSH_BEGIN;
-#define CELLS(...) cells(__VA_ARGS__, batches, to_points, to_nodes, nodes, data, u, force)
-    if (axes == 2 && size == 18 && points == 16) CELLS(2, 18, 16);
-    else if (axes == 2) CELLS(2, size, points);
-    else CELLS(3, size, points);
+#define CELLS(...) cells(frames, __VA_ARGS__, batches, to_points, to_nodes, nodes, data, u, force)
+    WITH_CONSTANT_FRAMES(
+        if (axes == 2 && size == 18 && points == 16) CELLS(2, 18, 16);
+        else if (axes == 2) CELLS(2, size, points);
+        else CELLS(3, size, points))
     FLUSH_END;
 }
 

@@ -5,7 +5,7 @@ import os
 import platform
 import shlex
 import subprocess
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
 from itertools import groupby
 from pathlib import Path
@@ -19,6 +19,7 @@ from femqr.native.cache import cached, digest
 _SOURCES = sorted(Path(__file__).parent.glob("*.[ch]"))
 _FLAGS = ["-O2", "-ffp-contract=fast", "-fno-math-errno", "-ftree-vectorize", "-shared", "-fPIC"]
 _MOST_ARGUMENTS = 12
+LANES = 8  # of a vector, as in lanes.h
 
 
 def call(name: str, *arguments: int | np.ndarray) -> None:
@@ -58,6 +59,25 @@ def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarra
     raw = np.empty(size + line, np.uint8)
     start = -raw.ctypes.data % line
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """The same in single precision, filled with zeros."""
+    zeros = aligned_empty(shape, np.float32)
+    zeros[:] = 0
+    return zeros
+
+
+def in_lanes(frames: Sequence[np.ndarray]) -> np.ndarray:
+    """Arrays of one shape side by side, along a last axis of LANES. Spare lanes hold zeros."""
+    together = aligned_zeros(*frames[0].shape, LANES)
+    together[..., : len(frames)] = np.moveaxis(np.array(frames), 0, -1)
+    return together
+
+
+def from_lanes(together: np.ndarray, count: int) -> list[np.ndarray]:
+    """The first so many frames of such an array."""
+    return list(np.moveaxis(together[..., :count], -1, 0).copy())
 
 
 @cache

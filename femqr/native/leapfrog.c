@@ -1,6 +1,6 @@
 /* Explicit time steps of the wave equation on mass-lumped simplices, in single precision.
  *
- * Cells come in batches of LANES, one in each lane of a vector. `nodes` is batches x size x LANES,
+ * Cells come in batches of LANES; lanes.h explains the `frames`. `nodes` is batches x size x LANES,
  * where `size`, the nodes of a cell, is even. A cell's stiffness matrix acts on its values less the
  * first, which changes nothing but keeps constants from drifting by rounding. It is symmetric, and
  * listed two rows at a time: (a, a), (a, a + 1), (a + 1, a + 1), then (a, b) and (a + 1, b) for each
@@ -8,81 +8,105 @@
  */
 #include "lanes.h"
 
-/* An entry: stored in `cell` if there are no `terms`, else the cell's metric times a `table`. */
-INLINE floats entry(const int terms, const int number, const float *table, const floats *cell)
+enum { MOST_ENTRIES = LARGEST * (LARGEST + 1) / 2 };
+
+/* An entry of a batch's matrices: in `data` if there are no `terms`, else the metric times a `table`. */
+INLINE floats entry(const int terms, const int number, const float *table, const floats *data)
 {
-    if (terms == 0) return cell[number];
-    floats sum = cell[0] * table[terms * number];
+    if (terms == 0) return data[number];
+    floats sum = data[0] * table[terms * number];
 #pragma GCC unroll 6
-    for (int t = 1; t < terms; t++) sum += cell[t] * table[terms * number + t];
+    for (int t = 1; t < terms; t++) sum += data[t] * table[terms * number + t];
     return sum;
 }
 
-/* y += K x. */
-INLINE void multiply(const int size, const int terms, const float *restrict table,
-                     const floats *restrict cell, floats *restrict x, floats *restrict y)
+/* The `data` for `multiply`. Several frames share all entries, which are worked out into `room`. */
+INLINE const floats *prepared(const int frames, const int size, const int terms, const float *table,
+                              const floats *restrict data, floats *restrict room)
 {
+    if (frames == 1 || terms == 0) return data;
+    for (int n = 0; n < size * (size + 1) / 2; n++) room[n] = entry(terms, n, table, data);
+    return room;
+}
+
+/* y += K x. */
+INLINE void multiply(const int frames, int cell, const int size, const int terms,
+                     const float *restrict table, const floats *restrict data, floats *restrict x,
+                     floats *restrict y)
+{
+#define ENTRY(n) (frames == 1 ? entry(terms, n, table, data) : of_cell(frames, cell, data + (n)))
     for (int a = size - 1; a >= 0; a--) x[a] -= x[0];
     int n = 0;
     for (int a = 0; a < size; a += 2) {
-        const floats first = x[a], second = x[a + 1], both = entry(terms, n + 1, table, cell);
-        floats one = y[a] + entry(terms, n, table, cell) * first + both * second;
-        floats other = y[a + 1] + entry(terms, n + 2, table, cell) * second + both * first;
+        const floats first = x[a], second = x[a + 1], both = ENTRY(n + 1);
+        floats one = y[a] + ENTRY(n) * first + both * second;
+        floats other = y[a + 1] + ENTRY(n + 2) * second + both * first;
         n += 3;
 #pragma GCC unroll 2
         for (int b = a + 2; b < size; b++, n += 2) {
-            const floats p = entry(terms, n, table, cell), q = entry(terms, n + 1, table, cell);
+            const floats p = ENTRY(n), q = ENTRY(n + 1);
             one += p * x[b], other += q * x[b], y[b] = y[b] + p * first + q * second;
         }
         y[a] = one, y[a + 1] = other;
     }
 }
 
-/* y = K x, for one whole matrix that all lanes share; `rows` sums at a time stay in registers. */
-INLINE void multiply_alike(const int size, const int rows, const float *restrict matrix,
-                           floats *restrict x, floats *restrict y)
+/* Cells that share one whole `matrix`, in an even number of batches. Two vectors go through the
+ * product together, so that an entry is loaded once for both; `rows` sums of each stay in registers. */
+INLINE void alike(const int frames, const int size, const int rows, int64_t batches,
+                  const float *restrict matrix, const int32_t *nodes, const float *u, float *force)
 {
-    for (int a = size - 1; a >= 0; a--) x[a] -= x[0];
-    for (int a = 0; a < size; a += rows) {
-        floats sums[9] = {{0}};
-        for (int b = 1; b < size; b++)
-#pragma GCC unroll 9
-            for (int r = 0; r < rows; r++) sums[r] += matrix[size * b + a + r] * x[b];
-#pragma GCC unroll 9
-        for (int r = 0; r < rows; r++) y[a + r] = sums[r];
-    }
+#define BOTH _Pragma("GCC unroll 2") for (int k = 0; k < 2; k++)
+#define EACH_ROW _Pragma("GCC unroll 6") for (int r = 0; r < rows; r++)
+    for (; batches; batches -= 2, nodes += 2 * size * LANES)
+        for (int cell = 0; cell < frames; cell++) {
+            floats x[2][LARGEST], y[2][LARGEST];
+            BOTH gather(frames, cell, size, nodes + k * size * LANES, u, x[k]);
+            for (int a = 1; a < size; a++) BOTH x[k][a] -= x[k][0];
+            for (int a = 0; a < size; a += rows) {
+                floats sums[2][6];
+                EACH_ROW BOTH sums[k][r] = (floats){0};
+                for (int b = 1; b < size; b++)
+                    EACH_ROW BOTH sums[k][r] += matrix[size * b + a + r] * x[k][b];
+                EACH_ROW BOTH y[k][a + r] = sums[k][r];
+            }
+            BOTH scatter(frames, cell, size, nodes + k * size * LANES, y[k], force);
+        }
 }
 
-INLINE void cells(const int size, const int terms, int64_t batches, const float *table,
-                  const int32_t *nodes, const floats *data, const float *u, float *force)
+INLINE void cells(const int frames, const int size, const int terms, int64_t batches,
+                  const float *table, const int32_t *nodes, const floats *data, const float *u,
+                  float *force)
 {
     const int width = terms ? terms : size * (size + 1) / 2;
     for (; batches--; nodes += size * LANES, data += width) {
-        floats x[LARGEST], y[LARGEST];
-        gather(size, nodes, u, x);
-        if (terms == 1) {
-            multiply_alike(size, size == 18 ? 9 : size % 8 ? 6 : 8, table, x, y);
-        } else {
+        floats x[LARGEST], y[LARGEST], room[MOST_ENTRIES];
+        const floats *matrices = prepared(frames, size, terms, table, data, room);
+        for (int cell = 0; cell < frames; cell++) {
+            gather(frames, cell, size, nodes, u, x);
             for (int a = 0; a < size; a++) y[a] = (floats){0};
-            multiply(size, terms, table, data, x, y);
+            multiply(frames, cell, size, terms, table, matrices, x, y);
+            scatter(frames, cell, size, nodes, y, force);
         }
-        scatter(size, nodes, y, force);
     }
 }
 
 /* force += K u. With 3 or 6 `terms`, `data` has each cell's metric, and with 0 all its entries.
  * With 1 the cells are alike, and `table` is their matrix. */
-void add_stiffness(int64_t size, int64_t terms, int64_t batches, const float *table,
+void add_stiffness(int64_t frames, int64_t size, int64_t terms, int64_t batches, const float *table,
                    const int32_t *nodes, const floats *data, const float *u, float *force)
 {
     FLUSH_BEGIN;
-#define CELLS(size, terms) cells(size, terms, batches, table, nodes, data, u, force)
+#define CELLS(size, terms) cells(frames, size, terms, batches, table, nodes, data, u, force)
+#define ALIKE(size, rows) alike(frames, size, rows, batches, table, nodes, u, force)
 #define SIZED(usual, terms) if (size == usual) CELLS(usual, terms); else CELLS(size, terms)
-    if (terms == 0) CELLS(size, 0);
-    else if (terms == 1 && size == 18) CELLS(18, 1);
-    else if (terms == 1) { SIZED(32, 1); }
-    else if (terms == 3) { SIZED(18, 3); }
-    else { SIZED(32, 6); }
+    WITH_CONSTANT_FRAMES(
+        if (terms == 0) CELLS(size, 0);
+        else if (terms == 1 && size == 18) ALIKE(18, 6);
+        else if (terms == 1 && size == 32) ALIKE(32, 4);
+        else if (terms == 1) ALIKE(size, 4);
+        else if (terms == 3) { SIZED(18, 3); }
+        else { SIZED(32, 6); })
     FLUSH_END;
 }
 
@@ -92,91 +116,118 @@ void add_stiffness(int64_t size, int64_t terms, int64_t batches, const float *ta
  * (s + rate_j) / (s + rate_i) and, in 3D, one (s + rate_k) / s; `memory` has their states, for the
  * trapezoid rule. For each axis, `data` has its rate times half a step and its part of the metric.
  * In 3D it ends with the factor of the mass's term in 1 / s, which `weights` lump at the nodes. */
-INLINE void layer(const int size, const int axes, int64_t batches, const float *table,
-                  const float *weights, const int32_t *nodes, const floats *data, floats *memory,
-                  const float *u, float *force)
+INLINE void layer(const int frames, const int size, const int axes, int64_t batches,
+                  const float *table, const float *weights, const int32_t *nodes,
+                  const floats *data, floats *memory, const float *u, float *force)
 {
     const int terms = axes * (axes + 1) / 2, width = terms + 1;
+#define DATUM(n) of_cell(frames, cell, data + (n))
     for (; batches--; nodes += size * LANES, data += axes * width + axes - 2) {
-        floats x[LARGEST], filtered[LARGEST], y[LARGEST];
-        gather(size, nodes, u, x);
-        for (int a = 0; a < size; a++) y[a] = (floats){0};
-        for (int i = 0; i < axes; i++) {
-            const floats pole = data[i * width], zero = data[(i + 1) % axes * width];
-            const floats keep = 1 / (1 + pole), third = data[(i + 2) % axes * width];
-            for (int a = 0; a < size; a++, memory++) {
-                const floats past = (*memory + x[a]) * keep;
-                *memory = 2 * past - *memory;
-                filtered[a] = x[a] + (zero - pole) * past;
+        floats x[LARGEST], filtered[LARGEST], y[LARGEST], room[3][MOST_ENTRIES];
+        const floats *matrices[3];
+        for (int i = 0; i < axes; i++)
+            matrices[i] = prepared(frames, size, terms, table, data + i * width + 1, room[i]);
+        for (int cell = 0; cell < frames; cell++) {
+            gather(frames, cell, size, nodes, u, x);
+            for (int a = 0; a < size; a++) y[a] = (floats){0};
+            for (int i = 0; i < axes; i++) {
+                const floats pole = DATUM(i * width), zero = DATUM((i + 1) % axes * width);
+                const floats keep = 1 / (1 + pole), third = DATUM((i + 2) % axes * width);
+                for (int a = 0; a < size; a++, memory++) {
+                    const floats past = (*memory + x[a]) * keep;
+                    *memory = 2 * past - *memory;
+                    filtered[a] = x[a] + (zero - pole) * past;
+                }
+                for (int a = 0; axes == 3 && a < size; a++, memory++) {
+                    const floats past = *memory + filtered[a];
+                    *memory = 2 * past - *memory;
+                    filtered[a] += third * past;
+                }
+                multiply(frames, cell, size, terms, table, matrices[i], filtered, y);
             }
             for (int a = 0; axes == 3 && a < size; a++, memory++) {
-                const floats past = *memory + filtered[a];
-                *memory = 2 * past - *memory;
-                filtered[a] += third * past;
+                y[a] += DATUM(axes * width) * weights[a] * (*memory + x[a]);
+                *memory += 2 * x[a];
             }
-            multiply(size, terms, table, data + i * width + 1, filtered, y);
+            scatter(frames, cell, size, nodes, y, force);
         }
-        for (int a = 0; axes == 3 && a < size; a++, memory++) {
-            y[a] += data[axes * width] * weights[a] * (*memory + x[a]);
-            *memory += 2 * x[a];
-        }
-        scatter(size, nodes, y, force);
     }
 }
 
-void add_layer(int64_t size, int64_t axes, int64_t batches, const float *table,
+void add_layer(int64_t frames, int64_t size, int64_t axes, int64_t batches, const float *table,
                const float *weights, const int32_t *nodes, const floats *data, floats *memory,
                const float *u, float *force)
 {
     FLUSH_BEGIN;
-#define LAYER(size, axes) layer(size, axes, batches, table, weights, nodes, data, memory, u, force)
-    if (axes == 2 && size == 18) LAYER(18, 2);
-    else if (axes == 2) LAYER(size, 2);
-    else LAYER(size, 3);
+#define LAYER(...) layer(frames, __VA_ARGS__, batches, table, weights, nodes, data, memory, u, force)
+    WITH_CONSTANT_FRAMES(
+        if (axes == 2 && size == 18) LAYER(18, 2);
+        else if (axes == 2) LAYER(size, 2);
+        else LAYER(size, 3))
     FLUSH_END;
 }
 
+INLINE void sparse(const int frames, int64_t rows, const int32_t *targets, const int32_t *starts,
+                   const int32_t *columns, const float *values, const float *in, float *out)
+{
+#define EACH_FRAME for (int64_t f = 0; f < frames; f++)
+#define PRODUCT(j) values[j] * in[(int64_t)frames * columns[j] + f]
+    for (int64_t i = 0; i < rows; i++) {
+        float even[LANES] = {0}, odd[LANES] = {0};
+        int32_t j = starts[i];
+        for (; j + 1 < starts[i + 1]; j += 2)
+            EACH_FRAME even[f] += PRODUCT(j), odd[f] += PRODUCT(j + 1);
+        float *target = out + (int64_t)frames * targets[i];
+        EACH_FRAME target[f] += even[f] + odd[f] + (j < starts[i + 1] ? PRODUCT(j) : 0);
+    }
+}
+
 /* out[targets[i]] += row i of a sparse matrix times `in`. */
-void add_sparse(int64_t rows, const int32_t *targets, const int32_t *starts, const int32_t *columns,
-                const float *values, const float *in, float *out)
+void add_sparse(int64_t frames, int64_t rows, const int32_t *targets, const int32_t *starts,
+                const int32_t *columns, const float *values, const float *in, float *out)
 {
     FLUSH_BEGIN;
-    for (int64_t i = 0; i < rows; i++) {
-        float even = 0, odd = 0;
-        int32_t j = starts[i];
-        for (; j + 1 < starts[i + 1]; j += 2) {
-            even += values[j] * in[columns[j]];
-            odd += values[j + 1] * in[columns[j + 1]];
-        }
-        out[targets[i]] += even + odd + (j < starts[i + 1] ? values[j] * in[columns[j]] : 0);
-    }
+    WITH_CONSTANT_FRAMES(sparse(frames, rows, targets, starts, columns, values, in, out))
     FLUSH_END;
+}
+
+INLINE void update(const int frames, int64_t count, int64_t processes, const float *restrict numbers,
+                   const float *restrict gain, const float *restrict drag, const float *restrict loss,
+                   float *restrict memory, float *restrict force, float *restrict rise,
+                   float *restrict u)
+{
+    enum { RUN = 512 };
+/* Over the nodes n of a run. A frame of one lies at i in the waves, and at j in the run. */
+#define EACH_VALUE                                                                                 \
+    for (int64_t n = start; n < stop; n++)                                                         \
+        for (int64_t f = 0, i = frames * n, j = i - frames * start; f < frames; f++, i++, j++)
+    for (int64_t start = 0; start < count; start += RUN / frames) {
+        const int64_t stop = start + RUN / frames < count ? start + RUN / frames : count;
+        float change[RUN];
+        EACH_VALUE {
+            change[j] = -gain[n] * force[i] - drag[n] * rise[i];
+            force[i] = 0;
+        }
+        for (int64_t p = 0; p < processes; p++)
+            EACH_VALUE change[j] -= numbers[3 * p] * loss[n] * memory[p * count * frames + i];
+        for (int64_t p = 0; p < processes; p++) {
+            float *restrict row = memory + p * count * frames;
+            EACH_VALUE row[i] = numbers[3 * p + 1] * row[i] + numbers[3 * p + 2] * change[j];
+        }
+        EACH_VALUE u[i] += rise[i] += change[j];
+    }
 }
 
 /* One step, which uses up `force`. `rise` is the last step's change of u.
  *
  * Each relaxation process has a row of `memory`, and in `numbers` its pull on the node, the share
  * of its memory that it keeps, and its gain from the change of `rise`. */
-void advance(int64_t count, int64_t processes, const float *restrict numbers,
-             const float *restrict gain, const float *restrict drag, const float *restrict loss,
-             float *restrict memory, float *restrict force, float *restrict rise, float *restrict u)
+void advance(int64_t frames, int64_t count, int64_t processes, const float *numbers,
+             const float *gain, const float *drag, const float *loss, float *memory, float *force,
+             float *rise, float *u)
 {
-    enum { RUN = 512 };
     FLUSH_BEGIN;
-    for (int64_t start = 0; start < count; start += RUN) {
-        const int length = count - start < RUN ? count - start : RUN;
-        float change[RUN];
-        for (int64_t j = 0, i = start; j < length; j++, i++) {
-            change[j] = -gain[i] * force[i] - drag[i] * rise[i];
-            force[i] = 0;
-        }
-        for (int64_t p = 0; p < processes; p++)
-            for (int64_t j = 0, i = start; j < length; j++, i++)
-                change[j] -= numbers[3 * p] * loss[i] * memory[p * count + i];
-        for (int64_t p = 0; p < processes; p++)
-            for (int64_t j = 0, i = p * count + start; j < length; j++, i++)
-                memory[i] = numbers[3 * p + 1] * memory[i] + numbers[3 * p + 2] * change[j];
-        for (int64_t j = 0, i = start; j < length; j++, i++) u[i] += rise[i] += change[j];
-    }
+    WITH_CONSTANT_FRAMES(
+        update(frames, count, processes, numbers, gain, drag, loss, memory, force, rise, u))
     FLUSH_END;
 }

@@ -66,7 +66,7 @@ class _Fista:
     def fit(self, linear: PixelFit, data: np.ndarray, advance: Advance) -> PixelFit:
         """From the linear fit of the same data."""
         operator, method, height = self._operator, self._method, float(abs(linear.image).max())
-        if height == 0:
+        if operator.agreed(height == 0):
             return replace(linear, predicted=operator.waves(linear.image))
         left = self._noise.cost(data - operator.forward(linear.image))
         data, image = data / height, self._pixels.converted(linear.image / height)
@@ -81,7 +81,7 @@ class _Fista:
             residual = data - operator.forward(operator.pixels.converted(ahead))
             stepped = self._stepped(ahead, residual)
             new = denoiser.denoise(weight * self._weight_unit / height / 2, stepped, _INNER_ROUNDS)
-            if dot(ahead - new, new - image) > 0:  # the momentum points uphill
+            if operator.agreed(dot(ahead - new, new - image) > 0):  # the momentum points uphill
                 momentum = 1.0
             following = (1 + math.sqrt(1 + 4 * momentum**2)) / 2
             ahead = new + (momentum - 1) / following * (new - image)
@@ -93,11 +93,13 @@ class _Fista:
             changed = math.sqrt(dot(change, change) / (dot(new, new) or 1))
             reviewed, last_weight = new, weight
             if self._has_tv and _FIRST_REVIEW <= iteration <= _LAST_REVIEW:
-                weight = self._reviewed(weight, self._noise.cost(height * residual) - left)
+                excess = self._noise.cost(height * residual) - left
+                weight = operator.agreed(self._reviewed(weight, excess))
             advance(max(iteration / method.max_iterations, min(goal / (changed or goal), 1) ** 0.5))
             # An image that turns back is moved only by the error of the denoising steps.
             turned_back = method.tolerance is None and dot(change, last_change) < 0
-            if (changed < goal or turned_back) and abs(weight / last_weight - 1) < _SAME_WEIGHT:
+            is_settled = operator.agreed(changed < goal or turned_back)
+            if is_settled and abs(weight / last_weight - 1) < _SAME_WEIGHT:
                 ending = True, "CONVERGED_RTOL"
                 break
         coarse = operator.pixels.converted(image)

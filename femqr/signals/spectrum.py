@@ -22,13 +22,17 @@ def power_spectrum(
     The traces are mirrored about their start, since a wave that starts at rest is even in time.
     White noise of variance 1 gives each trace the power 1.
     """
+    from scipy.fft import dct
+
     even, step = np.linspace(times[0], times[-1], len(times), retstep=True)
     rows, power = values.reshape(-1, len(times)), np.zeros(len(times))
     for some in np.array_split(rows, 1 + rows.size // 10**5):
         some = some * window
         if abs(times - even).max() > 1e-3 * step:
             some = np.array([np.interp(even, times, row) for row in some])
-        power += (np.fft.rfft(np.c_[some, some[:, -2:0:-1]]).real ** 2).sum(axis=0)
+        peak = float(abs(some).max(initial=0)) or 1.0  # single precision is three times as quick
+        cosines = dct((some / peak).astype(np.float32), type=1, overwrite_x=True)
+        power += peak**2 * (cosines**2).sum(axis=0, dtype=float)
     return np.pi / np.ptp(times) * np.arange(len(times)), power / (2 * window @ window)
 
 

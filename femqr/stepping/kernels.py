@@ -1,15 +1,18 @@
-"""Cells and matrices laid out for the kernels of leapfrog.c and elasticity.c."""
+"""Cells and matrices laid out for the kernels of leapfrog.c and elasticity.c.
 
+A wave or a force has a row for each node. If it has columns, those are LANES frames.
+"""
+
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from femqr.geometry.mesh import quadrature
-from femqr.native.kernels import bound
+from femqr.native.kernels import LANES, aligned_empty, aligned_zeros, bound
 from femqr.stepping.elements import LumpedElement
 
-_LANES = 8  # cells in a batch
 _BLOCK = 12  # the rows of the solid's tables are padded to a multiple of it
 _ALIKE = 1e-4  # the share by which the metrics of cells that share a matrix may differ
 _COMMON = 0.01  # the share of the cells from which on a shape is worth a matrix of its own
@@ -21,7 +24,7 @@ class CellKernels:
     """Makes actions that add cells' stiffness times `u` to `force`. `numbers` are cells x nodes."""
 
     def __init__(self, element: LumpedElement, u: np.ndarray, force: np.ndarray) -> None:
-        self._element, self._vectors = element, (u, force)
+        self._element, self._vectors, self._frames = element, (u, force), frames_of(u)
         self._size, self._dimension = _padded_size(element), element.nodes.shape[1]
         points, weights = quadrature(self._dimension, 2 * element.highest)
         derivatives = element.tabulate(points)[1:]
@@ -38,9 +41,9 @@ class CellKernels:
         hashes = keys @ np.random.default_rng(0).integers(2**62, size=keys.shape[1])
         _, shapes, counts = np.unique(hashes, return_inverse=True, return_counts=True)
         actions, rest = [], np.ones(len(metrics), bool)
-        for shape in np.flatnonzero(counts >= max(_COMMON * len(metrics), _LANES)):
+        for shape in np.flatnonzero(counts >= max(_COMMON * len(metrics), 2 * LANES)):
             alike = np.flatnonzero(shapes == shape)
-            alike = alike[: len(alike) // _LANES * _LANES]
+            alike = alike[: len(alike) - len(alike) % (2 * LANES)]
             matrix = np.tensordot(metrics[alike].mean(axis=0), self._blocks, 1)
             matrix = np.pad(matrix, (0, self._size - len(matrix))).astype(np.float32)
             actions.append(self._stiffness(1, matrix, numbers[alike], metrics[:0]))
@@ -60,22 +63,26 @@ class CellKernels:
         data = np.concatenate([rates[:, None], metrics], axis=1).transpose(0, 2, 1)
         data = data.reshape(len(rates), axes * (1 + metrics.shape[1]))
         data = _batched(np.c_[data, integral] if axes == 3 else data)
-        memory = np.zeros((len(nodes), 2 if axes == 2 else 7, self._size, _LANES), np.float32)
+        memory = aligned_zeros(len(nodes) * self._frames, 2 if axes == 2 else 7, self._size, LANES)
         weights = np.pad(self._element.weights, (0, 1)).astype(np.float32)
         arrays = self._table, weights, nodes, data, memory, *self._vectors
-        return [bound("add_layer", self._size, axes, len(nodes), *arrays)] * bool(
-            len(nodes)
-        ), memory
+        action = bound("add_layer", self._frames, self._size, axes, len(nodes), *arrays)
+        return [action] if len(nodes) else [], memory
 
     def _stiffness(
         self, terms: int, table: np.ndarray, numbers: np.ndarray, data: np.ndarray
     ) -> Action:
         nodes = self._nodes(numbers)
         arrays = table, nodes, _batched(data), *self._vectors
-        return bound("add_stiffness", self._size, terms, len(nodes), *arrays)
+        return bound("add_stiffness", self._frames, self._size, terms, len(nodes), *arrays)
 
     def _nodes(self, numbers: np.ndarray) -> np.ndarray:
         return _batched(np.c_[numbers, numbers[:, :1]][:, : self._size], np.int32)
+
+
+def frames_of(wave: np.ndarray) -> int:
+    """1 or LANES."""
+    return math.prod(wave.shape[1:])
 
 
 def entry_order(element: LumpedElement) -> np.ndarray:
@@ -119,7 +126,8 @@ def elastic_action(
     data = np.concatenate([inverses.reshape(len(numbers), count, axes**2), moduli], axis=2)
     nodes = _batched(axes * numbers, np.int32)
     arrays = *tables, nodes, _batched(data.reshape(len(numbers), count * data.shape[2])), u, force
-    return bound("add_elasticity", axes, len(element.nodes), count, len(nodes), *arrays)
+    sizes = frames_of(u), axes, len(element.nodes), count, len(nodes)
+    return bound("add_elasticity", *sizes, *arrays)
 
 
 def sparse_action(matrix: Any, given: np.ndarray, out: np.ndarray) -> Action:
@@ -130,12 +138,13 @@ def sparse_action(matrix: Any, given: np.ndarray, out: np.ndarray) -> Action:
     indices = (
         a.astype(np.int32) for a in (rows, np.r_[matrix.indptr[rows], matrix.nnz], matrix.indices)
     )
-    return bound("add_sparse", len(rows), *indices, matrix.data.astype(np.float32), given, out)
+    values = matrix.data.astype(np.float32)
+    return bound("add_sparse", frames_of(out), len(rows), *indices, values, given, out)
 
 
 def _batched(rows: np.ndarray, dtype: type = np.float32) -> np.ndarray:
     """Cells x numbers as batches x numbers x lanes. Spare lanes hold zeros, and so add nothing."""
-    padded = np.pad(rows, ((0, -len(rows) % _LANES), (0, 0)))
-    return np.ascontiguousarray(
-        padded.reshape(len(padded) // _LANES, _LANES, rows.shape[1]).swapaxes(1, 2), dtype
-    )
+    padded = np.pad(rows, ((0, -len(rows) % LANES), (0, 0)))
+    batches = aligned_empty((len(padded) // LANES, rows.shape[1], LANES), dtype)
+    batches[:] = padded.reshape(len(batches), LANES, rows.shape[1]).swapaxes(1, 2)
+    return batches

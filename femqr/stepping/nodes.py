@@ -12,6 +12,7 @@ from mpi4py import MPI
 from femqr.fem.partition import cell_partitioner
 from femqr.geometry.locate import Located
 from femqr.geometry.mesh import SimplexMesh, cell_type
+from femqr.native.kernels import aligned_empty
 from femqr.stepping.elements import LumpedElement
 
 
@@ -77,14 +78,14 @@ class Nodes:
         self._layout = dolfinx.common.IndexMap(comm, self.owned, ghosts, owners.astype(np.int32), 1)
         return order[np.searchsorted(known[order], wanted)]
 
-    def vector(self, dtype: type = np.float32, components: int = 1) -> Any:
-        """Zeros on all nodes, which can be exchanged with the neighbours."""
-        return dolfinx.la.vector(self._layout, components, dtype=dtype)
+    def vector(self, dtype: type = np.float32, components: int = 1, frames: int = 1) -> "Vector":
+        """Zeros on all nodes."""
+        return Vector(self._layout, dtype, components, frames)
 
-    def assemble(self, vector: Any) -> None:
+    def assemble(self, vector: "Vector") -> None:
         """Collective: complete the sums over cells at the owned nodes, unless a halo has."""
         if not self.halo:
-            vector.scatter_reverse(dolfinx.la.InsertMode.add)
+            vector.scatter_reverse()
 
     def summed(self, values: np.ndarray) -> np.ndarray:
         """Collective: at each owned node, the sum of values given as cells x their nodes."""
@@ -121,6 +122,33 @@ class Nodes:
         starts = rows.shape[1] * np.arange(len(local) + 1)
         entries = rows.astype(np.float32).ravel(), self.of_cells[cells].ravel(), starts
         return local, csr_array(entries, (len(local), self.count))
+
+
+class Vector:
+    """An `array` with a row for each component of each node, and columns if it has several frames.
+
+    On one rank it starts on a cache line, which DOLFINx's own does not.
+    """
+
+    def __init__(self, layout: Any, dtype: type, components: int, frames: int) -> None:
+        self.block_size, rows = components, components * (layout.size_local + layout.num_ghosts)
+        shape, self._shared = (rows,) if frames == 1 else (rows, frames), None
+        if layout.comm.size > 1:
+            self._shared = dolfinx.la.vector(layout, components * frames, dtype=dtype)
+        self.array = (
+            self._shared.array.reshape(shape) if self._shared else aligned_empty(shape, dtype)
+        )
+        self.array[:] = 0
+
+    def scatter_forward(self) -> None:
+        """Collective: the ghosts take their owners' values."""
+        if self._shared:
+            self._shared.scatter_forward()
+
+    def scatter_reverse(self) -> None:
+        """Collective: the owners gain their ghosts' values."""
+        if self._shared:
+            self._shared.scatter_reverse(dolfinx.la.InsertMode.add)
 
 
 def _around(mesh: SimplexMesh, cells: np.ndarray, layers: int) -> np.ndarray:

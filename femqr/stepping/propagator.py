@@ -1,12 +1,14 @@
 """From a source on pixels to the sensors' spectra, by time steps; and the transpose of that."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from mpi4py import MPI
 
 from femqr.geometry.locate import locate
 from femqr.meshing.model import Model
+from femqr.runtime.lockstep import pooled
 from femqr.signals.fourier import ROLL_OFF, FourierRule, phasors
 from femqr.signals.homogeneous import HomogeneousMedium
 from femqr.signals.linear import LinearMap
@@ -64,7 +66,7 @@ class Propagator(LinearMap):
         self._place(model, traces, plan, region, rule)
 
     def forward(self, source: np.ndarray) -> np.ndarray:
-        readings = self.leapfrog.forward(source, self._sampler, self.steps, self.advance)
+        readings = pooled(self._readings, source)
         terms = readings.T @ self._analysis
         mirrored = readings[: len(self._mirror), : len(self._near)]
         received = np.zeros((self.sensors, terms.shape[1]), np.float32)
@@ -82,7 +84,13 @@ class Propagator(LinearMap):
             terms = np.r_[terms, surface.view(np.float32)]
         readings = self._analysis @ terms.T
         readings[: len(self._mirror), : len(self._near)] += self._mirror @ received[self._near].T
-        return self.leapfrog.adjoint(readings, self._sampler, self.watch)
+        return pooled(self._sources, readings)
+
+    def _readings(self, sources: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
+        return self.leapfrog.forward_each(sources, self._sampler, self.steps, self.advance)
+
+    def _sources(self, readings: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
+        return self.leapfrog.adjoint_each(readings, self._sampler, self.watch)
 
     def _analyses(self, rule: FourierRule, traces: Traces, overrun: float) -> list[np.ndarray]:
         """Steps x terms: for the readings, and for the mirror image of their start.

@@ -16,11 +16,12 @@ from femqr.geometry.mesh import quadrature
 from femqr.geometry.wall import wall_quadrature
 from femqr.meshing.elements import barycentric
 from femqr.meshing.model import Model
-from femqr.native.kernels import bound
+from femqr.native.kernels import aligned_zeros, bound
 from femqr.runtime.parallel import shared_errors
 from femqr.stepping.cells import Cells, nodes_on
 from femqr.stepping.chebyshev import Chebyshev
-from femqr.stepping.kernels import Action, elastic_action, sparse_action
+from femqr.stepping.kernels import Action, elastic_action, frames_of, sparse_action
+from femqr.stepping.nodes import Vector
 from femqr.stepping.region import SolidPart
 from femqr.stepping.terms import Force
 
@@ -55,8 +56,8 @@ class Solid:
         self._inverses = np.linalg.inv(jacobians).astype(np.float32)
         self.coupling = _coupling(cells, part)
 
-    def vector(self) -> Any:
-        return self.nodes.vector(components=self.nodes.part.dimension)
+    def vector(self, frames: int = 1) -> Vector:
+        return self.nodes.vector(components=self.nodes.part.dimension, frames=frames)
 
     def stiffness(self, u: np.ndarray, force: np.ndarray) -> Action:
         """What adds K u to `force`, on all nodes."""
@@ -64,18 +65,19 @@ class Solid:
         return elastic_action(element, self._points, numbers, self._inverses, self._lame, u, force)
 
     def response(
-        self, force: np.ndarray, out: Any, stages: Chebyshev, factor: float
+        self, force: np.ndarray, out: Vector, stages: Chebyshev, factor: float
     ) -> list[Action]:
         """What uses up a `force`, and sets `out` to `factor` times the acceleration that it gives.
 
         That force and each later stage take a product with K, which spoils a layer of the halo.
         """
-        first, rise, actions = self.vector(), self.vector(), list[Action]()
-        arrays = self.inverse_mass, force, first.array, rise.array, out.array
+        frames = frames_of(force)
+        first, rise, actions = self.vector(frames), self.vector(frames), list[Action]()
+        arrays = self.inverse_mass.repeat(frames), force, first.array, rise.array, out.array
         stiffness = self.stiffness(out.array, force)
         for number, numbers in enumerate(stages.recurrence(factor).astype(np.float32), 1):
             actions += [stiffness] * (number > 1)
-            actions.append(bound("chebyshev_stage", len(force), number == 1, numbers, *arrays))
+            actions.append(bound("chebyshev_stage", force.size, number == 1, numbers, *arrays))
             if self.nodes.comm.size == 1:
                 continue
             if number == stages.stages:
@@ -87,14 +89,14 @@ class Solid:
 
     def force(self, p: np.ndarray, force: np.ndarray, step: float, stages: Chebyshev) -> Force:
         """Steps the solid, and adds C u'' to the liquid's `force`."""
-        u, rise, pull = memory = np.zeros((3, len(self.inverse_mass)), np.float32)
-        fall = self.vector()
+        fall = self.vector(frames_of(p))
+        u, rise, pull = memory = aligned_zeros(3, *fall.array.shape)
         actions = [
             self.stiffness(u, pull),
             sparse_action(-self.coupling.T, p, pull),
             *self.response(pull, fall, stages, step**2),
             sparse_action(self.coupling * (self.owned / -(step**2)), fall.array, force),
-            bound("advance_solid", len(u), fall.array, rise, u),
+            bound("advance_solid", u.size, fall.array, rise, u),
         ]
         return Force(actions, actions, memory)
 
