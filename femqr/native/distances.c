@@ -29,7 +29,6 @@ typedef struct { float x, y, z, bend, share; } end; /* the share of the face tha
 #else
 #define PICK(a, b, ...) __builtin_shuffle(a, b, (indices){__VA_ARGS__})
 #endif
-#define AT(pointer) (*(floats *)(pointer))
 
 #define GEOMETRY                                                                                   \
     int64_t sensors, int64_t rows, int64_t width, int64_t bins, int64_t first, int64_t count,      \
@@ -73,9 +72,13 @@ INLINE floats split(floats distances, float last, int32_t *bin)
         const float capped = given[j] < last ? given[j] : last;
         kept[j] = capped > 0 ? capped : 0;
     }
-    const indices below = __builtin_convertvector(AT(kept), indices);
-    *(indices *)bin = below;
+#if defined(__clang__) || __GNUC__ >= 9
+    const indices below = *(indices *)bin = __builtin_convertvector(AT(kept), indices);
     return AT(kept) - __builtin_convertvector(below, floats);
+#else
+    for (int j = 0; j < LANES; j++) kept[j] -= bin[j] = kept[j];
+    return AT(kept);
+#endif
 }
 
 /* A block's distances from bin 0, for one end. */
@@ -180,4 +183,59 @@ void bin_by_distance_adjoint(GEOMETRY, float *image, const double *lines, int64_
                              const float *source, float *slopes)
 {
     SPECIALISED(adjoint, image, lines, has_source, source, slopes);
+}
+
+/* The same two maps for LANES frames, which share every distance. An image has a frame in each lane,
+ * and so has `line`, which is room for one sensor's pairs. `binned` has the plain value of each frame,
+ * sensor and bin, with `apart` numbers from one frame to the next. */
+INLINE void in_lanes(GEOMETRY, const int is_adjoint, floats *restrict image,
+                     floats (*restrict line)[2], float *restrict binned, int64_t apart)
+{
+    places at;
+    floats weight[BATCH], *pixels[BATCH];
+#define OF_PIXEL(numbers) of_cell(LANES, j, numbers + b)
+#define WEIGHED(values) (corners || ends > 1 ? OF_PIXEL(weight) * (values) : (values))
+    for (int64_t s = 0; s < sensors; s++, NEXT_SENSOR, binned += bins) {
+        for (int64_t k = 0; k < bins; k++) {
+            floats value = {0};
+#pragma GCC unroll 8
+            for (int f = 0; is_adjoint && f < LANES; f++) value[f] = binned[f * apart + k];
+            line[k][0] = value, line[k][1] = (floats){0};
+            if (is_adjoint && k) line[k - 1][1] = value - line[k - 1][0];
+        }
+        EACH_BATCH_AND_END {
+            place(SAME, block, held, e, &at);
+            for (int b = 0; b < held; b++) {
+                weight[b] = weighed(SAME, block, &at, b, (floats){0} + 1);
+                pixels[b] = image + block[2 * b] * width + block[2 * b + 1];
+            }
+            for (int b = 0; is_adjoint && b < held; b++)
+#pragma GCC unroll 8
+                for (int j = 0; j < LANES; j++) {
+                    const floats *two = line[at.bin[LANES * b + j]];
+                    pixels[b][j] += WEIGHED(two[0] + OF_PIXEL(at.beyond) * two[1]);
+                }
+            for (int j = 0; !is_adjoint && j < LANES; j++)
+#pragma GCC unroll 4
+                for (int b = 0; b < held; b++) {
+                    floats *const two = line[at.bin[LANES * b + j]], value = WEIGHED(pixels[b][j]);
+                    two[0] += value, two[1] += OF_PIXEL(at.beyond) * value;
+                }
+        }
+        for (int64_t k = 0; !is_adjoint && k < bins; k++) {
+            const floats value = line[k][0] - line[k][1] + (k ? line[k - 1][1] : (floats){0});
+#pragma GCC unroll 8
+            for (int f = 0; f < LANES; f++) binned[f * apart + k] = value[f];
+        }
+    }
+}
+
+void bin_frames(GEOMETRY, floats *image, float *binned, floats (*line)[2], int64_t apart)
+{
+    SPECIALISED(in_lanes, 0, image, line, binned, apart);
+}
+
+void bin_frames_adjoint(GEOMETRY, floats *image, float *binned, floats (*line)[2], int64_t apart)
+{
+    SPECIALISED(in_lanes, 1, image, line, binned, apart);
 }
