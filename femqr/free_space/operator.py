@@ -11,6 +11,7 @@ from femqr.free_space.binning import Binning
 from femqr.free_space.kernel import Kernel
 from femqr.free_space.rays import RayTable, table_bytes
 from femqr.free_space.strips import Strips
+from femqr.inverse.frame_sharing import PROCESS_BYTES
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
 from femqr.inverse.variation import SpeedVariation
@@ -26,7 +27,7 @@ _BINS_A_WAVELENGTH = 8  # at the band's top, where the linear sharing then errs 
 _BINS_FOR_FACES = 24  # their weak waves from the side must stand out of that error
 _FACE_ERROR = 0.05  # that a face's strips may have at the band's top
 _FEWEST_BINS = 1200  # so many cost next to nothing, and make a small problem more exact
-_PROCESS = 0.25e9  # bytes: Python with its libraries
+_FEW_FITS = 3  # the kernel's two factors are multiplied out if that pays within so many
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +83,14 @@ class FreeSpaceOperator(Operator):
         comm, inside = model.comm, model.on_grid(grid.pixels.axes)[0]
         binning, kernel, gather, to_traces = green_links(model, traces, grid, inside)
         transform = CosineTransform(traces.times, window, grid.cutoff)
-        cosines = by_rows(comm, len(kernel.channels), lambda rows: transform(kernel.channels[rows]))
-        self._matrix = by_rows(
-            comm, len(kernel.spectra), lambda rows: kernel.spectra[rows] @ cosines
-        )
+        spectra, channels = kernel.spectra, kernel.channels
+        if _FEW_FITS * len(traces.sensors) >= len(spectra):
+            whole = by_rows(comm, len(spectra), lambda rows: spectra[rows] @ channels)
+            to_traces = Chain(Matrix(whole, zeros=len(traces.times) - whole.shape[1]), gather)
+            self._matrix = by_rows(comm, len(whole), lambda rows: transform(whole[rows]))
+        else:
+            cosines = by_rows(comm, len(channels), lambda rows: transform(channels[rows]))
+            self._matrix = by_rows(comm, len(spectra), lambda rows: spectra[rows] @ cosines)
         ends = to_traces, Chain(Matrix(self._matrix), gather)
         super().__init__(comm, grid.pixels, inside, transform, binning, *ends)
         self._binning, self._has_faces = binning, traces.sensors.faces is not None
@@ -134,7 +139,9 @@ def checked_bytes(
     kernel = terms * (24 * bins + 16 * samples)
     binning = 20 * sensors * bins
     binning += table_bytes(model, sensors, grid.cutoff) if grid.by_rays else 0
-    needed = comm.size * (_PROCESS + kernel + 24 * frames * sensors * samples) + binning + images
+    needed = (
+        comm.size * (PROCESS_BYTES + kernel + 24 * frames * sensors * samples) + binning + images
+    )
     if needed > allowed:
         raise InputError(
             f"frequencies up to {model.scaling.frequency(grid.cutoff):.3g} need "

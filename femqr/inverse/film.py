@@ -166,7 +166,7 @@ def _fitted(outcomes: Sequence[_Outcome], peaks: np.ndarray) -> np.ndarray:
 
 def _peaks(traces: Traces) -> np.ndarray:
     """Of each frame, in the precision that its image needs."""
-    peaks = np.array([abs(frame).max() or 1.0 for frame in traces.values])
+    peaks = np.array([max(frame.max(), -frame.min()) or 1.0 for frame in traces.values])
     return peaks.astype(np.float32 if abs(np.log(peaks)).max() < math.log(_SINGLE_RANGE) else float)
 
 

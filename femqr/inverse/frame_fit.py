@@ -66,8 +66,11 @@ class InverseProblem:
 
     def first_guess(self, frame: Traces) -> tuple[np.ndarray, Noise]:
         """The signal's spectrum and the noise, if that is white and all else is signal."""
-        weights = frame.channel_weights()
-        power = _power(self.operator.transform(frame.values[0]), weights)
+        return self.white_guess(self.operator.transform(frame.values[0]), frame.channel_weights())
+
+    def white_guess(self, data: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, Noise]:
+        """The same from a frame's coefficients, and its channels' weights."""
+        power = _power(data, weights)
         noise = Noise(self.least_noise(self.recipe.spectrum.noise, power), weights)
         return signal_spectrum(power, noise.spectrum, weights.sum()), noise
 
@@ -122,10 +125,13 @@ class FrameFit:
         return self.pixels.convergence.converged and not self._is_within(self.recorded)
 
     def _is_within(self, recorded: np.ndarray | float) -> bool:
-        operator, noise = self.problem.operator, self.noise
-        left = noise.independent_part(operator.transform(self.frame.values[0] - self.fitted))
-        ratios = _power(left, noise.weights) / self.problem.least_noise(recorded, self.signal)
-        return operator.agreed(bool(ratios.mean() < FITTING.poor))
+        ratios = self._left_power / self.problem.least_noise(recorded, self.signal)
+        return self.problem.operator.agreed(bool(ratios.mean() < FITTING.poor))
+
+    @cached_property
+    def _left_power(self) -> np.ndarray:
+        residual = self.problem.operator.transform(self.frame.values[0] - self.fitted)
+        return _power(self.noise.independent_part(residual), self.noise.weights)
 
 
 def fit_frame(
@@ -145,11 +151,13 @@ def rounds(
 
     Clean traces need one round. Every fit but the last comes with the noise that it calls for.
     """
-    operator, last = problem.operator, None
-    guess = _Guess(*problem.first_guess(frame), None, problem.stopping)
+    operator, last, data = problem.operator, None, problem.operator.transform(frame.values[0])
+    guess = _Guess(*problem.white_guess(data, frame.channel_weights()), None, problem.stopping)
     for remaining in reversed(range(most)):
         (signal, noise, gains, stopping), even = guess, levelled(frame, guess.gains)
-        statistics, data = problem.statistics(signal, noise), operator.transform(even.values[0])
+        if gains is not None:
+            data = operator.transform(even.values[0])
+        statistics = problem.statistics(signal, noise)
         pixels = least_squares(operator, noise, statistics, data, stopping, advance)
         found = FrameFit(
             problem, even, pixels, operator.traces(pixels.predicted), signal, noise, gains

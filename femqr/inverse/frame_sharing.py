@@ -32,7 +32,7 @@ def each_frame[R](
 ) -> list[R]:
     """Collective: the `work` of some engine on each frame's number, whole on every rank.
 
-    If there are frames for all lanes of all ranks, and the memory allows, each rank takes its own.
+    If the frames fill most lanes of all ranks, and the memory allows, each rank takes its own.
     Otherwise all ranks work on every frame together.
     """
     comm, layouts = engine.model.comm, [engine.layout_for(spectrum) for spectrum in spectra]
@@ -52,7 +52,7 @@ def each_frame[R](
 
         return in_lockstep(lambda index: work(worker, index, partial(tell, index)), frames, at_once)
 
-    are_many = comm.size > 1 and len(order) >= LANES * comm.size
+    are_many = comm.size > 1 and len(order) > LANES * comm.size / 2
     if are_many and comm.bcast(_fits_alone(engine, spectra[largest], spare / comm.size)):
         with shared_errors(comm):
             own = run(engine.alone, order[share(len(order), comm.size, comm.rank)], LANES)

@@ -106,7 +106,7 @@ def cleaned(frame: Traces, fitted: np.ndarray, noise: Noise, transform: CosineTr
     `fitted` are the image's traces. In a bad channel the residual shrinks to that of a usual one.
     """
     is_bad, known = noise.weights < NUISANCES.bad_weight, frame.weights > 0
-    if noise.drift is None and noise.pick_up is None and not is_bad.any():
+    if noise.is_plain:
         return frame
     residual, patterns = (frame.values[0] - fitted) * known, np.zeros((len(fitted), 0))
     if noise.drift is not None:

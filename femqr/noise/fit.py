@@ -69,7 +69,9 @@ def fit(
     has_jumps = frame.sensors.record_flux and frame.points.shape[1] > 1
     if has_jumps and left @ inside < noise @ inside / _FITTED_AWAY:
         noise = noise * (left @ inside) / (noise @ inside) / LEFT_BY_FIT
-    unfitted, whole = ((v**2).mean(axis=0) * frame.weights**2 for v in (residual, measured))
+    unfitted, whole = (
+        np.einsum("st,st->t", v, v) / count * frame.weights**2 for v in (residual, measured)
+    )
     excess = unfitted - noise.mean() * frame.weights**2
     return Fit(
         misfit=_share(unfitted.sum(), whole.sum()),

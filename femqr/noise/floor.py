@@ -41,7 +41,9 @@ def _quiet_spectrum(
     """If enough samples are quiet. A trace's offset is a fault, and counts for nothing."""
     some = slice(None, None, max(len(fitted) // _MOST_SENSORS, 1))
     known = np.flatnonzero(frame.weights > 0)
-    measured, fitted = frame.values[0, some][:, known], fitted[some][:, known].astype(float)
+    measured, fitted = (
+        v[some].take(known, axis=1).astype(float) for v in (frame.values[0], fitted)
+    )
     offsets = np.median((measured - fitted)[:, ::3], axis=1, keepdims=True)
     measured = measured - offsets
     quiet = measured[:, : _quiet_length(measured, fitted)]

@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from femqr.heuristics import NUISANCES
+
 
 @dataclass(frozen=True, eq=False)
 class PickUp:
@@ -70,6 +72,12 @@ class Noise:
     def independent_part(self, residual: np.ndarray) -> np.ndarray:
         """A residual without its most likely drift and pick-up."""
         return self.without_drift(residual - self.shared_part(residual))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether there is no drift, no pick-up and no bad channel."""
+        has_bad = (self.weights < NUISANCES.bad_weight).any()
+        return self.drift is None and self.pick_up is None and not has_bad
 
     @property
     def precision(self) -> np.ndarray:

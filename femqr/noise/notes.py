@@ -33,8 +33,9 @@ def nuisances(
     frame: Traces, fitted: np.ndarray, noise: Noise, transform: CosineTransform
 ) -> Iterator[tuple[Code, str]]:
     """The parts of a noise model beyond independent noise, in words."""
+    if noise.is_plain:
+        return
     waves, residual = transform(fitted), transform(frame.values[0] - fitted)
-
     independent, shapes = noise.independent_part(residual), transform.slow_shapes(frame.times)
     slow = (residual - independent) @ shapes.T @ shapes
     drift, pick_up, signal = (

@@ -26,13 +26,13 @@ def power_spectrum(
 
     even, step = np.linspace(times[0], times[-1], len(times), retstep=True)
     rows, power = values.reshape(-1, len(times)), np.zeros(len(times))
+    peak = float(max(rows.max(initial=0), -rows.min(initial=0))) or 1.0
     for some in np.array_split(rows, 1 + rows.size // 10**5):
-        some = some * window
+        some = some * (window / peak)  # within the range of single precision, which is quicker
         if abs(times - even).max() > 1e-3 * step:
             some = np.array([np.interp(even, times, row) for row in some])
-        peak = float(abs(some).max(initial=0)) or 1.0  # single precision is three times as quick
-        cosines = dct((some / peak).astype(np.float32), type=1, overwrite_x=True)
-        power += peak**2 * (cosines**2).sum(axis=0, dtype=float)
+        cosines = dct(some.astype(np.float32), type=1, overwrite_x=True)
+        power += peak**2 * np.einsum("sf,sf->f", cosines, cosines).astype(float)
     return np.pi / np.ptp(times) * np.arange(len(times)), power / (2 * window @ window)
 
 

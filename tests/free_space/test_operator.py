@@ -2,10 +2,16 @@
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from open_water import BALLS, SPOTS, SQUARE, WATER, error, ring, sphere
 
 import femqr
 from femqr.free_space.binning import Binning
+from femqr.free_space.engine import FreeSpace
+from femqr.meshing.model import Model
+from femqr.runtime.lockstep import in_lockstep
+from femqr.signals.band import BandOptions
+from femqr.signals.traces import Traces
 
 TIMES = np.linspace(0, 5, 301)
 LAW = {"coefficient": 0.05, "power": 1.5, "frequency": 1}
@@ -78,3 +84,24 @@ def test_a_response_is_a_convolution_or_a_pass_band():
     found = simulated(SQUARE, WATER, SPOTS, points, response={"center": 3, "bandwidth": 0.8})
     exact = SPOTS.far_data(points, TIMES, factor=lambda w: 0.5 ** ((w / 2 / np.pi - 3) / 1.2) ** 2)
     assert error(found, exact.values) < 1e-3
+
+
+@pytest.mark.parametrize("by_rays", [False, True])
+@pytest.mark.parametrize("element", [None, {"width": 0.4}])
+def test_frames_in_lanes_are_single_frames_and_have_their_transpose(element, by_rays):
+    model = Model(MPI.COMM_SELF, SQUARE, femqr.Medium("1 + x / 50" if by_rays else 1))
+    model = model.reaching(ring(2, 11))
+    data = femqr.Measurements(TIMES, ring(2, 11), np.zeros((11, len(TIMES))), element=element)
+    traces = Traces.of(data, model.scaling, model.walls.record_flux)
+    options = BandOptions(13, is_exact=True, is_rough=True)
+    waves = FreeSpace(model, traces, femqr.Method(), options).operator.waves
+    random = np.random.default_rng(0)
+    images = random.normal(size=(7, 32, 32)).astype("f4")
+    images[0, 10:] = 0
+    there = in_lockstep(lambda frame: waves(images[frame]), range(7), 8)
+    probes = (np.array(there) * random.uniform(0, 2, there[0].shape)).astype("f4")
+    back = in_lockstep(lambda frame: waves.adjoint(probes[frame]), range(7), 8)
+    for image, probe, found, returned in zip(images, probes, there, back, strict=True):
+        assert error(found, waves(image)) < 2e-4
+        assert error(returned, waves.adjoint(probe)) < 2e-4
+        assert np.vdot(image, returned) == pytest.approx(np.vdot(found, probe), rel=1e-3)
