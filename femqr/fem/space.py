@@ -97,6 +97,8 @@ class Space:
         widths = self.local_size, self.size - self.local_size
         room = [np.minimum(most[local], width).astype(PETSc.IntType) for width in widths]
         matrix = PETSc.Mat().createAIJ([(self.local_size, self.size)] * 2, nnz=room, comm=self.comm)
+        # On a rank without rows this would be off, and PETSc hangs if the ranks differ in it.
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         matrix.setValuesRCV(tests, trials, blocks.reshape(-1, size * size), addv=True)
         matrix.assemble()
         compact = matrix.copy()
