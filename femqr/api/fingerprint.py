@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass, replace
 from itertools import chain
@@ -18,7 +19,7 @@ from femqr.runtime.petsc import petsc_options
 from femqr.runtime.version import VERSION
 
 _DIGITS = 16
-_ONLY_SHOWING = ("monitor", "view", "converged_reason", "log_", "options_", "info")  # PETSc's
+_STEERING = re.compile(r"(ksp|pc|mat)_(?!monitor|view|converged_reason)")  # of PETSc's options
 
 
 def survey(case: Case, film: StoredFilm, comm: MPI.Intracomm) -> tuple[str, int]:
@@ -50,9 +51,7 @@ def _fingerprint(case: Case, frames: Sequence[str]) -> str:
         "[medium]": case.medium,
         "[source]": case.source,
         **{field.name: getattr(method, field.name) for field in fields(method)},
-        "PETSc's options": {
-            k: options[k] for k in options if not any(w in k for w in _ONLY_SHOWING)
-        },
+        "PETSc's options": {name: options[name] for name in options if _STEERING.match(name)},
         "femqr's version": VERSION,
     }
     return json.dumps({name: _digest(part) for name, part in parts.items()})

@@ -140,10 +140,10 @@ def _earlier(
         others.append((folder, differing))
     if others:
         folder, differing = others[0]
-        why = "does not say which case it came from"
+        why = "do not say which case they came from"
         why = f"came from a case that differs in {', '.join(differing)}" if differing else why
         raise InputError(
-            f"cannot resume: what {folder} holds {why}; choose another -o, or leave out --resume "
-            "to replace it"
+            f"cannot resume: the results in {folder} {why}; choose another -o, or leave out "
+            "--resume to replace them"
         )
     return None
