@@ -82,6 +82,9 @@ class FilmRun:
 
         with self._clock("writing"):
             on_root(self._comm, save)
+        if seconds / len(numbers) * (count - len(numbers)) > _SILENCE:
+            doubts = "; see the warnings in its report.json" * bool(report["warnings"])
+            solver.progress.say(f"{count} frames go to {self._store.folder} as they finish{doubts}")
         return checkpoint
 
     def complete(self, checkpoint: Checkpoint) -> None:
@@ -98,12 +101,9 @@ class FilmRun:
         told = time.monotonic()
         with progress.bar("solving") as advance, fixed_grid(checkpoint.inside.shape):
             while waiting:
-                numbers, before = (
-                    waiting[: int(np.clip(longest / pace, 1, most))],
-                    count - len(waiting),
-                )
+                size, before = int(np.clip(longest / pace, 1, most)), count - len(waiting)
+                numbers, waiting = waiting[:size], waiting[size:]
                 pace = self._add(numbers, checkpoint, _part(advance, before, len(numbers), count))
-                del waiting[: len(numbers)]
                 if waiting and time.monotonic() > told + _SILENCE:
                     progress.say(f"{count - len(waiting)} of {count} frames are saved")
                     told = time.monotonic()

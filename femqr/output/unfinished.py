@@ -122,7 +122,8 @@ class UnfinishedFilm:
             if self.done:
                 self._write_index(self.folder, self.done)
             elif self._is_locked and not self.exists:
-                (self.folder / _LOCK).unlink()
+                for path in (*self.folder.glob(".*.part"), self.folder / _LOCK):
+                    path.unlink()
                 self.folder.rmdir()
 
     def _is_whole(self, number: int) -> bool:
