@@ -11,15 +11,17 @@ import numpy as np
 from femqr.errors import InputError
 from femqr.io.arrays.named import (
     ARRAY_READERS,
+    Arrays,
     choose,
     having,
     numeric,
     open_arrays,
     refuse_variable,
 )
-from femqr.io.reading import decoding
+from femqr.io.reading import MissingKeyError, decoding
 from femqr.io.tables.reader import TABLE_SUFFIXES, is_table, read_table
 from femqr.io.tables.sequences import rises
+from femqr.io.tables.table import TIME
 from femqr.io.text import read_text
 from femqr.problem.keys import check_keys
 
@@ -67,18 +69,30 @@ def file_and_variable(given: Any, others: Sequence[str] = ()) -> tuple[Any, obje
     return given.get("file"), given.get("variable")
 
 
+def choose_named(
+    arrays: Arrays, variable: object, usual: Sequence[str], candidates: Sequence[str]
+) -> str:
+    """As `choose` does, for a key whose `variable` is not that of the traces."""
+    try:
+        return choose(arrays, variable, usual, candidates)
+    except MissingKeyError as error:
+        raise InputError(f'{error}, as in {{ file = "...", variable = "..." }}') from None
+
+
 def read_numbers(path: Path, variable: object, usual: Sequence[str], what: str) -> np.ndarray:
-    """A table's numbers without its index, or an array, with no axis of length 1."""
+    """A table's numbers without its index and with any times first, or an array; squeezed."""
     if not is_table(path):
         with open_arrays(path) as arrays:
             lists = list(having(arrays, lambda array: array.size > 1))
-            return numeric(arrays, choose(arrays, variable, usual, lists)).squeeze()
+            return numeric(arrays, choose_named(arrays, variable, usual, lists)).squeeze()
     refuse_variable(variable)
     table = read_table(path)
     first = table.values[:, 0]
     if table.values.shape[1] == 2 and not (first % 1).any() and not rises(first):
         table = read_table(path, decimal=",")  # one column, which its commas split in two
-    numbers = np.delete(table.values, table.counters(), axis=1)
+    times = table.columns(TIME)
+    skipped = {*times, *table.counters()}
+    numbers = table.values[:, times + [c for c in range(table.values.shape[1]) if c not in skipped]]
     table.require_finite(what, numbers)
     return numbers.squeeze()
 

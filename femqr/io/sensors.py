@@ -6,9 +6,16 @@ from typing import Any
 import numpy as np
 
 from femqr.errors import InputError
-from femqr.io.arrays.named import choose, numeric, open_arrays, refuse_variable
+from femqr.io.arrays.named import numeric, open_arrays, refuse_variable
 from femqr.io.reading import naming, opening
-from femqr.io.references import calibrated, file_and_variable, is_report, names_file, read_numbers
+from femqr.io.references import (
+    calibrated,
+    choose_named,
+    file_and_variable,
+    is_report,
+    names_file,
+    read_numbers,
+)
 from femqr.io.tables.cells import Cell
 from femqr.io.tables.labels import refuse_shuffled
 from femqr.io.tables.reader import is_table, read_table
@@ -59,7 +66,7 @@ def labelled_points(
             table = read_table(path, decimal)
             return in_dimension(_table_points(table, dimension), dimension), table.labels
         with open_arrays(path) as arrays:
-            name = choose(arrays, variable, POINT_NAMES, list(arrays))
+            name = choose_named(arrays, variable, POINT_NAMES, list(arrays))
             points = checks.real_array(name, numeric(arrays, name))
         points = arrange_points(name, points, dimension, rows_first=name in _ROWS_FIRST)
         return in_dimension(points, dimension), []

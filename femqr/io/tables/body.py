@@ -13,6 +13,8 @@ from femqr.io.tables.sequences import rises
 from femqr.io.tables.table import Setting, as_text
 
 _SUMMARY = re.compile(r"(total|sum|mean|average|avg|median|min|max|std|stdev|count)\b", re.I)
+_WORD_AND_NUMBER = re.compile(r"[^\W\d]+\.? [-+]?\d*[.,]\d{3,}")  # too exact for a title
+_BOOKKEEPING = re.compile(r"\(\d*[.,]\d+\)|\d*[.,]\d+-")  # a spreadsheet's negative numbers
 _FEWEST_PLAIN_ROWS = 2  # that end a table beside which settings stand
 
 
@@ -28,6 +30,10 @@ class Row:
 
     def kind(self, column: int) -> str:
         return _kind(self.cells[column]) if column < len(self.cells) else "blank"
+
+    @property
+    def text(self) -> str:
+        return " ".join(map(as_text, self.cells)).strip()
 
     @property
     def has_numbers(self) -> bool:
@@ -102,14 +108,18 @@ def _refuse_damaged_edges(
         is_names = len(damaged) == len(filled) > 1 and not any(map(has_stray_bracket, cells))
         if damaged and not is_names and all(map(is_nearly_number, cells)):
             raise not_a_number(row.line, cells[0], damaged[0])
-    if len(filled) == 1 and len(body) > 2:  # a title such as "40 MHz" would pass for a row
-        for row in (body[0], body[-1]):
-            if any(row.cells[filled[0] + 1 :]) and not any(body[1].cells[filled[0] + 1 :]):
-                raise not_a_number(row.line, " ".join(map(as_text, row.cells)))
+    if len(filled) == 1 and len(body) > 2 and not any(body[1].cells[filled[0] + 1 :]):
+        for row in (body[0], body[-1]):  # a title such as "40 MHz" would pass for a row
+            if any(row.cells[filled[0] + 1 :]):
+                raise not_a_number(row.line, row.text)
+        for row in neighbours:
+            if _WORD_AND_NUMBER.fullmatch(row.text):
+                raise not_a_number(row.line, row.text)
     is_damaged = is_nearly_number if len(body) == 1 else has_stray_bracket
     for column in labels:
-        if is_damaged(cell := body[0].at([column])[0]):
-            raise not_a_number(body[0].line, cell, column)
+        for row in body:
+            if is_damaged(cell := row.at([column])[0]) or _BOOKKEEPING.fullmatch(str(cell)):
+                raise not_a_number(row.line, cell, column)
 
 
 def not_a_number(line: int, text: Cell, column: int = 0) -> InputError:

@@ -49,6 +49,10 @@ def read_table(path: Path, decimal: str | None = None) -> Table:
     ):
         separator = ";"  # a single column
     texts = [(number, split(line, separator)) for number, line in lines.items()]
+    if all(len(cells) == 1 for _, cells in texts):  # where "" above a number is a blank cell
+        for (_, cells), (_, below) in pairwise(texts):
+            if cells == [""] and re.match(r"[-+.,]*\d", below[0]):
+                cells[0] = "nan"
     decimal = decimal or _decimal_mark(texts, separator)
     rows = [Row(number, parse(cells, decimal)) for number, cells in texts if any(cells)]
     settings = take_side_settings(rows)

@@ -12,6 +12,7 @@ from femqr.io.tables.sequences import counts_up, is_index
 from femqr.io.tables.units import BRACKETS, LENGTH, unit_sizes
 
 # The patterns are matched against `plain_name`s.
+TIME = r"(t|time|times|zeit|temps|tiempo|tempo|x value)( \D*)?"
 _COUNTER = (
     r"((sample|point|row) ?)?(index|idx|id|number|num|no|nr)|samples?|point|row|sequence|seq|n|i"
     r"|unnamed 0|vtk ?original ?(indices|point ?ids)"

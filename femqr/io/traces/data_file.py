@@ -111,6 +111,7 @@ class DataFile:
         `origin` says who named the file. See Request for the other keywords.
         """
         placement = Placement.of(vars(self), self.dimension, self.decimal)
+        stated = self._stated()
         given = {
             key for keys in (self, conditioning) for key, v in vars(keys).items() if v is not None
         }
@@ -145,33 +146,36 @@ class DataFile:
                 gain=gain,
                 origin=f"{origin} {path}:",
                 _said=tuple(file.said),
-                **self._acquisition(file, request, points.shape[1]),
+                **self._acquisition(file, stated, request, points.shape[1]),
             )
         return OpenData(film, file, self._speed(file.sound_speed))
 
-    def _acquisition(self, file: StoredTraces, request: Request, dimension: int) -> dict[str, Any]:
-        """Keywords of Measurements: the user's, and else the file's.
-
-        Its normals hold only with its own positions.
-        """
+    def _stated(self) -> dict[str, Any]:
+        """The keywords of Measurements that the user gave, with their files read."""
         readers: dict[str, Callable[[Any], Any]] = {
             "spreading": str,
             "response": read_response,
-            "element": partial(read_element, dimension=dimension),
+            "element": partial(read_element, dimension=self.dimension),
             "channels": partial(read_channels, decimal=self.decimal),
         }
-        stated: dict[str, Any] = {
+        return {
             key: None if given is False else read(given)
             for key, read in readers.items()
             if (given := getattr(self, key)) is not None
         }
+
+    def _acquisition(
+        self, file: StoredTraces, stated: dict[str, Any], request: Request, dimension: int
+    ) -> dict[str, Any]:
+        """The file's keywords under the user's. Its normals hold only with its own positions."""
         own = in_case_units(file.acquisition, self.length_scale, self.time_scale)
+        face = own.get("element", {})
         if request.sensors:
-            own.get("element", {}).pop("normals", None)
+            face.pop("normals", None)
+        keys = own | stated
         if request.wants_normals:
-            normals = own.get("element", {}).get("normals")
-            stated["element"] = replace(stated["element"], normals=normals)
-        return own | stated
+            keys["element"] = replace(stated["element"], normals=face.get("normals"))
+        return keys | {"element": read_element(keys.get("element"), dimension)}
 
     def _speed(self, speed: float | Grid | None) -> float | Grid | None:
         factor = self.length_scale / self.time_scale

@@ -8,14 +8,13 @@ import numpy as np
 from femqr.errors import InputError
 from femqr.io.tables.labels import refuse_shuffled
 from femqr.io.tables.sequences import is_even, is_index, rises
-from femqr.io.tables.table import Table, as_text
+from femqr.io.tables.table import TIME, Table, as_text
 from femqr.io.tables.units import DURATION, SIGNAL, unit_in, unit_sizes
 from femqr.io.traces.axes import TraceArray, ask_for_layout, parse_layout
 from femqr.io.traces.instrument_header import noted_start, noted_step
 from femqr.io.traces.stored import Request, StoredTimes, StoredTraces, no_sensors
 from femqr.problem.measurements import FEWEST_SAMPLES
 
-_TIME = r"(t|time|times|zeit|temps|tiempo|tempo|x value)( \D*)?"
 _DOWN, _ACROSS = "samples x sensors", "sensors x samples"
 _FEWEST_LABELS = 4  # so many evenly spaced numbers are not taken for a chance in the signal
 _SAMPLES_PER_FAULT = 20  # a column that falls more often than this is no time
@@ -42,7 +41,7 @@ def traces_in_table(table: Table, request: Request) -> StoredTraces:
     if sensors is None:
         raise no_sensors([], [n for n in (width, width - 1, width - 2, width // 2) if n > 0])
     readings = {_DOWN: lambda: _down(table, sensors, request)}
-    if request.layout or not table.columns(_TIME):
+    if request.layout or not table.columns(TIME):
         readings[_ACROSS] = lambda: _across(table, sensors, request)
     if request.layout:
         stated = " x ".join(parse_layout(request.layout))
@@ -82,7 +81,7 @@ def _times(table: Table, reading: _Reading) -> StoredTimes:
 
 def _down(table: Table, sensors: int, request: Request) -> _Reading | None:
     """With a row for each sample."""
-    values, named = table.values, table.columns(_TIME)
+    values, named = table.values, table.columns(TIME)
     counters = [column for column in table.counters() if column not in named]
     rest = [column for column in range(values.shape[1]) if column not in named + counters]
     if not rest:

@@ -113,13 +113,21 @@ class Device:
 
 
 def _taps(frequencies: np.ndarray, gains: np.ndarray, lags: int) -> dict[str, Any]:
-    """For a curve in cycles per sample. Where it falls towards an end, it goes on falling to 0."""
+    """For a curve in cycles per sample, which is interpolated linearly, as the format says."""
     wanted = np.fft.rfftfreq(2 * lags + 1)
-    below, above = np.diff(gains)[[0, -1]] / np.diff(frequencies)[[0, -1]]
     curve = np.interp(wanted, frequencies, gains)
-    curve -= max(below, 0) * np.maximum(frequencies[0] - wanted, 0)
-    curve += min(above, 0) * np.maximum(wanted - frequencies[-1], 0)
-    return {"taps": np.roll(np.fft.irfft(curve.clip(0), 2 * lags + 1), lags), "origin": lags}
+    below, above = np.flatnonzero(wanted < frequencies[0]), np.flatnonzero(wanted > frequencies[-1])
+    curve[below[::-1]] = _tail(frequencies[2::-1], gains[2::-1], wanted[below[::-1]])
+    curve[above] = _tail(frequencies[-3:], gains[-3:], wanted[above])
+    return {"taps": np.roll(np.fft.irfft(curve, 2 * lags + 1), lags), "origin": lags}
+
+
+def _tail(frequencies: np.ndarray, gains: np.ndarray, beyond: np.ndarray) -> np.ndarray:
+    """Past its last points, a curve falls like the Gaussian through them, and never rises."""
+    if not gains.all():
+        return np.full(len(beyond), gains[-1])
+    logarithm = np.polynomial.Polynomial.fit(frequencies, np.log(gains), len(gains) - 1)
+    return np.exp(np.minimum.accumulate(logarithm(np.r_[frequencies[-1], beyond])))[1:]
 
 
 def account(arrays: Arrays, taken: dict[str, str], silent: Sequence[str]) -> list[Diagnostic]:

@@ -40,6 +40,7 @@ def test_taps_in_any_format(here):
         (TEXTS[0], {"origin": 0, "center": 1}, "unknown key 'center'"),
         ("t,h\n0,1\n0.5,2", {"origin": 0}, "keep only the taps"),
         ("1\nnan\n2", {"origin": 0}, "line 2: a tap is missing"),
+        ('tap\n""\n1\n2', {"origin": 0}, "line 2: a tap is missing"),
         ("0\n0", {"origin": 0}, "all zero"),
     ],
 )

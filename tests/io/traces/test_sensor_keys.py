@@ -94,7 +94,7 @@ def test_a_gain_is_divided_out_after_the_offset(here, data):
     clean, gain = np.pad(data.values, ((0, 0), (20, 0))), 3 + times / 10
     np.savez("a.npz", times=times, points=data.points, values=clean * gain + 7)
     np.savetxt("each.csv", gain)
-    Path("knots.csv").write_text("time,gain\n0,3\n29,5.9")
+    Path("knots.csv").write_text("gain,time\n3,0\n5.9,29")
     for stated in ("3 + t / 10", gain, "each.csv", {"file": "knots.csv"}):
         read = read_measurements("a.npz", gain=stated, remove_offset=True, end_time=25)
         assert_allclose(read.values, clean[:, :46], atol=1e-12)
