@@ -1,6 +1,7 @@
 """femqr's physics as a SciPy operator, for other people's solvers."""
 
 import math
+import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -16,6 +17,7 @@ from femqr.inverse.operator_engine import OperatorEngine
 from femqr.meshing.model import Model
 from femqr.problem import checks
 from femqr.problem.case import Case
+from femqr.problem.channels import Channels, check_channels
 from femqr.problem.domain import Domain
 from femqr.problem.measurements import Measurements
 from femqr.problem.medium import Medium
@@ -23,6 +25,7 @@ from femqr.problem.settings import Method
 from femqr.runtime.petsc import running
 from femqr.runtime.progress import Progress
 from femqr.signals.band import WHOLE_BAND, BandOptions, strong_band
+from femqr.signals.channels import Delay
 from femqr.signals.traces import Traces
 from femqr.trust.warnings import moved_sensors
 
@@ -61,7 +64,9 @@ def forward_operator(
         said = [*calibration.diagnostics, *engine.choices.diagnostics, *moved_sensors(engine)]
         Progress(comm, False).tell(said)
         warnings = [item.message for item in said if item.level == "warning"]
-        return ForwardOperator(engine, len(measurements.times), warnings)
+        channels = calibration.setup.channels or check_channels(measurements.channels)
+        channels = channels or Channels(gains=np.ones(len(measurements.points)))
+        return ForwardOperator(engine, measurements.times, channels, warnings)
 
 
 def _band(traces: Traces, model: Model, max_frequency: float | None) -> BandOptions:
@@ -83,19 +88,24 @@ class ForwardOperator(LinearOperator):
     transpose, to single precision.
     """
 
-    def __init__(self, engine: OperatorEngine, samples: int, warnings: list[str]) -> None:
+    def __init__(
+        self, engine: OperatorEngine, times: np.ndarray, channels: Channels, warnings: list[str]
+    ) -> None:
         self._map, traces, scaling = engine.operator, engine.traces, engine.model.scaling
         centres = scaling.bounds.mean(axis=0)
         self.axes = tuple(
             x * scaling.length + c for x, c in zip(self._map.pixels.axes, centres, strict=True)
         )
         self.inside = engine.model.on_grid(self._map.pixels.axes)[0]
-        self.image_shape, self.data_shape = self.inside.shape, (len(traces.sensors), samples)
+        self.image_shape, self.data_shape = self.inside.shape, (len(traces.sensors), len(times))
         self.engine, self.warnings = engine.name, warnings
         self.max_frequency = scaling.frequency(engine.choices.cutoff)
         # The user's samples and the engine's end together, but either may start earlier.
         self._shared = slice(traces.filled - len(traces.times), None)
         self._factors = traces.sensors.unit * (traces.weights[self._shared] > 0)
+        self._factors *= channels.gains[:, None]
+        self._delay = Delay.of(channels.delays, times)
+        self._lock = threading.Lock()  # products share the waves' buffers
         self._own_shape = traces.values.shape[1:]
         super().__init__(float, (math.prod(self.data_shape), math.prod(self.image_shape)))
 
@@ -114,18 +124,18 @@ class ForwardOperator(LinearOperator):
         peak = abs(given).max()
         if not math.isfinite(peak):
             raise InputError("the operator was given NaN or infinity; use 0 outside the domain")
-        with running(self._map.comm):
+        with self._lock, running(self._map.comm):
             return peak * apply(given / (peak or 1)).ravel()
 
     def _forward(self, image: np.ndarray) -> np.ndarray:
         traces = self._map.traces(self._map.waves(self._filtered(image.astype(np.float32))))
         values = np.zeros(self.data_shape)
         values[:, self._shared] = self._factors * traces[:, self._shared]
-        return values
+        return self._delay(values)
 
     def _backward(self, values: np.ndarray) -> np.ndarray:
         traces = np.zeros(self._own_shape, np.float32)
-        traces[:, self._shared] = self._factors * values[:, self._shared]
+        traces[:, self._shared] = self._factors * self._delay.adjoint(values)[:, self._shared]
         image = self._map.waves.adjoint(self._map.traces.adjoint(traces))
         return self._filtered(image).astype(float)
 

@@ -8,23 +8,28 @@ from typing import Any
 import numpy as np
 
 from femqr.calibration import phase
+from femqr.calibration.channels import fit_channels
 from femqr.calibration.lines import case_lines
+from femqr.calibration.ring import FittedRing
 from femqr.calibration.search import Search
-from femqr.calibration.setup import FittedRing, Setup
+from femqr.calibration.setup import Setup
 from femqr.calibration.speed_map.search import FoundMap, fit_speed_map
 from femqr.calibration.timing import ENTRIES, Timing, fit_timing, inseparable
 from femqr.calibration.trial import UNCHANGED, Recording
 from femqr.calibration.wall import as_stated
 from femqr.diagnostics import Diagnostic, note, warning
 from femqr.errors import InputError
-from femqr.heuristics import EVIDENCE
+from femqr.heuristics import EVIDENCE, NUISANCES
 from femqr.inverse.engine import Engine
 from femqr.inverse.least_squares import Advance
 from femqr.inverse.operator_engine import OperatorEngine
 from femqr.meshing.model import Model
+from femqr.problem.channels import Channels, check_channels
 from femqr.problem.fields import constant_value
+from femqr.problem.measurements import Measurements
 from femqr.problem.settings import CALIBRATIONS
 from femqr.signals.band import BandOptions, full_band
+from femqr.signals.channels import Delay
 from femqr.signals.response import SensorResponse
 
 _LEFT_OUT = 0.01  # the share of the signal, at the top of the band, that calibration does without
@@ -58,7 +63,7 @@ def calibrate(
 ) -> Calibration:
     """Collective: find what `method.calibrate` names, with a `quicker` engine if that takes it."""
     words, data = recording.method.calibrate, recording.data
-    _check(model, words)
+    _check(model, data, words)
     if words and quicker and quicker is not recording.kind:
         try:
             return calibrate(model, replace(recording, kind=quicker), advance=advance)
@@ -66,16 +71,25 @@ def calibrate(
             if "speed_map" in words:
                 raise
     asked = [name for name in ENTRIES if name in words]
-    ring = FittedRing.of(model, data.points) if "radius" in asked else None
+    of_ring = [name for name in asked if name in ("radius", "span")]
+    ring = FittedRing.of(model, data.points, of_ring[0]) if of_ring else None
     stated = Setup(model, float(data.times[0]), ring)
     timing, mapped = _timed(stated, recording, asked), None
     if "speed_map" in words:
         timing, mapped = _mapped(timing, recording, asked, advance)
     found = _reported(timing, mapped, recording) if asked or mapped else Calibration(stated, words)
-    return _with_phase(found, recording) if "phase" in words else found
+    found = _with_phase(found, recording) if "phase" in words else found
+    return _with_channels(found, recording, advance) if "channels" in words else found
 
 
-def _check(model: Model, words: Sequence[str]) -> None:
+def _check(model: Model, data: Measurements, words: Sequence[str]) -> None:
+    if "channels" in words:
+        Delay.of(np.diff(data.times[:2]), data.times)  # which refuses uneven times
+    if "channels" in words and len(data.points) < NUISANCES.fewest_channels:
+        raise InputError(
+            f'calibrate has "channels", which compares at least {NUISANCES.fewest_channels} of '
+            f"them, but there are {len(data.points)}; leave that word out"
+        )
     if "wall" in words and not model.wall.uncertain.any():
         raise InputError(
             'calibrate has "wall", but no part of the wall has a reflection or a thickness to '
@@ -141,6 +155,8 @@ def _reported(timing: Timing, mapped: FoundMap | None, recording: Recording) -> 
     if isinstance(wall := as_stated(setup.model.domain.wall), Mapping):
         values["wall"] = wall
     report = {name: values[name] for name in ENTRIES if name in words}
+    if found & {"radius", "span"}:
+        report["sensors"] = setup.points(recording.data.points).tolist()
     if mapped:
         model = setup.model
         speeds = model.scaling.speed / np.array([model.greatest_slowness, model.least_slowness])
@@ -154,6 +170,32 @@ def _reported(timing: Timing, mapped: FoundMap | None, recording: Recording) -> 
     report |= {"undetermined": undetermined, "focus": focus, "lines": lines}
     text = "\n".join(["Calibrated; in place of calibrate, the case can state:", *lines])
     return Calibration(setup, words, report, (*[note("calibration", text)] * bool(lines), *said))
+
+
+def _with_channels(found: Calibration, recording: Recording, advance: Advance) -> Calibration:
+    channels = fit_channels(recording, found.setup, advance)
+    if channels is None:
+        count, report = len(recording.data.points), found.report
+        stated = check_channels(recording.data.channels) or Channels(gains=np.ones(count))
+        report = report | {"undetermined": [*report.get("undetermined", ()), "channels"]}
+        text = (
+            "The channels were left as stated: no other gains and delays predict held-out "
+            "channels better."
+        )
+        found = replace(found, report=report | stated.as_lists())
+        return found.saying(note("calibration-rejected", text))
+    live = channels.gains != 0
+    text = (
+        f"Calibrated the channels: their gains scatter by {abs(channels.gains[live]).std():.0%}, "
+        f"and their delays by {channels.delays[live].std():.2g}"
+    )
+    for kind, which in (("inverted", channels.gains < 0), ("dead", ~live)):
+        text += f"; {which.sum()} channel(s) are {kind}" * bool(which.any())
+    text += (
+        '. With a copy of this report, a later case can state channels = "report.json" in [data].'
+    )
+    setup, report = found.setup.with_sensors(channels=channels), found.report | channels.as_lists()
+    return replace(found, setup=setup, report=report).saying(note("calibration", text))
 
 
 def _with_phase(found: Calibration, recording: Recording) -> Calibration:
@@ -202,7 +244,9 @@ def _with_phase(found: Calibration, recording: Recording) -> Calibration:
 
 
 def _turned(setup: Setup, views: phase.OppositeViews, radians: np.ndarray) -> Setup:
-    return setup.with_phase(phase.continued(views.frequencies / setup.model.scaling.time, radians))
+    return setup.with_sensors(
+        phase=phase.continued(views.frequencies / setup.model.scaling.time, radians)
+    )
 
 
 def _phase_helps(

@@ -133,12 +133,15 @@ def in_words(
         text = f"the traces suit a radius of about {radius:g} in place of {ring.radius:.6g}"
         if name == "span":
             text += f", and an arc whose angle is {math.exp(change[SPAN]):.3f} times the stated"
-        yield "geometry", "the sensors' positions", f"{text}. Measure them."
+        words = '"radius", "span"' if name == "span" else '"radius"'
+        text += f". Measure them, or set calibrate = [{words}] in [method]."
+        yield "geometry", "the sensors' positions", text
     if ring and name == "face":
         width = float(f"{ring.face_width(max(change[FACE], 0) * scaling.length):.2g}")
         text = (
             f"they seem to average the waves over a face about {width:g} wide, but are taken for "
-            "points. That blurs the image away from the centre; use smaller ones or a wider ring."
+            "points. That blurs the image away from the centre; state their true width as "
+            "element = { width = ... } in [data]."
         )
         yield "sensor-size", "the sensors' size", text
     if name == "map":
@@ -220,7 +223,7 @@ def _has_free_ring(trial: Trial) -> bool:
 def _may_be_faces(trial: Trial, late: float) -> bool:
     """Whether faces of a plausible size make the waves so `late`."""
     ring, length = trial.setup.ring, trial.setup.model.scaling.length
-    if not (ring and _has_free_ring(trial) and late > 0):
+    if not (ring and _has_free_ring(trial) and late > 0) or trial.traces.sensors.faces:
         return False
     return ring.face_width(late * length) < _WIDEST_FACE * ring.radius
 

@@ -20,8 +20,9 @@ from femqr.calibration.causes import (
     speed_look,
 )
 from femqr.calibration.residual_causes import residual_causes, uneven_channels
+from femqr.calibration.ring import FittedRing
 from femqr.calibration.search import Search
-from femqr.calibration.setup import FittedRing, Setup
+from femqr.calibration.setup import Setup
 from femqr.calibration.trial import LOWEST_BAND, UNCHANGED, Trial
 from femqr.diagnostics import Diagnostic, warning
 from femqr.errors import InputError

@@ -54,3 +54,7 @@ def _data(setup: Setup, found: Collection[str]) -> Iterator[str]:
     if "radius" in found:
         yield f"# in ring = {{ ... }}, or else multiply the sensors' radii by {setup.radius:.5g}:"
         yield f"# {_line(setup, 'radius')}"
+    if "span" in found:
+        yield f"# multiply the sensors' angles from the middle of their arc by {setup.span:.5g}"
+    if "radius" in found or "span" in found:
+        yield '# or, with a copy of this run\'s report: sensors = "report.json"'

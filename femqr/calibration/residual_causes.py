@@ -88,6 +88,7 @@ def uneven_channels(engine: Engine, linear: Estimate, index: int) -> list[Diagno
     text = (
         "The misfit seems to come from channels that differ from their neighbours: by about "
         f"{gains:.0%} in gain and {delays * engine.model.scaling.time:.1g} in delay, as a sensor "
-        "out of place has too. Calibrate them, or leave the worst out with drop_channels."
+        "out of place has too. "
+        'Set calibrate = ["channels"] in [method], or leave the worst out with drop_channels.'
     )
     return [warning("channels", text)]

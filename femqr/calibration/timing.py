@@ -1,4 +1,4 @@
-"""The speed, the time origin, the ring's radius, the wall and the damping, from a low band."""
+"""The speed, the time origin, the ring's geometry, the wall and the damping, from a low band."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +13,7 @@ from femqr.calibration.trial import (
     LEAK,
     RADIUS,
     SHEAR,
+    SPAN,
     SPEED,
     THICKNESS,
     UNCHANGED,
@@ -23,8 +24,8 @@ from femqr.diagnostics import Code, Diagnostic, note, warning
 from femqr.heuristics import EVIDENCE, FITTING
 
 # Of those that the data cannot tell apart, the first is kept longest.
-ENTRIES = {"sound_speed": SPEED, "start_time": DELAY, "radius": RADIUS, "wall": LEAK}
-ENTRIES |= {"damping": DECAY, "thickness": THICKNESS, "shear_speed": SHEAR}
+ENTRIES = {"sound_speed": SPEED, "start_time": DELAY, "radius": RADIUS, "span": SPAN}
+ENTRIES |= {"wall": LEAK, "damping": DECAY, "thickness": THICKNESS, "shear_speed": SHEAR}
 _RIGID = 0.98  # a reflection about which the search is mirrored
 
 type Curve = dict[str, list[float]]  # the `values` that were tried, and their `misfits`

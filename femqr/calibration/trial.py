@@ -16,11 +16,15 @@ import numpy as np
 from femqr.calibration.phase import has_opposite_views
 from femqr.calibration.setup import Setup
 from femqr.calibration.wall import WallChange
+from femqr.heuristics import NUISANCES
 from femqr.inverse.engine import Engine, Predictor
 from femqr.inverse.operator_engine import OperatorEngine
+from femqr.problem.element import Element
 from femqr.problem.measurements import Measurements
 from femqr.problem.settings import Method
 from femqr.signals.band import BandOptions, Spectrum, full_band
+from femqr.signals.channels import Delay
+from femqr.signals.faces import Faces
 from femqr.signals.fourier import phasors
 from femqr.signals.resampling import decimated, resampled
 from femqr.signals.response import SensorResponse
@@ -48,7 +52,6 @@ LONGEST_RECORD = 8.0  # half-widths after the sound from the domain's centre, th
 # Of least squares. Later ones find only what the sensors hardly see, but in a view from one side
 # that is all which tells one value from another.
 _MOST_ITERATIONS, _FROM_ONE_SIDE = 16, 200
-_ON_FACE = 5  # points
 _SPARE = 0.04  # the share of the record's end that is left to wide changes of the times
 _COMPARED = 0.8  # of the band; its sharp edge spoils the fit nearer to it
 _TAPER = 1.0  # periods of the band's top, over which the compared samples fade in and out
@@ -121,6 +124,9 @@ class Trial:
         shares = np.interp(frame.times, traces.times, self._window) * np.gradient(frame.times)
         self.noise_gain = len(frame.sensors) * float(shares @ shares)
         self._fitted: dict[bytes, np.ndarray] = {}
+        self.trust = np.ones(
+            len(traces.sensors)
+        )  # the weight of each channel's values, from 0 to 1
 
     @property
     def white_noise(self) -> np.ndarray:
@@ -134,9 +140,9 @@ class Trial:
         If some sensors are `unseen`, it is fitted without them, and their residual alone is given.
         """
         if unseen is not None:
-            return self._left(self._solved(change, ~unseen), unseen)
+            return self._left(self._solved(change, self.trust**2 * ~unseen), unseen)
         if (key := (change + 0.0).tobytes()) not in self._fitted:
-            self._fitted[key] = self._solved(change, None)
+            self._fitted[key] = self._solved(change, self.trust**2)
         return self._left(self._fitted[key], slice(None))
 
     def with_free_phase(self, is_free: bool = True) -> "Trial":
@@ -145,10 +151,21 @@ class Trial:
         other._has_free_phase = is_free
         return other
 
+    def with_channels(self, gains: np.ndarray, delays: np.ndarray) -> "Trial":
+        """The same trial, on traces without these gains and scaled delays."""
+        other, traces = copy.copy(self), self.traces
+        gains = np.where(abs(gains) < NUISANCES.least_gain, math.inf, gains)
+        values = Delay(-delays / traces.step)(traces.values) / gains[:, None]
+        other.traces, other._fitted = replace(traces, values=values), {}
+        other.measured = self._spectra(values[0], traces.times)
+        other.trust = np.minimum(abs(gains), 1) * np.isfinite(gains)
+        return other
+
     def change_to(self, other: Setup) -> np.ndarray:
         """The inverse of `changed`."""
         setup, change = self.setup, UNCHANGED.copy()
-        change[[SPEED, RADIUS]] = np.log([other.speed / setup.speed, other.radius / setup.radius])
+        for entry, name in ((SPEED, "speed"), (RADIUS, "radius"), (SPAN, "span")):
+            change[entry] = math.log(getattr(other, name) / getattr(setup, name))
         change[DELAY] = (other.delay - setup.delay) / setup.model.scaling.time
         change[DECAY] = (other.damping - setup.damping) / self._damping_unit
         change[_OF_WALL] = np.subtract(astuple(other.wall), astuple(setup.wall))[:3]
@@ -173,6 +190,7 @@ class Trial:
             speed=setup.speed * math.exp(change[SPEED]),
             delay=setup.delay + float(change[DELAY]) * setup.model.scaling.time,
             radius=setup.radius * math.exp(change[RADIUS]),
+            span=setup.span * math.exp(change[SPAN]),
             wall=WallChange(leak, thickness, shear),
             damping=setup.damping
             + max(change[DECAY] * self._damping_unit, -setup.values["damping"]),
@@ -195,7 +213,7 @@ class Trial:
             fine = max(min(fine, _SHELL_SHARE * band), min(band, _SHELL_BAND))
         return max(fine, min(band, _DEFOCUS_BAND) if self.setup.phase else 0)
 
-    def _solved(self, change: np.ndarray, seen: np.ndarray | None) -> np.ndarray:
+    def _solved(self, change: np.ndarray, seen: np.ndarray) -> np.ndarray:
         """The spectra of the fitted values, at the measured times."""
         self._before_solve()
         ring, own = self.setup.ring, self.engine.traces
@@ -208,7 +226,7 @@ class Trial:
         if self.setup.model.wall.shells:  # which the other axis of time must leave as it is
             wall = WallChange(0, change[THICKNESS] - as_speed, change[SHEAR], -change[SPEED])
         predict = self._predictor(growth, change[SPAN], face, wall)
-        fitted = predict(values / fading, seen)
+        fitted = predict(values / fading, seen.astype(np.float32))
         count = len(fitted.T)
         spectra = self._spectra(fitted * fading[:count], times[:count])
         # All ranks must take the same decisions, whatever their rounding.
@@ -223,22 +241,15 @@ class Trial:
 
     def _changed(self, growth: float, span: float, face: float, wall: WallChange) -> Predictor:
         model, ring, traces = self.setup.model, self.setup.ring, self.engine.traces
-        model, points = (
-            model.with_wall(wall) if wall else model,
-            model.scaling.unscale(traces.points),
-        )
         if ring:
-            points = ring.resized(points, math.exp(growth))
-            points = ring.widened(points, math.exp(span)) if span else points
-        if not (ring and face):
-            moved = traces.with_sensors(points=model.scaling.scale(points))
-            return self.kind(model, moved, self._method, self.engine.options).predictor()
-        points = ring.on_faces(points, ring.face_width(face * model.scaling.length), _ON_FACE)
-        traces = traces.of_sensors(np.arange(len(traces.sensors)).repeat(_ON_FACE))
-        traces = traces.with_sensors(points=model.scaling.scale(points))
-        engine = self.kind(model, traces, self._method, self.engine.options)
-        assert isinstance(engine, OperatorEngine)
-        return engine.predictor(_ON_FACE)
+            points = model.scaling.unscale(traces.points)
+            points = model.scaling.scale(ring.moved(points, math.exp(growth), math.exp(span)))
+            traces = traces.with_sensors(points=points)
+        if ring and face:
+            element = Element(width=ring.face_width(face * model.scaling.length))
+            traces = traces.with_sensors(faces=Faces.of(element, points, model.scaling.length))
+        model = model.with_wall(wall) if wall else model
+        return self.kind(model, traces, self._method, self.engine.options).predictor()
 
     def _left(self, fitted: np.ndarray, sensors: slice | np.ndarray) -> np.ndarray:
         """After the best gain at each frequency, and the best phase if that is calibrated too.

@@ -41,6 +41,9 @@ class Channels:
                 "sensors; give one of either for each sensor"
             )
 
+    def as_lists(self) -> dict[str, list[float]]:
+        return {"gains": self.gains.tolist(), "delays": self.delays.tolist()}
+
     def of_sensors(self, kept: np.ndarray) -> "Channels":
         """Those of some sensors."""
         return Channels(gains=self.gains[kept], delays=self.delays[kept])

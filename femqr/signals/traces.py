@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from femqr.errors import InputError
+from femqr.problem.channels import check_channels
 from femqr.problem.element import check_element
 from femqr.problem.measurements import Measurements
 from femqr.problem.scaling import Scaling
+from femqr.signals.channels import Delay
 from femqr.signals.faces import Faces
 from femqr.signals.response import SensorResponse
 from femqr.signals.sensors import Sensors
@@ -43,7 +45,10 @@ class Traces:
     def of(
         cls, data: Measurements, scaling: Scaling, on_wall: Callable[[np.ndarray], np.ndarray]
     ) -> "Traces":
-        """The samples from the pulse on. `on_wall` gives `flux` for scaled sensors."""
+        """The samples from the pulse on, without the channels' gains and delays.
+
+        `on_wall` gives `flux` for scaled sensors.
+        """
         points = scaling.scale_sensors(data.points)
         start, flux = int(np.searchsorted(data.times, 0)), on_wall(points)
         times = data.times[start:] / scaling.time
@@ -56,6 +61,9 @@ class Traces:
         steps = times[0] / np.median(np.diff(times))
         filled = min(round(steps), _MOST_FILLED) if steps > _LATE else 0
         frames = data.values.reshape(-1, *data.values.shape[-2:])
+        if channels := check_channels(data.channels):
+            gains = np.where(channels.gains == 0, math.inf, channels.gains)[:, None]
+            frames = Delay.of(-channels.delays, data.times)(frames) / gains
         values = np.zeros((*frames.shape[:2], filled + len(times)))
         np.multiply(frames[..., start:], (weights > 0) / unit, out=values[..., filled:])
         given = data.sample_weights
