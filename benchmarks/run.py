@@ -2,19 +2,22 @@
 
 python benchmarks/run.py [SECTION ...]
 
-By default: scans, nuisances, others, frames, vessels, walls, maps, steps, rivals, ranks
-and cavities.
+By default: scans, nuisances, sensors, others, frames, films, vessels, walls, maps, steps,
+rivals, ranks and cavities.
 Only if named, since they take long: paper, departures, sizes, kernels and compiling.
 """
 
 import sys
 from collections.abc import Callable
 
+from film_memory import films
 from full_band import frames, maps, nuisances, others, scans, steps, vessels, walls
 from paper_square import cavities, compiling, departures, kernels, paper, ranks, rivals, sizes
+from real_sensors import sensors
 from runs import Rows, reconstruct
 
-USUAL = (scans, nuisances, others, frames, vessels, walls, maps, steps, rivals, ranks, cavities)
+USUAL = (scans, nuisances, sensors, others, frames, films, vessels, walls, maps, steps)
+USUAL += (rivals, ranks, cavities)
 LONG = (paper, departures, sizes, kernels, compiling)
 
 

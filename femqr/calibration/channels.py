@@ -2,6 +2,9 @@
 
 The image and the channels are found in turn, on ever higher bands. Channels are taken to differ at
 random, so one that receives little stays near the usual gain and delay.
+
+Any error of the model can pass for gains and delays that change smoothly along the array. So those
+are kept only if they mend the fit. Otherwise a channel is only compared with its neighbours.
 """
 
 import math
@@ -10,14 +13,17 @@ import numpy as np
 
 from femqr.calibration.search import Search
 from femqr.calibration.setup import Setup
-from femqr.calibration.trial import UNCHANGED, Recording, Trial, data_band
+from femqr.calibration.trial import UNCHANGED, WIDEST_BAND, Recording, Trial, data_band
+from femqr.geometry.array_shape import neighbours
 from femqr.heuristics import EVIDENCE, NUISANCES
 from femqr.inverse.least_squares import Advance
+from femqr.inverse.validation import held_out
 from femqr.problem.channels import Channels, check_channels
 
-# Shares of the data's band, and the most rounds on each. On the first, a period's delay is small.
-_STAGES = ((0.25, 3), (0.6, 14))
-_SETTLED = 3e-4  # the change of the gains, and in radians of the delays, at which rounds end
+_BANDS = (0.25, 0.6)  # of the data's; on the first, a period's delay is still small
+_ROUNDS, _MOST_ROUNDS = 3, 25  # on each; and further ones, for the smooth changes
+_NEIGHBOURS = 9  # among which a channel is compared, itself included
+_SETTLED = 5e-4  # the change of the gains, and in radians of the delays, at which rounds end
 _LAGS = 65  # that are tried for each channel, over one period of the band's top
 _OVERSAMPLED = 2  # frequencies of a trial, for each that is independent
 
@@ -27,15 +33,20 @@ def fit_channels(recording: Recording, setup: Setup, advance: Advance) -> Channe
     frame = setup.traces(recording.data).strongest()
     band, time = setup.model.comm.bcast(data_band(frame)), setup.model.scaling.time
     gains, delays = np.ones(len(frame.sensors)), np.zeros(len(frame.sensors))
-    for done, (share, rounds) in enumerate(_STAGES):
-        trial = recording.trial(setup, False, share * band)
-        gains, delays = _settled(trial, gains, delays, rounds)
-        advance((done + 1) / len(_STAGES))
-    before, after = (
-        Search(each, []).unseen_misfit(UNCHANGED)
-        for each in (trial, trial.with_channels(gains, delays))
-    )
-    if after > EVIDENCE.kept * before:
+    for done, share in enumerate(_BANDS):
+        trial = recording.trial(setup, False, min(share * band, share / _BANDS[-1] * WIDEST_BAND))
+        gains, delays = _settled(trial, gains, delays, _ROUNDS)
+        advance((done + 1) / (len(_BANDS) + 1))
+    search = Search(trial, [])
+    if search.is_mended(search.misfit(UNCHANGED), _misfit(trial, gains, delays)):
+        if not trial.is_one_sided:  # where smooth changes would only wander off
+            gains, delays = _settled(trial, gains, delays, _MOST_ROUNDS)
+    else:
+        near = neighbours(frame.points, _NEIGHBOURS)
+        gains = gains / np.median(abs(gains[near]), axis=1).clip(NUISANCES.least_gain)
+        delays = _without_trend(delays - np.median(delays[near], axis=1), frame.points)
+    unseen = held_out(frame.points)
+    if _misfit(trial, gains, delays, unseen) > EVIDENCE.kept * search.unseen_misfit(UNCHANGED):
         return None
     gains, delays = gains * (abs(gains) >= NUISANCES.least_gain), delays * time
     if stated := check_channels(recording.data.channels):
@@ -43,7 +54,20 @@ def fit_channels(recording: Recording, setup: Setup, advance: Advance) -> Channe
     return Channels(gains=gains / abs(gains[gains != 0]).mean(), delays=delays * (gains != 0))
 
 
-def _settled(trial: Trial, gains: np.ndarray, delays: np.ndarray, rounds: int) -> tuple[np.ndarray, np.ndarray]:
+def _misfit(
+    trial: Trial, gains: np.ndarray, delays: np.ndarray, unseen: np.ndarray | None = None
+) -> float:
+    """Of the traces as they were recorded, in the measure of `Search`."""
+    corrected, some = trial.with_channels(gains, delays), slice(None) if unseen is None else unseen
+    predicted = corrected.measured[some] - corrected.residual(UNCHANGED, unseen)
+    factors = gains[some, None] * np.exp(-1j * np.outer(delays[some], trial.frequencies))
+    left = trial.measured[some] - factors * predicted
+    return Search(trial, []).share(left * math.sqrt(len(gains) / len(left)))
+
+
+def _settled(
+    trial: Trial, gains: np.ndarray, delays: np.ndarray, rounds: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Rounds of `_improved`. The image takes up a part of each error, so they are extrapolated.
 
     That is Anderson's method, which mixes the last results so that their changes cancel best.

@@ -19,7 +19,7 @@ from femqr.calibration.trial import (
     UNCHANGED,
     Trial,
 )
-from femqr.heuristics import NUISANCES
+from femqr.heuristics import EVIDENCE, NUISANCES
 from femqr.inverse.validation import held_out
 from femqr.signals.cosines import averaging
 
@@ -79,6 +79,11 @@ class Search:
             return self.misfit(change)
         unseen = held_out(points)
         return self.share(self._trial.residual(change, unseen=unseen) / math.sqrt(unseen.mean()))
+
+    def is_mended(self, before: float, after: float) -> bool:
+        """Whether a change of the misfit removes most of what the noise does not explain."""
+        noise = self.share_of(self._trial.white_noise) ** 2
+        return max(after**2 - noise, 0) < EVIDENCE.mended * (before**2 - noise)
 
     def share(self, residual: np.ndarray) -> float:
         """A residual over the traces, as a geometric mean over the frequencies.

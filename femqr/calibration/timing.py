@@ -104,8 +104,7 @@ def _objection(
     before, after = search.misfit(stated), search.misfit(found)
     if after > EVIDENCE.kept * before:
         return note, "what was stated fits about as well as anything that was tried"
-    noise, unseen = search.share_of(trial.white_noise) ** 2, search.unseen_misfit(found)
-    is_mended = max(after**2 - noise, 0) < EVIDENCE.mended * (before**2 - noise)
+    unseen, is_mended = search.unseen_misfit(found), search.is_mended(before, after)
     if trial.is_one_sided and not is_mended:
         return warning, "no value mends the fit, and from one side nothing less is evidence"
     if unseen > EVIDENCE.kept * search.unseen_misfit(stated) or (

@@ -46,7 +46,7 @@ _COARSE_SHARE, _FINE_SHARE = 0.25, 0.5  # of the data's band
 _SHELL_SHARE, _SHELL_BAND = 0.3, 45.0
 _DEFOCUS_BAND = 60.0  # beside a free phase a wrong speed is a mere defocus, which needs this band
 _COARSE_RADIANS = 50.0  # that the coarse band's top may turn in the typical time of travel
-_WIDEST_BAND = 150.0  # a wider one finds no better values, and costs as much as the image
+WIDEST_BAND = 150.0  # a wider one finds no better values, and costs as much as the image
 _COARSE_SENSORS = 96  # in 2D, enough for that band
 LONGEST_RECORD = 8.0  # half-widths after the sound from the domain's centre, that are used
 # Of least squares. Later ones find only what the sensors hardly see, but in a view from one side
@@ -205,10 +205,10 @@ class Trial:
     def _band(self, frame: Traces, coarse: bool) -> float:
         band = data_band(frame)
         if self.is_one_sided:  # the valleys are wide, and too shallow for a low band
-            return min(band, _WIDEST_BAND)
+            return min(band, WIDEST_BAND)
         if coarse:
             return min(_COARSE_SHARE * band, _COARSE_RADIANS / self.travel)
-        fine = min(_FINE_SHARE * band, _WIDEST_BAND)
+        fine = min(_FINE_SHARE * band, WIDEST_BAND)
         if self.setup.model.wall.shells:
             fine = max(min(fine, _SHELL_SHARE * band), min(band, _SHELL_BAND))
         return max(fine, min(band, _DEFOCUS_BAND) if self.setup.phase else 0)
@@ -258,8 +258,10 @@ class Trial:
         contrast, or for an error of the phase.
         """
         fitted, measured = fitted[sensors], self.measured[sensors]
-        overlap = (fitted.conj() * measured).sum(axis=0)
-        gains = overlap / np.maximum((abs(fitted) ** 2).sum(axis=0), 1e-200)
+        weights = self.trust[sensors] ** 2
+        gains = (
+            weights @ (fitted.conj() * measured) / np.maximum(weights @ abs(fitted) ** 2, 1e-200)
+        )
         return measured - fitted * (gains if self._has_free_phase else gains.real)
 
     def _spectra(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -12,16 +12,21 @@ def facing(points: np.ndarray) -> np.ndarray:
     A sensor looks at the centre of curvature of the whole array, or else of its neighbours. Where
     those leave a choice, as a line in 3D does, it looks as nearly as it can at the origin.
     """
-    from scipy.spatial import KDTree
-
     normals, is_exact = _normals(points, points)
     if not is_exact:
         places = np.unique(points, axis=0)
-        near = KDTree(places).query(points, min(_NEIGHBOURS[points.shape[1]], len(places)))[1]
+        near = neighbours(places, _NEIGHBOURS[points.shape[1]], points)
         normals = np.concatenate(
             [_normals(places[some], at[None])[0] for some, at in zip(near, points, strict=True)]
         )
     return _unit(normals, np.eye(points.shape[1])[-1])
+
+
+def neighbours(points: np.ndarray, count: int, of: np.ndarray | None = None) -> np.ndarray:
+    """The numbers of so many points that lie nearest to each of some others, or of themselves."""
+    from scipy.spatial import KDTree
+
+    return KDTree(points).query(points if of is None else of, min(count, len(points)))[1]
 
 
 def face_axes(points: np.ndarray, normals: np.ndarray) -> np.ndarray:

@@ -154,7 +154,7 @@ FAULTS = {
     "a key without effect": (lambda: in_square(nonnegative=True), "unused-setting"),
 }
 # These are raised in test_nuisances.py and test_folder.py.
-ELSEWHERE = {"speed-map", "medium", "rays", "validation", "output"}
+ELSEWHERE = {"file", "engine", "speed-map", "medium", "rays", "validation", "output"}
 
 
 @pytest.mark.parametrize("fault", FAULTS)

@@ -1,4 +1,4 @@
-"""visibility.png, sound_speed.png and focus.png: what the sensors see, and what was calibrated."""
+"""The pictures of what the sensors see, and of what was calibrated."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -71,4 +71,17 @@ def focus_figure(solution: Solution) -> Figure:
         panel.set(xlabel=name, ylabel="misfit on a low band, %", title=f"found: {best:.5g}")
         panel.set_ylim(bottom=0)
         panel.locator_params(nbins=5)
+    return figure
+
+
+def channels_figure(solution: Solution) -> Figure:
+    """Each channel's gain and delay, as they were calibrated."""
+    found = solution.report["calibration"]
+    figure = Figure(figsize=(6.4, 4), layout="constrained")
+    panels = figure.subplots(2, 1, sharex=True)
+    for panel, name, usual in zip(panels, ("gain", "delay"), (1, 0), strict=True):
+        panel.axhline(usual, color="black", linewidth=0.6)
+        panel.plot(found[f"{name}s"], "o", markersize=2.5)
+        panel.set(ylabel=name)
+    panels[-1].set(xlabel="sensor")
     return figure

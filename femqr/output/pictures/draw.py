@@ -4,16 +4,25 @@ from mpi4py import MPI
 
 from femqr.output.solution import Solution
 
-PICTURES = ("source.png", "traces.png", "visibility.png", "sound_speed.png", "focus.png")
+PICTURES = (
+    "source.png",
+    "traces.png",
+    "visibility.png",
+    "sound_speed.png",
+    "focus.png",
+    "channels.png",
+)
 
 
 def draw_pictures(solution: Solution, notes: list[str], comm: MPI.Intracomm) -> dict[str, bytes]:
     """Collective: PNG files by name. One that cannot be drawn adds to `notes` and is left out."""
     local: dict[str, bytes | str] = {}
+    found = solution.report.get("calibration", {})
     is_empty = {
         "visibility.png": solution.visibility.is_complete,
-        "sound_speed.png": "speed_map" not in solution.report.get("calibration", {}),
-        "focus.png": not solution.report.get("calibration", {}).get("focus"),
+        "sound_speed.png": "speed_map" not in found,
+        "focus.png": not found.get("focus"),
+        "channels.png": "gains" not in found,
     }
     wanted = [name for name in PICTURES if not is_empty.get(name)]
     for name in wanted[comm.rank :: comm.size]:

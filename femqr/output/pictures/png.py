@@ -7,7 +7,12 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image, ImageOps
 
-from femqr.output.pictures.checks import focus_figure, speed_figure, visibility_figure
+from femqr.output.pictures.checks import (
+    channels_figure,
+    focus_figure,
+    speed_figure,
+    visibility_figure,
+)
 from femqr.output.pictures.source import source_figure
 from femqr.output.pictures.traces import traces_figure
 from femqr.output.solution import Solution
@@ -18,6 +23,7 @@ _FIGURES = {
     "visibility.png": visibility_figure,
     "sound_speed.png": speed_figure,
     "focus.png": focus_figure,
+    "channels.png": channels_figure,
 }
 _DOTS_PER_INCH = 200
 _MARGIN = 12  # pixels
