@@ -23,13 +23,12 @@ class Conditioning:
     frames: int | Sequence[int] | None = None
     end_time: float | None = None
     drop_channels: str | Sequence[int | str] = ()
-    remove_offset: bool | None = None
+    remove_offset: bool = False
     mute: float | None = None
     lowpass: float | None = None
 
     def __post_init__(self) -> None:
-        if self.remove_offset is not None:
-            checks.flag("remove_offset", self.remove_offset)
+        checks.flag("remove_offset", self.remove_offset)
         if self.mute is not None:
             checks.number("mute", self.mute, minimum=0)
         for name in ("end_time", "lowpass"):

@@ -112,9 +112,6 @@ class DataFile:
         """
         placement = Placement.of(vars(self), self.dimension, self.decimal)
         stated = self._stated()
-        given = {
-            key for keys in (self, conditioning) for key, v in vars(keys).items() if v is not None
-        }
         request = Request(
             variable=self.variable,
             layout=self.layout,
@@ -122,7 +119,7 @@ class DataFile:
             mask_pitch=self.mask_pitch,
             sensors=placement.count,
             dimension=self.dimension,
-            stated=given,
+            stated=[key for key, value in vars(self).items() if value is not None],
             has_time_scale=self.time_scale != 1,
             wants_speed=wants_speed,
             wants_normals=isinstance(self.element, Mapping) and "normals" not in self.element,
@@ -133,8 +130,8 @@ class DataFile:
             may_lack_some = placement.is_calibrated and np.size(conditioning.drop_channels) > 0
             file = self._traces(files, path, request, may_lack_some)
             file, points = placement.place(file, self.dimension, self.length_scale)
-            if conditioning.remove_offset is None:
-                conditioning = replace(conditioning, remove_offset=file.has_offset)
+            if file.has_offset:
+                conditioning = replace(conditioning, remove_offset=True)
             times, held = self._times(file, conditioning, crossing_time, whole)
             gain = None if self.gain is None else read_gain(self.gain, times, file.values.shape[2])
             film = StoredFilm(

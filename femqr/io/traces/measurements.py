@@ -42,7 +42,7 @@ def read_measurements(
     frames: int | Sequence[int] | None = None,
     end_time: float | None = None,
     drop_channels: str | Sequence[int | str] = (),
-    remove_offset: bool | None = None,
+    remove_offset: bool = False,
     mute: float | None = None,
     lowpass: float | None = None,
 ) -> Measurements:

@@ -39,7 +39,7 @@ def acquisition(
             said.append(f"Its {name} is the sensors' response, with no delay at the middle tap.")
         else:
             said.append(f"Its {name} is not one list of taps, and was not used.")
-    if has_offset(arrays, traces) and "remove_offset" not in request.stated:
+    if has_offset(arrays, traces):
         said.append("Its counts are unsigned, so each trace's resting level was subtracted.")
     if "spreading" not in request.stated and request.dimension != 3:
         said.append(

@@ -130,7 +130,6 @@ def test_patatos_unsigned_counts_lose_their_offset(here, ring):
     counts[..., 10] += 5
     file = write_patato("p.hdf5", counts, ring[1], 2e6, np.eye(12)[6])
     assert_array_equal(read_measurements(file).values, counts[0, 0] - 2048)
-    assert_array_equal(read_measurements(file, remove_offset=False).values, counts[0, 0])
 
 
 def test_the_nearest_attribute_counts_unless_the_rate_is_stated(here, data):
