@@ -31,20 +31,25 @@ INLINE floats of_cell(const int frames, int cell, const floats *numbers)
     return frames == 1 ? *numbers : ((const float *)numbers)[cell] - (floats){0};
 }
 
+/* The wave at one node of each cell, or of that cell. */
+INLINE floats read_node(const int frames, int cell, const int32_t *node, const float *u)
+{
+    if (frames > 1) return AT(u + (int64_t)LANES * node[cell]);
+    return (floats){u[node[0]], u[node[1]], u[node[2]], u[node[3]],
+                    u[node[4]], u[node[5]], u[node[6]], u[node[7]]};
+}
+
 INLINE void gather(const int frames, int cell, const int size, const int32_t *nodes, const float *u,
                    floats *x)
 {
-    for (int a = 0; a < size; a++, nodes += LANES)
-        x[a] = frames > 1 ? AT(u + (int64_t)LANES * nodes[cell])
-                          : (floats){u[nodes[0]], u[nodes[1]], u[nodes[2]], u[nodes[3]],
-                                     u[nodes[4]], u[nodes[5]], u[nodes[6]], u[nodes[7]]};
+    for (int a = 0; a < size; a++) x[a] = read_node(frames, cell, nodes + LANES * a, u);
 }
 
 INLINE void scatter(const int frames, int cell, const int size, const int32_t *nodes,
                     const floats *y, float *force)
 {
     if (frames > 1) {
-#pragma GCC unroll 6
+#pragma GCC unroll 18
         for (int a = 0; a < size; a++) AT(force + (int64_t)LANES * nodes[LANES * a + cell]) += y[a];
         return;
     }

@@ -42,35 +42,58 @@ INLINE void multiply(const int frames, int cell, const int size, const int terms
         floats one = y[a] + ENTRY(n) * first + both * second;
         floats other = y[a + 1] + ENTRY(n + 2) * second + both * first;
         n += 3;
-#pragma GCC unroll 2
-        for (int b = a + 2; b < size; b++, n += 2) {
-            const floats p = ENTRY(n), q = ENTRY(n + 1);
-            one += p * x[b], other += q * x[b], y[b] = y[b] + p * first + q * second;
+#define COLUMN(b, one, other)                                                                      \
+    {                                                                                              \
+        const floats p = ENTRY(n), q = ENTRY(n + 1);                                               \
+        one += p * x[b], other += q * x[b], y[b] = y[b] + p * first + q * second, n += 2;          \
+    }
+        /* With the entries at hand, a step would wait for the last; so every second has its own sums. */
+        floats one_more = {0}, other_more = {0};
+        for (int b = a + 2; b < size; b += 2) {
+            COLUMN(b, one, other)
+            if (frames > 1) COLUMN(b + 1, one_more, other_more)
+            else COLUMN(b + 1, one, other)
         }
-        y[a] = one, y[a + 1] = other;
+        y[a] = frames > 1 ? one + one_more : one, y[a + 1] = frames > 1 ? other + other_more : other;
     }
 }
 
-/* Cells that share one whole `matrix`, in an even number of batches. Two vectors go through the
- * product together, so that an entry is loaded once for both; `rows` sums of each stay in registers. */
-INLINE void alike(const int frames, const int size, const int rows, int64_t batches,
-                  const float *restrict matrix, const int32_t *nodes, const float *u, float *force)
+/* y = matrix^T x, without the first few numbers of x. So many `rows` of y stay in registers. */
+INLINE void dense(const int size, const int skipped, const int rows, const float *restrict matrix,
+                  const floats *restrict x, floats *restrict y)
 {
-#define BOTH _Pragma("GCC unroll 2") for (int k = 0; k < 2; k++)
-#define EACH_ROW _Pragma("GCC unroll 6") for (int r = 0; r < rows; r++)
-    for (; batches; batches -= 2, nodes += 2 * size * LANES)
+#define EACH_ROW _Pragma("GCC unroll 11") for (int r = 0; r < rows; r++)
+    for (int a = 0; a < size; a += rows) {
+        floats sums[11];
+        EACH_ROW sums[r] = (floats){0};
+        for (int b = skipped; b < size; b++) EACH_ROW sums[r] += matrix[size * b + a + r] * x[b];
+        EACH_ROW y[a + r] = sums[r];
+    }
+}
+
+/* Cells that share a matrix. If they are symmetric, their first few nodes and their last few are
+ * `pairs` of images of each other. The matrix then falls into two `blocks`, for the sums and for the
+ * differences of those, which halves the work. Any other node is added to itself. */
+INLINE void alike(const int frames, const int size, const int pairs, const int rows, int64_t batches,
+                  const float *blocks, const int32_t *nodes, const float *u, float *force)
+{
+    const int sums = size - pairs;
+    for (; batches--; nodes += size * LANES)
         for (int cell = 0; cell < frames; cell++) {
-            floats x[2][LARGEST], y[2][LARGEST];
-            BOTH gather(frames, cell, size, nodes + k * size * LANES, u, x[k]);
-            for (int a = 1; a < size; a++) BOTH x[k][a] -= x[k][0];
-            for (int a = 0; a < size; a += rows) {
-                floats sums[2][6];
-                EACH_ROW BOTH sums[k][r] = (floats){0};
-                for (int b = 1; b < size; b++)
-                    EACH_ROW BOTH sums[k][r] += matrix[size * b + a + r] * x[k][b];
-                EACH_ROW BOTH y[k][a + r] = sums[k][r];
+            floats even[LARGEST], odd[LARGEST / 2], y[LARGEST], turn[LARGEST / 2], first;
+#define NODE(a) read_node(frames, cell, nodes + LANES * (a), u)
+#pragma GCC unroll 11
+            for (int a = 0; a < sums; a++) {
+                const floats one = NODE(a), other = a < pairs ? NODE(sums + a) : one;
+                if (a < pairs) odd[a] = one - other;
+                if (a) even[a] = one + other - first;
+                else first = one + other;
             }
-            BOTH scatter(frames, cell, size, nodes + k * size * LANES, y[k], force);
+            dense(sums, 1, rows, blocks, even, y);
+            dense(pairs, 0, rows < pairs ? rows : pairs, blocks + sums * sums, odd, turn);
+#pragma GCC unroll 16
+            for (int a = 0; a < pairs; a++) y[sums + a] = y[a] - turn[a], y[a] += turn[a];
+            scatter(frames, cell, size, nodes, y, force);
         }
 }
 
@@ -91,22 +114,31 @@ INLINE void cells(const int frames, const int size, const int terms, int64_t bat
     }
 }
 
-/* force += K u. With 3 or 6 `terms`, `data` has each cell's metric, and with 0 all its entries.
- * With 1 the cells are alike, and `table` is their matrix. */
+/* force += K u. With 3 or 6 `terms`, `data` has each cell's metric, and with 0 all its entries. */
 void add_stiffness(int64_t frames, int64_t size, int64_t terms, int64_t batches, const float *table,
                    const int32_t *nodes, const floats *data, const float *u, float *force)
 {
     FLUSH_BEGIN;
 #define CELLS(size, terms) cells(frames, size, terms, batches, table, nodes, data, u, force)
-#define ALIKE(size, rows) alike(frames, size, rows, batches, table, nodes, u, force)
 #define SIZED(usual, terms) if (size == usual) CELLS(usual, terms); else CELLS(size, terms)
     WITH_CONSTANT_FRAMES(
         if (terms == 0) CELLS(size, 0);
-        else if (terms == 1 && size == 18) ALIKE(18, 6);
-        else if (terms == 1 && size == 32) ALIKE(32, 4);
-        else if (terms == 1) ALIKE(size, 4);
         else if (terms == 3) { SIZED(18, 3); }
         else { SIZED(32, 6); })
+    FLUSH_END;
+}
+
+/* The same for cells that are alike. `_PAIRS` in stepping/kernels.py lists the symmetric kinds. */
+void add_alike(int64_t frames, int64_t size, int64_t pairs, int64_t batches, const float *blocks,
+               const int32_t *nodes, const float *u, float *force)
+{
+    FLUSH_BEGIN;
+#define ALIKE(size, pairs, rows) alike(frames, size, pairs, rows, batches, blocks, nodes, u, force)
+    WITH_CONSTANT_FRAMES(
+        if (size == 18 && pairs) ALIKE(18, 7, 11);
+        else if (pairs) ALIKE(32, 16, 8);
+        else if (size % 8 == 0) ALIKE(size, 0, 8);
+        else ALIKE(size, 0, 6))
     FLUSH_END;
 }
 

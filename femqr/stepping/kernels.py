@@ -5,6 +5,7 @@ A wave or a force has a row for each node. If it has columns, those are LANES fr
 
 import math
 from collections.abc import Callable
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from femqr.stepping.elements import LumpedElement
 
 _BLOCK = 12  # the rows of the solid's tables are padded to a multiple of it
 _ALIKE = 1e-4  # the share by which the metrics of cells that share a matrix may differ
+_PAIRS = {18: 7, 32: 16}  # of nodes, in the symmetric cells of each size that leapfrog.c knows
 _COMMON = 0.01  # the share of the cells from which on a shape is worth a matrix of its own
 
 type Action = Callable[[], None]
@@ -41,12 +43,11 @@ class CellKernels:
         hashes = keys @ np.random.default_rng(0).integers(2**62, size=keys.shape[1])
         _, shapes, counts = np.unique(hashes, return_inverse=True, return_counts=True)
         actions, rest = [], np.ones(len(metrics), bool)
-        for shape in np.flatnonzero(counts >= max(_COMMON * len(metrics), 2 * LANES)):
+        for shape in np.flatnonzero(counts >= max(_COMMON * len(metrics), LANES)):
             alike = np.flatnonzero(shapes == shape)
-            alike = alike[: len(alike) - len(alike) % (2 * LANES)]
+            alike = alike[: len(alike) // LANES * LANES]
             matrix = np.tensordot(metrics[alike].mean(axis=0), self._blocks, 1)
-            matrix = np.pad(matrix, (0, self._size - len(matrix))).astype(np.float32)
-            actions.append(self._stiffness(1, matrix, numbers[alike], metrics[:0]))
+            actions.append(self._alike(matrix, numbers[alike]))
             rest[alike] = False
         others = self._stiffness(metrics.shape[1], self._table, numbers[rest], metrics[rest])
         return [*actions, others]
@@ -69,6 +70,19 @@ class CellKernels:
         action = bound("add_layer", self._frames, self._size, axes, len(nodes), *arrays)
         return [action] if len(nodes) else [], memory
 
+    def _alike(self, matrix: np.ndarray, numbers: np.ndarray) -> Action:
+        matrix = np.pad(matrix, (0, self._size - len(matrix)))
+        own, images = np.arange(self._size), _symmetry(self._element, matrix)
+        paired, single = own[own < images], own[own == images]
+        first, pairs = np.r_[paired, single], len(paired)
+        even = (matrix[first] + matrix[images[first]])[:, first] / 2
+        even[pairs:] /= 2
+        odd = (matrix[paired] - matrix[images[paired]])[:, paired] / 2
+        blocks = np.r_[even.ravel(), odd.ravel()].astype(np.float32)
+        nodes = self._nodes(numbers, np.r_[first, images[paired]])
+        sizes = self._frames, self._size, pairs, len(nodes)
+        return bound("add_alike", *sizes, blocks, nodes, *self._vectors)
+
     def _stiffness(
         self, terms: int, table: np.ndarray, numbers: np.ndarray, data: np.ndarray
     ) -> Action:
@@ -76,8 +90,20 @@ class CellKernels:
         arrays = table, nodes, _batched(data), *self._vectors
         return bound("add_stiffness", self._frames, self._size, terms, len(nodes), *arrays)
 
-    def _nodes(self, numbers: np.ndarray) -> np.ndarray:
-        return _batched(np.c_[numbers, numbers[:, :1]][:, : self._size], np.int32)
+    def _nodes(self, numbers: np.ndarray, order: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return _batched(np.c_[numbers, numbers[:, :1]][:, : self._size][:, order], np.int32)
+
+
+def _symmetry(element: LumpedElement, matrix: np.ndarray) -> np.ndarray:
+    """Each node's image under a reflection or a half turn that keeps a cell's matrix, or itself."""
+    own, shares = np.arange(len(matrix)), np.c_[1 - element.nodes.sum(axis=1), element.nodes]
+    for corners in permutations(range(shares.shape[1])) if len(own) in _PAIRS else ():
+        images = abs(shares[:, None, corners] - shares).sum(axis=2).argmin(axis=1)
+        is_known = (images[images] == own).all() and (own < images).sum() == _PAIRS[len(own)]
+        change = abs(matrix[images][:, images] - matrix).max()
+        if is_known and change < _ALIKE * abs(matrix).max():
+            return np.asarray(images)
+    return own
 
 
 def frames_of(wave: np.ndarray) -> int:
