@@ -203,7 +203,7 @@ def _too_fine(batch: _Batch) -> list[Diagnostic]:
     if not 0 < _TOO_COARSE * image.pixel < min(axis[1] - axis[0] for axis in image.axes):
         return []
     text = (
-        f"One of the frames {numbers[0]} to {numbers[-1]} has finer detail than the film's grid "
-        "holds. To see that, reconstruct those by themselves, with frames in [data]."
+        f"At least one of the frames {numbers} has finer detail than the film's grid holds. To "
+        "see that, reconstruct those by themselves, with frames in [data]."
     )
     return [warning("band-limited", text)]

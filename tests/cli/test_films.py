@@ -56,6 +56,7 @@ file = "film.npz"
 # Frame 11 is the strongest. No two have the same source.
 WAVES = [StandingWaves("neumann", {(1,): 1 + (k == 11), (2,): k / 20}) for k in range(20)]
 RING, TIMES = ring(1.6, 32), np.linspace(0, 3.2, 130)
+SHARP, FINE = Blobs((((0.3, 0.1), 0.03, 0.1),)), (ring(1.5, 128), np.linspace(0, 2.7, 230))
 
 
 def write_case(text, frames):
@@ -374,9 +375,7 @@ def test_a_resumed_film_has_the_files_and_the_report_of_one_in_memory():
 
 
 def test_a_weak_sharp_frame_is_not_blurred_in_any_order():
-    sharp = Blobs((((0.3, 0.1), 0.03, 0.1),))
-    points, times = ring(1.5, 128), np.linspace(0, 2.7, 230)
-    frames = [each.far_data(points, times) for each in (SPOTS, sharp)]
+    frames = [each.far_data(*FINE) for each in (SPOTS, SHARP)]
     found = []
     for order in ([0, 0, 1], [1, 0, 0]):
         write_case(WATER, [noisy(frames[kind], 0.01) for kind in order])
@@ -384,7 +383,7 @@ def test_a_weak_sharp_frame_is_not_blurred_in_any_order():
         found.append(images()["source"][[order.index(0), order.index(1)]])
     x = images()["x"]
     assert len(x) > 400
-    assert error(found[0][1], sharp.source(*np.ix_(x, x))) < 0.1
+    assert error(found[0][1], SHARP.source(*np.ix_(x, x))) < 0.1
     np.testing.assert_allclose(*found, atol=1e-4)
 
 
@@ -402,3 +401,13 @@ def test_a_calibration_is_not_repeated(monkeypatch):
     assert (
         max(error(v, SPOTS.source(*np.ix_(found["x"], found["y"]))) for v in found["source"]) < 0.1
     )
+
+
+def test_a_frame_that_is_finer_than_the_grid_is_named(monkeypatch):
+    monkeypatch.setattr("femqr.api.film.sharpest_frames", lambda *_: set())
+    monkeypatch.setattr("femqr.inverse.pixels._GRID", {2: (33, 65)})
+    write_case(WATER, [noisy(each.far_data(*FINE), 0.01) for each in (SPOTS, SHARP)])
+    run()
+    assert any("frames [1] has finer detail" in text for text in report()["warnings"])
+    found = images()
+    assert error(found["source"][1], SHARP.source(*np.ix_(found["x"], found["y"]))) < 0.1
