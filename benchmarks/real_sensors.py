@@ -24,7 +24,7 @@ def _data(width: float) -> femqr.Measurements:
     turns = np.exp(2j * np.pi * np.arange(COUNT) / COUNT)
     places, weights = np.polynomial.legendre.leggauss(24 if width else 1)
     nodes = (turns * (25 + 0.5j * width * places[:, None])).ravel()
-    waves = SOURCE.in_open_water(np.c_[nodes.real, nodes.imag], SPEED * TIMES)
+    waves = SOURCE.in_open_water(np.c_[nodes.real, nodes.imag], SPEED * TIMES, sheet=False)
     values = np.tensordot(weights / 2, waves.reshape(len(places), COUNT, -1), 1)
     clean = femqr.Measurements(TIMES, 25 * np.c_[turns.real, turns.imag], values)
     return femqr.add_noise(clean, 0.05, model="gaussian")
