@@ -1,6 +1,6 @@
 """Which cell holds a point, and where in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -26,7 +26,10 @@ class Located:
 
 def locate(mesh: SimplexMesh, points: np.ndarray) -> tuple[np.ndarray, Located]:
     """A mask of the points that lie in the mesh, and where those lie."""
-    bins = _Bins(mesh)
+    width = (np.ptp(mesh.nodes, axis=0).prod() / len(mesh.cells)) ** (1 / mesh.dimension) / 2
+    numbers = _cells_near(mesh, points)
+    mesh = replace(mesh, cells=mesh.cells[numbers])
+    bins = _Bins(mesh, width)
     nodes = mesh.nodes[mesh.cells]
     origins, edges = nodes[:, 0], nodes[:, 1 : mesh.dimension + 1] - nodes[:, :1]
     inverses = np.linalg.inv(edges)
@@ -46,7 +49,21 @@ def locate(mesh: SimplexMesh, points: np.ndarray) -> tuple[np.ndarray, Located]:
         inside = _depth(guess) > -_TOLERANCE
         cells[index[inside]], reference[index[inside]] = cell[inside], guess[inside]
     found = cells >= 0
-    return found, Located(cells[found], reference[found])
+    return found, Located(numbers[cells[found]], reference[found])
+
+
+def _cells_near(mesh: SimplexMesh, points: np.ndarray) -> np.ndarray:
+    """At least one; all that start in or beside a point's box, on a grid as coarse as any cell."""
+    width, origin = 2.5 * mesh.sizes.max(), mesh.nodes.min(axis=0)
+    shape = (np.ptp(mesh.nodes, axis=0) / width).astype(int) + 1
+    marked = np.zeros(shape, bool)
+    marked[*np.clip((points - origin) / width, 0, shape - 1).astype(int).T] = True
+    for axis in range(mesh.dimension):
+        along = np.moveaxis(marked, axis, 0)
+        along[1:] |= along[:-1].copy()
+        along[:-1] |= along[1:].copy()
+    near = marked[*((mesh.nodes[mesh.cells[:, 0]] - origin) / width).astype(int).T]
+    return np.flatnonzero(near) if near.any() else np.zeros(1, int)
 
 
 def _depth(reference: np.ndarray) -> np.ndarray:
@@ -65,14 +82,14 @@ def _pull_back(
 
 
 class _Bins:
-    """A uniform grid of boxes, each with the cells whose bounding boxes touch it."""
+    """A uniform grid of boxes of a `width`, each with the cells whose bounding boxes touch it."""
 
-    def __init__(self, mesh: SimplexMesh) -> None:
+    def __init__(self, mesh: SimplexMesh, width: float) -> None:
         nodes = mesh.nodes[mesh.cells]
         margin = np.ptp(nodes, axis=1) * (_BULGE if mesh.order > 1 else _TOLERANCE)
         lower, upper = nodes.min(axis=1) - margin, nodes.max(axis=1) + margin
         self._origin, extent = lower.min(axis=0), upper.max(axis=0) - lower.min(axis=0)
-        self._width = (extent.prod() / len(nodes)) ** (1 / mesh.dimension) / 2
+        self._width = width
         self._shape = (extent / self._width).astype(int) + 1
         first, last = self._box(lower), self._box(upper)
         boxes, cells = [], []

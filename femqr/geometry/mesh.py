@@ -1,13 +1,15 @@
 """A mesh of straight or curved simplices, whole and as plain arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, wraps
 from itertools import combinations
 from typing import Any
 
 import basix
 import numpy as np
+
+_CELLS_AT_ONCE = 20_000
 
 
 def cell_type(dimension: int) -> Any:
@@ -34,6 +36,17 @@ def quadrature(dimension: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros((1, 0)), np.ones(1)
     points, weights = basix.make_quadrature(cell_type(dimension), degree)
     return points, weights
+
+
+def _in_runs(measure: Callable[[Any], np.ndarray]) -> Callable[[Any], np.ndarray]:
+    """A measure of each cell, which is taken in runs so that its work arrays stay small."""
+
+    @wraps(measure)
+    def measured(mesh: "SimplexMesh") -> np.ndarray:
+        runs = np.array_split(mesh.cells, 1 + len(mesh.cells) // _CELLS_AT_ONCE)
+        return np.concatenate([measure(replace(mesh, cells=cells)) for cells in runs])
+
+    return measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +90,13 @@ class SimplexMesh:
         return np.array([points.min(axis=0), points.max(axis=0)])
 
     @cached_property
+    @_in_runs
     def volumes(self) -> np.ndarray:
         points, weights = quadrature(self.dimension, max(1, self.dimension * (self.order - 1)))
         return abs(np.linalg.det(self.jacobians(points))) @ weights
 
     @cached_property
+    @_in_runs
     def sizes(self) -> np.ndarray:
         """Each cell's mean edge length."""
         pairs = np.array(list(combinations(range(self.dimension + 1), 2)))
@@ -89,6 +104,7 @@ class SimplexMesh:
         return np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=-1).mean(axis=1)
 
     @cached_property
+    @_in_runs
     def surface_to_volume(self) -> np.ndarray:
         """Each cell's surface over its volume; for a curved cell, where it is flattest."""
         inverses = np.linalg.inv(self.jacobians(lattice(self.dimension, self.order)))

@@ -83,7 +83,7 @@ def nearest_facets(mesh: SimplexMesh, points: np.ndarray) -> tuple[np.ndarray, W
     radii = 0.5 * np.linalg.norm(tangents, axis=-1).max(axis=1, initial=0)
     tried = min(_CANDIDATES, count)
     gaps = (np.sqrt(squared_distances(p, centres.points)) - radii for p in in_parts(points, count))
-    facets = np.concatenate([np.argpartition(g, tried - 1)[:, :tried] for g in gaps]).ravel()
+    facets = np.concatenate([np.argpartition(g, tried - 1)[:, :tried].flatten() for g in gaps])
 
     targets, local = np.repeat(points, tried, axis=0), np.tile(middle, (len(facets), 1))
     wall, tangents = on_facets(mesh, facets, local)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from femqr.meshing.lattice import lattice_mesh
 from femqr.meshing.model import Model
 from femqr.meshing.padding import padded
 from femqr.meshing.shapes import mesh_shape
+from femqr.meshing.smoothing import smoothed
 from femqr.problem.domain import Box
 from femqr.problem.wall import Wall
 from femqr.runtime.parallel import on_root
@@ -118,6 +120,8 @@ class Extent:
         mesh = body.mesh
         if self._is_padded and not self.is_boxed:
             mesh = on_root(model.comm, lambda: padded(body, self.inner, self._size))
+        if mesh.dimension == 2:
+            mesh = on_root(model.comm, partial(self._smoothed, mesh))
         mesh, inner = self._with_layers(mesh, body)
         is_solid, solid, wet = model.is_solid(mesh.groups), None, np.zeros((0, 2), int)
         if is_solid.any():
@@ -143,6 +147,12 @@ class Extent:
             mesh = on_root(model.comm, lambda: mesh_shape(box, self._size))
         mesh = replace(mesh, groups=np.full(len(mesh.cells), OUTSIDE))
         return Body(mesh, Wall.named(["open"] * len(mesh.wall_facets)))
+
+    def _smoothed(self, mesh: SimplexMesh) -> SimplexMesh:
+        """The water round the domain; and the domain's cells, unless they are the user's own."""
+        mesh = smoothed(mesh, mesh.groups == OUTSIDE)
+        is_own = (self._model.core or self._model).has_own_mesh
+        return mesh if is_own else smoothed(mesh, mesh.groups > OUTSIDE)
 
     def _with_layers(self, mesh: SimplexMesh, body: Body) -> tuple[SimplexMesh, np.ndarray]:
         """After any more water that the sensors need; and the corners at which they start."""
