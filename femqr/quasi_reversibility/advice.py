@@ -27,8 +27,8 @@ def setup_notes(setup: PlannedProblem) -> Iterator[Diagnostic]:
     if traces.filled:
         yield note(
             "late-start",
-            f"The record starts {traces.times[traces.filled] * time:.4g} after the pulse; the "
-            "traces were taken to be zero until then.",
+            f"The record starts {traces.times[traces.filled] * time:.4g} after the pulse. The "
+            "traces are unknown until then, so sources near the sensors are seen only by echoes.",
         )
     if plan.duration < setup.recorded * (1 - 1e-6):
         yield note(

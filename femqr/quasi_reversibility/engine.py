@@ -20,7 +20,6 @@ from femqr.problem.fields import constant_value
 from femqr.problem.settings import Method
 from femqr.problem.wall import Wall
 from femqr.quasi_reversibility.advice import setup_notes, setup_warnings
-from femqr.quasi_reversibility.functional import window
 from femqr.quasi_reversibility.plan import TRUSTED
 from femqr.quasi_reversibility.setup import PlannedProblem, make_planner, set_up
 from femqr.quasi_reversibility.system import ModeSystem
@@ -95,9 +94,7 @@ class QuasiReversibility(Engine):
         with clock("image"):
             elements = self._system.space.gather(wave.source)
             values = self._raster.sample(elements)
-        # Unknown samples were fitted as zeros, so all count.
-        faded = window(traces.times, traces.duration, self._setup.weights.fade)
-        traces = replace(traces, weights=faded)
+        traces = replace(traces, weights=self._system.window(traces.times) * (traces.weights > 0))
         return Estimate(
             image=Image(self._axes, values, ~np.isnan(values[0]), elements),
             traces=traces,

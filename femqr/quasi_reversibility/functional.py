@@ -22,6 +22,7 @@ from femqr.quasi_reversibility.basis import TimeBasis, windowed_projection
 from femqr.quasi_reversibility.kronecker import Term
 from femqr.quasi_reversibility.shifted import Helmholtz
 from femqr.quasi_reversibility.weights import Weights
+from femqr.quasi_reversibility.window import Window
 
 _AT_CORNERS = 1e-3  # the residual's weight in cells at a re-entrant corner, where u is not in H2
 
@@ -40,12 +41,19 @@ class Functional:
         sensors: Observation,
         times: np.ndarray,
         weights: Weights,
+        sample_weights: np.ndarray | None = None,
     ) -> None:
         self.forms, self.basis, self.sensors, self.weights = forms, basis, sensors, weights
         medium, wall = forms.medium, Wall.named(forms.space.wall.kinds)
         pairs = zip(wall.kinds, (wall.admittance + wall.open).tolist(), strict=True)
         self.admittances = {kind: b for kind, b in pairs if b}
-        self._projection, self.overlap = windowed_projection(basis, times, self._window)
+        given = np.ones(len(times)) if sample_weights is None else sample_weights
+        band = 2 * basis.modes / basis.duration
+        self.window = Window(times, given, basis.duration, weights.fade, band)
+        self._projection = np.zeros((len(times), basis.modes))
+        self._projection[given > 0], self.overlap = windowed_projection(
+            basis, times[given > 0], self.window
+        )
         self.weighting = 1 + basis.frequencies**2 * (not sensors.flux and weights.balanced)
         self.initial = basis.values([0])[0]
         self.slope = self.initial @ basis.derivative
@@ -74,9 +82,6 @@ class Functional:
     def observed_energy(self, observed: np.ndarray) -> np.ndarray:
         """The misfit's part of U . A U for each frame, from Obs U (frames x sensors x modes)."""
         return (observed @ self.overlap) ** 2 @ self.weighting @ self.sensors.areas
-
-    def _window(self, times: np.ndarray) -> np.ndarray:
-        return window(times, self.basis.duration, self.weights.fade)
 
     def _residual(self, matrices: Matrices) -> tuple[list[Term], Any]:
         """The residual with the regularisation, from the term of a^2 on; and the matrix of a L."""
@@ -131,12 +136,6 @@ class Functional:
             cross = matrices.elliptic_against_mass(a, a, closed=True)
         wall = matrices.wall_mass(self.admittances) if self.admittances else None
         return Helmholtz(-cross, mass, wall, not medium.samples.drift.any())
-
-
-def window(times: np.ndarray, duration: float, fade: float) -> np.ndarray:
-    """g(t): 1, then over the last `fade` a quarter sine down to 0."""
-    left = (duration - times) / max(fade, 1e-12)
-    return np.sin(np.pi / 2 * np.clip(left, 0, 1))
 
 
 def _with_transpose(space: Any, time: np.ndarray) -> list[Term]:

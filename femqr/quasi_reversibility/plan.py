@@ -115,7 +115,8 @@ class Planner:
     def _needed_duration(self) -> float:
         """Long enough for waves in any direction to meet a sensor, if they can."""
         seen = min(1, self.coverage.areas.sum() / self.model.wall_area)
-        return float(2.5 * self.coverage.reach / math.sqrt(seen))
+        start = self.traces.times[self.traces.weights > 0][0] * (self.traces.weights[0] == 0)
+        return float(start + 2.5 * self.coverage.reach / math.sqrt(seen))
 
     def _obstacle(self, plan: Plan) -> str:
         dimension, modes = self.model.dimension, plan.cost.modes

@@ -13,9 +13,10 @@ from femqr.problem.settings import Method
 from femqr.quasi_reversibility.coverage import Coverage, coverage
 from femqr.quasi_reversibility.plan import Plan, Planner
 from femqr.quasi_reversibility.weights import Weights, choose_weights
+from femqr.quasi_reversibility.window import Window, known_band
 from femqr.runtime.memory import available_bytes
 from femqr.runtime.parallel import on_root
-from femqr.signals.band import WHOLE_BAND, BandOptions, strong_band
+from femqr.signals.band import WHOLE_BAND, BandOptions
 from femqr.signals.traces import Traces, check_duration
 
 
@@ -23,7 +24,7 @@ from femqr.signals.traces import Traces, check_duration
 class PlannedProblem:
     """The checked problem with all its choices, ready to be assembled.
 
-    In scaled units. `traces` end where the plan does; `recorded` is their whole duration.
+    In scaled units. `traces` end where the plan does; `recorded` is the last time that is known.
     """
 
     model: Model
@@ -48,8 +49,9 @@ def make_planner(
             "quasi-reversibility needs all sensors on a Dirichlet wall, or none; set "
             'engine = "stepping", which takes both kinds together'
         )
+    traces = traces.until(traces.times[traces.weights > 0][-1])
     _check_units(model, traces, method)
-    signal = on_root(comm, lambda: strong_band(traces))
+    signal = on_root(comm, lambda: known_band(traces))
     signal = replace(signal, cutoff=min(signal.cutoff, options.limit))
     budget = min(available_bytes(comm), 1e9 * (method.max_memory_gb or math.inf))
     return Planner(model, method, traces, signal, covered, budget, options.is_rough)
@@ -70,10 +72,20 @@ def set_up(
         planner = replace(planner, crowding=planner.crowding * cost.cells / plan.cost.cells)
     plan, sensors = replace(plan, cost=cost), model.place_sensors(mesh, points)
     weights = choose_weights(model, method, plan, planner.signal.noise, traces.sensors.record_flux)
-    used = traces.until(plan.duration)
+    used, recorded = traces.until(plan.duration), planner.traces.duration
+    _check_known(used, plan, weights)
     return PlannedProblem(
-        model, method, used, traces.duration, planner.coverage, plan, weights, mesh, sensors
+        model, method, used, recorded, planner.coverage, plan, weights, mesh, sensors
     )
+
+
+def _check_known(traces: Traces, plan: Plan, weights: Weights) -> None:
+    window = Window(traces.times, traces.weights, plan.duration, weights.fade, plan.band)
+    if not (traces.weights.any() and window(traces.times).any()):
+        raise InputError(
+            "the known samples are too far apart for quasi-reversibility's band; lower mute or "
+            "modes, or raise sample_weights"
+        )
 
 
 def _check_units(model: Model, traces: Traces, method: Method) -> None:

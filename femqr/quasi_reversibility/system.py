@@ -49,7 +49,7 @@ def discretise(setup: PlannedProblem) -> Functional:
     sensors = Observation(
         space, setup.sensors, setup.coverage.areas, setup.traces.sensors.record_flux
     )
-    return Functional(forms, basis, sensors, setup.traces.times, setup.weights)
+    return Functional(forms, basis, sensors, setup.traces.times, setup.weights, setup.traces.weights)
 
 
 class ModeSystem:
@@ -61,6 +61,7 @@ class ModeSystem:
             self._functional = discretise(setup)
             self.space, basis = self._functional.forms.space, self._functional.basis
             terms, matrices = self._functional.assemble()
+            self.window = self._functional.window
             self._hessian = KroneckerSum(model.comm, terms)
             self._balance = Balance(self._functional, matrices)
         with clock("factorisation"):
