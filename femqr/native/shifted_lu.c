@@ -31,8 +31,8 @@ INLINE stored twice(const stored *a, int part) { return _mm256_broadcast_ps((con
 #define IN_REGISTER(x) __asm__("" : "+x"(x)) /* or GCC loads it again for each use */
 #else
 #define IN_REGISTER(x)
-#define AT(a, i) ((const float *)(a))[i]
-#define FOUR(a, part) AT(a, 4 * part), AT(a, 4 * part + 1), AT(a, 4 * part + 2), AT(a, 4 * part + 3)
+#define NTH(a, i) ((const float *)(a))[i]
+#define FOUR(a, part) NTH(a, 4 * part), NTH(a, 4 * part + 1), NTH(a, 4 * part + 2), NTH(a, 4 * part + 3)
 INLINE lanes widened(const stored *a, int part) { return (lanes){FOUR(a, part)}; }
 INLINE stored twice(const stored *a, int part) { return (stored){FOUR(a, part), FOUR(a, part)}; }
 #endif
