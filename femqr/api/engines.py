@@ -1,18 +1,25 @@
 """The engines, and which of them runs."""
 
 import re
-from functools import partial
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
 
+from femqr.api.cavities import is_slower, nuisances_in
+from femqr.diagnostics import Diagnostic, note
 from femqr.errors import InputError
 from femqr.free_space.engine import FreeSpace
 from femqr.free_space.scope import unmodelled
-from femqr.inverse.engine import Engine
+from femqr.inverse.engine import Choices, Engine
 from femqr.inverse.operator_engine import OperatorEngine
 from femqr.meshing.model import Model
 from femqr.problem import checks
 from femqr.problem.case import Case
-from femqr.problem.settings import Method
+from femqr.problem.settings import Method, is_stated
 from femqr.quasi_reversibility.engine import QuasiReversibility
+from femqr.quasi_reversibility.setup import make_planner
 from femqr.runtime.petsc import petsc_options
 from femqr.signals.traces import Traces
 from femqr.stepping.engine import Stepping
@@ -22,7 +29,7 @@ _STEERING = re.compile(r"(ksp|pc)_(?!monitor|view|converged_reason)")  # options
 
 
 def choose_engine(case: Case, model: Model, kind: type = Engine) -> type[Engine]:
-    """Collective: the engine of a `kind` that the method names, or else the first that suffices."""
+    """Collective: the engine of a `kind` that the method names, or else the best one."""
     assert case.data is not None
     engines = [engine for engine in ENGINES if issubclass(engine, kind)]
     checks.choice("engine", case.method.engine, ["auto", *(engine.name for engine in engines)])
@@ -31,8 +38,7 @@ def choose_engine(case: Case, model: Model, kind: type = Engine) -> type[Engine]
     asked = [engine for engine in engines if case.method.engine in (engine.name, "auto")]
     if options := [engine for engine in asked if engine in able]:
         traces = partial(Traces.of, case.data, model.scaling, model.walls.record_flux)
-        enough = (e for e in options[:-1] if e.suffices(model, traces, case.method))
-        return next(enough, options[-1])
+        return _best(options, model, traces, case.method)
     if able:
         raise InputError(
             f"the {asked[0].name} engine does not take {refusals[asked[0]]}; set "
@@ -40,6 +46,52 @@ def choose_engine(case: Case, model: Model, kind: type = Engine) -> type[Engine]
         )
     reasons = ", and ".join(f"{e.name} does not take {refusals[e]}" for e in engines)
     raise InputError(f"no engine models this case: {reasons}; leave one of these out")
+
+
+def _best(
+    able: list[type[Engine]], model: Model, traces: Callable[[], Traces], method: Method
+) -> type[Engine]:
+    """docs/engines.md has these rules as a table."""
+    stated = [key for key in QuasiReversibility.own_keys if is_stated(getattr(method, key))]
+    if able == [QuasiReversibility]:
+        return QuasiReversibility
+    if stated and QuasiReversibility in able:
+        with suppress(InputError):  # as for sensors beyond an open wall
+            make_planner(model, traces(), method).plan_on_root()
+            return QuasiReversibility
+    best = next((e for e in able[:-1] if e.suffices(model, traces, method)), able[-1])
+    if stated:
+        text = f"{stated[0]} has no effect: only quasi-reversibility has it, and {best.name} ran."
+        return _saying(best, note("unused-setting", text))
+    return _in_cavity(model, traces(), method) if best is QuasiReversibility else best
+
+
+def _in_cavity(model: Model, traces: Traces, method: Method) -> type[Engine]:
+    planner = make_planner(model, traces.strongest(), method)
+    if planner.plan_on_root().is_cut:
+        return Stepping
+    with suppress(InputError):  # all ranks raise it together, if stepping does not take the case
+        if is_slower(planner):
+            return Stepping
+        if found := nuisances_in(planner):
+            text = (
+                f"The traces hold {' and '.join(found)}. Stepping allows for that, and so ran in "
+                "place of quasi-reversibility."
+            )
+            return _saying(Stepping, note("engine", text))
+    return QuasiReversibility
+
+
+def _saying(engine: Any, said: Diagnostic) -> type[Engine]:
+    """The same engine, with one more diagnostic among its choices."""
+
+    class Saying(engine):
+        @cached_property
+        def choices(self) -> Choices:
+            own: Choices = super().choices
+            return replace(own, diagnostics=[said, *own.diagnostics])
+
+    return Saying
 
 
 def trial_engine(kind: type[Engine], case: Case, model: Model) -> type[Engine]:

@@ -27,9 +27,22 @@ CALIBRATIONS = (
 type _Check = Callable[[str, Any], object]
 
 
+class _Unstated(str):
+    """A default that can be told from the same word when a user gives it. `replace` keeps it."""
+
+    __slots__ = ()
+
+
+def is_stated(value: object) -> bool:
+    """For a key of `Method` that only one engine has."""
+    return value is not None and not isinstance(value, _Unstated)
+
+
 def _check(settings: Any, **rules: _Check) -> None:
     for name, rule in rules.items():
         value = getattr(settings, name)
+        if isinstance(value, _Unstated) and value == getattr(type(settings), name, None):
+            continue
         if value is not None or getattr(type(settings), name, 0) is not None:
             checks.store(settings, **{name: rule(name, value)})
 
@@ -42,11 +55,11 @@ class Method:
     degree: int | None = None
     mesh_size: float | None = None
     regularization: float | None = None
-    formulation: str = "robust"
-    basis: str = "klibanov"
+    formulation: str = _Unstated("robust")
+    basis: str = _Unstated("klibanov")
     prior: str = "none"
     nonnegative: bool = False
-    solver: str = "auto"
+    solver: str = _Unstated("auto")
     tolerance: float | None = None
     max_iterations: int = 1000
     max_memory_gb: float | None = None

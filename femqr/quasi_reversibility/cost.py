@@ -1,4 +1,4 @@
-"""The memory that a reconstruction takes, estimated before any of it is allocated.
+"""The memory and the time that a reconstruction takes, estimated before it starts.
 
 The sizes of the factors are fits to nested dissection on Gmsh's meshes, at degrees 2 to 7.
 """
@@ -11,6 +11,10 @@ from femqr.native.shifted_lu import LANES
 _PROCESS = 0.25e9  # Python with DOLFINx, PETSc and Gmsh
 _BLOCKS = 14  # arrays of unknowns x modes for each frame: Krylov vectors, halos and buffers
 _MATRICES = 26  # with the pattern of the mass matrix, or their equivalent, during assembly
+_ITERATIONS = (15, 25, 37)  # in each dimension
+# What a core does in a second: entries of the mass matrix that it assembles with all else, bytes of
+# factors that it reads, and operations in the factorisation and in the Kronecker product.
+_ASSEMBLED, _READ, _FACTORED, _MULTIPLIED = 1e6, 15e9, 48e9, 22e9
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,16 @@ class Cost:
         """The peak for one frame: what the fullest rank takes, times the number of ranks."""
         factors = self._direct() if self.direct else self._shifted()
         return self.ranks * _PROCESS + 12 * _MATRICES * self._entries + self.frame_bytes + factors
+
+    @property
+    def seconds(self) -> float:
+        """For one frame on one core, with the iterative solver."""
+        copies, shifts = 1 if self.symmetric else 2, math.ceil(self.modes / LANES) * LANES
+        factoring = copies * shifts * 9 * self._fill**2 / self.nodes / _FACTORED
+        solving = copies * shifts * 16 * self._fill / _READ
+        product = 10 * self.modes * (self._entries + self.nodes * self.modes) / _MULTIPLIED
+        iterating = _ITERATIONS[self.dimension - 1] * (solving + product)
+        return float(self._entries / _ASSEMBLED + factoring + iterating)
 
     @property
     def _entries(self) -> float:

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from femqr.diagnostics import note
 from femqr.geometry.raster import Raster
 from femqr.inverse.engine import Choices, Engine, Estimate, fits_of
 from femqr.inverse.image import Image
@@ -21,7 +20,7 @@ from femqr.problem.settings import Method
 from femqr.problem.wall import Wall
 from femqr.quasi_reversibility.advice import setup_notes, setup_warnings
 from femqr.quasi_reversibility.plan import TRUSTED
-from femqr.quasi_reversibility.setup import PlannedProblem, make_planner, set_up
+from femqr.quasi_reversibility.setup import PlannedProblem, set_up
 from femqr.quasi_reversibility.system import ModeSystem
 from femqr.runtime.parallel import shared_errors
 from femqr.runtime.stopwatch import Stopwatch
@@ -63,11 +62,8 @@ class QuasiReversibility(Engine):
     @classmethod
     def suffices(cls, model: Model, traces: Callable[[], Traces], method: Method) -> bool:
         """It takes sensors off the wall, mixed walls and density, but stepping does better."""
-        given = traces()
         is_plain = constant_value(model.medium.density) and not model.wall.is_mixed
-        if not is_plain or model.walls.nearest(given.points)[1].max() > OFF_THE_WALL:
-            return False
-        return not make_planner(model, given, method).plan_on_root().is_cut
+        return bool(is_plain and model.walls.nearest(traces().points)[1].max() <= OFF_THE_WALL)
 
     def check(self) -> None:
         self._setup = set_up(self.model, self.traces, self.method, self.options)
@@ -115,9 +111,8 @@ class QuasiReversibility(Engine):
         images = BlurredImages(
             linear.image.values, spacing, self.choices.cutoff, noise, self._slowness
         )
-        if (values := prior.restore(self.model.comm, images)) is None:
-            text = 'nonnegative was not applied: it needs prior = "tv", or engine = "stepping".'
-            return replace(linear, diagnostics=[note("unused-setting", text)])
+        values = prior.restore(self.model.comm, images)
+        assert values is not None  # every prior can
         image = replace(linear.image, values=values, elements=None, pixel=spacing.min())
         return replace(linear, image=image)
 
@@ -140,8 +135,8 @@ def _choices(setup: PlannedProblem) -> Choices:
         mesh=setup.mesh,
         cells=len(setup.mesh.cells),
         settings={
-            "basis": setup.method.basis,
-            "formulation": setup.method.formulation,
+            "basis": str(setup.method.basis),
+            "formulation": str(setup.method.formulation),
             "modes": cost.modes,
             "degree": cost.degree,
             "mesh_size": mesh_size,

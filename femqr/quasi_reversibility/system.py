@@ -49,7 +49,9 @@ def discretise(setup: PlannedProblem) -> Functional:
     sensors = Observation(
         space, setup.sensors, setup.coverage.areas, setup.traces.sensors.record_flux
     )
-    return Functional(forms, basis, sensors, setup.traces.times, setup.weights, setup.traces.weights)
+    return Functional(
+        forms, basis, sensors, setup.traces.times, setup.weights, setup.traces.weights
+    )
 
 
 class ModeSystem:

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from mpi4py import MPI
+from standing_waves import square
 
 import femqr
 from femqr.inverse.prior import BlurredImages
+from femqr.priors.from_image.nonnegative import nearest_nonnegative
 from femqr.priors.from_image.restore import restore
 
 BAND = 30.0
@@ -166,3 +168,20 @@ def test_from_the_traces_of_an_exact_wave():
     assert error(result.source, truth) < 0.5 * error(result.linear, truth)
     assert result.linear.max() > 1.05
     assert result.at([-0.2, 0.6, 1.0]) == pytest.approx([1, 0, 0], abs=0.03)
+
+
+def test_the_nearest_image_without_negative_values_beats_clipping():
+    truth = np.maximum(SHAPES, 0)
+    linear, spacing = blurred(truth, (1, 1), BAND), np.full(2, 2 / 128)
+    images = BlurredImages(linear[None], spacing, BAND, np.zeros(1), lambda: np.ones(X.shape))
+    (image,) = nearest_nonnegative(MPI.COMM_SELF, images)
+    assert image.min() == 0
+    assert error(image, truth) < 0.95 * error(linear.clip(0), truth)
+    assert abs(image.sum() - truth.sum()) < 0.6 * (linear.clip(0).sum() - truth.sum())
+
+
+@pytest.mark.mpi
+def test_quasi_reversibility_obeys_nonnegative_and_says_so():
+    result = square().reconstruct(modes=10, mesh_size=0.6, nonnegative=True)
+    assert result.linear.min() < -1
+    assert (result.source.min(), result.report["settings"]["nonnegative"]) == (0, True)

@@ -59,12 +59,13 @@ def test_a_long_record_is_cropped_before_the_band_is_cut():
     assert "Only the first" in only(advice.setup_notes(setup))
 
 
-def test_a_late_start_is_filled_with_zeros_and_an_early_one_dropped():
+def test_a_late_start_is_unknown_and_an_early_one_dropped():
     data = square().data()
     late = setup_for(square(), replace(data, times=data.times + 0.25))
     assert late.traces.times[0] == 0
     assert not late.traces.values[..., late.traces.times < 0.24].any()
-    assert "zero until then" in next(advice.setup_notes(late)).message
+    assert not late.traces.weights[late.traces.times < 0.24].any()
+    assert "unknown until then" in next(advice.setup_notes(late)).message
     assert setup_for(square(), replace(data, times=data.times - 0.25)).traces.times[0] == 0
 
 

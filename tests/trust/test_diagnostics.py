@@ -151,7 +151,7 @@ FAULTS = {
     "too little memory": (memory_for_half, "band-limited", "record-cut", "not-converged"),
     "coarse mesh": (lambda: in_square(modes=25, mesh_size=0.7), "mesh"),
     "few iterations": (lambda: report_of(max_iterations=2), "not-converged"),
-    "a key without effect": (lambda: in_square(nonnegative=True), "unused-setting"),
+    "a key without effect": (lambda: in_square(ranks_per_shift=2), "unused-setting"),
 }
 # These are raised in test_nuisances.py and test_folder.py.
 ELSEWHERE = {"file", "engine", "speed-map", "medium", "rays", "validation", "output"}
