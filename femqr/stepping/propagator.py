@@ -22,6 +22,7 @@ from femqr.stepping.leapfrog import Leapfrog, OnStep
 from femqr.stepping.plan import OVERRUN, MeshPlan
 from femqr.stepping.region import Region
 from femqr.stepping.sampling import greatest_sine, sensor_rows
+from femqr.stepping.thinning import thinning
 
 
 class Propagator(LinearMap):
@@ -62,12 +63,12 @@ class Propagator(LinearMap):
         self.steps = math.ceil((duration + overrun) / self.leapfrog.step)
         rule = FourierRule(plan.cutoff, traces.duration - early + late + lag)
         self.channels = rule.channels(traces.response, traces.times).reshape(-1, len(traces.times))
-        self._analysis, self._mirror = self._analyses(rule, traces, overrun)
+        self._prepare_analysis(rule, traces, overrun)
         self._place(model, traces, plan, region, rule)
 
     def forward(self, source: np.ndarray) -> np.ndarray:
         readings = pooled(self._readings, source)
-        terms = readings.T @ self._analysis
+        terms = (self._thinning @ readings).T @ self._analysis
         mirrored = readings[: len(self._mirror), : len(self._near)]
         received = np.zeros((self.sensors, terms.shape[1]), np.float32)
         received[self._near] = terms[: len(self._near)] + mirrored.T @ self._mirror
@@ -82,7 +83,7 @@ class Propagator(LinearMap):
         if self._exterior:
             surface = self._exterior.adjoint(received[self._far].view(np.complex64))
             terms = np.r_[terms, surface.view(np.float32)]
-        readings = self._analysis @ terms.T
+        readings = self._thinning.T @ (self._analysis @ terms.T)
         readings[: len(self._mirror), : len(self._near)] += self._mirror @ received[self._near].T
         return pooled(self._sources, readings)
 
@@ -92,24 +93,27 @@ class Propagator(LinearMap):
     def _sources(self, readings: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
         return self.leapfrog.adjoint_each(readings, self._sampler, self.watch)
 
-    def _analyses(self, rule: FourierRule, traces: Traces, overrun: float) -> list[np.ndarray]:
-        """Steps x terms: for the readings, and for the mirror image of their start.
+    def _prepare_analysis(self, rule: FourierRule, traces: Traces, overrun: float) -> None:
+        """Times x terms: for the thinned readings, and for the mirror image of their start.
 
         The wave is even in time. With that image, the filter sees no jump at time 0. But a
         response, or the way to a far sensor, would delay the image into the record.
         """
         step = self.leapfrog.step
         times, sines = step * np.arange(self.steps), rule.frequencies * step / 2
-        spectra = phasors(times, 2 * np.arcsin(sines) / step)
-        spectra[0] /= 2
+        frequencies, factors = 2 * np.arcsin(sines) / step, step / np.sqrt(1 - sines**2)
+
+        def spectra(at: np.ndarray) -> np.ndarray:
+            return (phasors(at, frequencies) * factors.astype(np.float32)).view(np.float32)
+
+        def weights(at: np.ndarray) -> np.ndarray:
+            return (fade_out(at, overrun / 2) * np.where(at > 0, 1, 0.5)).astype(np.float32)
+
+        sparse_times, matrix = thinning(times, frequencies[-1])
+        self._thinning = (matrix * weights(times)).tocsr().astype(np.float32)
+        self._analysis = spectra(sparse_times)
         start = times[times < overrun * traces.response.is_ideal]
-        parts = [spectra * fade_out(times, overrun / 2)[:, None].astype(np.float32), spectra[:0]]
-        if len(start):
-            parts[1] = spectra[: len(start)].conj() * fade_out(start, overrun / 2)[:, None]
-        factors = (step / np.sqrt(1 - sines**2)).astype(np.float32)
-        return [
-            (part * factors).astype(np.complex64, copy=False).view(np.float32) for part in parts
-        ]
+        self._mirror = spectra(-start) * weights(start)[:, None] if len(start) else spectra(start)
 
     def _place(
         self, model: Model, traces: Traces, plan: MeshPlan, region: Region, rule: FourierRule

@@ -19,6 +19,7 @@ from femqr.stepping.equation import Equation
 from femqr.stepping.leapfrog import Leapfrog
 from femqr.stepping.region import Extent
 from femqr.stepping.relaxation import fit_relaxation
+from femqr.stepping.thinning import thinning
 
 INSIDE = np.array([[0.13, -0.57, 0.3], [-0.71, 0.22, -0.45], [0.5, 0.81, 0.1]])
 NEARLY_WATER = femqr.Medium("1 + 0 * x")  # a formula, so that it is stepped
@@ -77,6 +78,15 @@ def test_another_medium_runs_on_the_same_cells_in_the_same_units():
         found = leapfrog.forward(np.cos(np.pi * cells.nodes.points()[:, 0]), sampler, 300)
         exact = np.cos(np.pi * speed / 2 * leapfrog.step * np.arange(300))
         assert error(MPI.COMM_WORLD.allreduce(found.sum(axis=1)), exact) < 2e-3
+
+
+@pytest.mark.parametrize("step", [0.003, 0.02, 0.1])
+def test_thinned_readings_keep_their_spectrum_in_the_band(step):
+    times, frequencies = step * np.arange(500), np.linspace(0, 10, 50)
+    readings, (sparse, matrix) = np.random.default_rng(0).normal(size=500), thinning(times, 10)
+    exact = readings @ np.exp(1j * np.outer(times, frequencies))
+    assert error(matrix @ readings @ np.exp(1j * np.outer(sparse, frequencies)), exact) < 2e-5
+    assert len(sparse) < 5 * times[-1] + 23
 
 
 def test_a_mode_of_a_disk_keeps_its_energy():
