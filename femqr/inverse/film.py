@@ -111,7 +111,8 @@ def regularised_film(
         problem = worker.problem(frame.recipe)
         operator, statistics = problem.operator, problem.statistics(frame.signal, frame.noise)
         data = operator.transform(levelled(traces.frame(index), frame.gains).values[0])
-        given = LinearFit(operator, frame.noise, statistics, data, frame.pixels)
+        costly = problem.stopping.costly
+        given = LinearFit(operator, frame.noise, statistics, data, frame.pixels, costly)
         pixels = prior.fit_traces(given, advance)
         fitted, band = operator.traces(pixels.predicted), (problem.cutoff, problem.cutoff)
         found = fit(linear.cleaned_frame(index), fitted, *band, operator.transform.used)

@@ -73,7 +73,7 @@ def least_squares(
     unknowns, direction, residual = np.zeros_like(deviation), np.zeros_like(deviation), data.copy()
     weighed = noise.weigh(residual)
     costs = [dot(residual, weighed)]
-    posterior = math.sqrt(dot(deviation * root, deviation * root))  # what noise leaves of the image
+    posterior = math.sqrt(statistics.variance_left)
     predicted, first, last = None, 0.0, 0.0
     for iteration in range(stopping.max_iterations):
         gradient = deviation * pixels.to_cosines(operator.adjoint(weighed)) - unknowns

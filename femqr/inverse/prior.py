@@ -16,13 +16,17 @@ from femqr.problem.settings import Method
 
 @dataclass(frozen=True, eq=False)
 class LinearFit:
-    """The `pixels` that least squares found for the `data`, and what it found them with."""
+    """The `pixels` that least squares found for the `data`, and what it found them with.
+
+    Products with the operator may be `costly`, as in `Stopping`.
+    """
 
     operator: Operator
     noise: Noise
     statistics: Statistics
     data: np.ndarray
     pixels: PixelFit
+    costly: bool = False
 
 
 @dataclass(frozen=True, eq=False)

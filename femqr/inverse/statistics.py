@@ -36,6 +36,11 @@ class Statistics:
     has_jumps: bool
     illumination: np.ndarray | None
 
+    @property
+    def variance_left(self) -> float:
+        """The squared error that the noise leaves in the Wiener estimate, summed over the box."""
+        return float(np.sum(self.source / (1 + self.source * self.information), dtype=float))
+
 
 def signal_spectrum(power: np.ndarray, noise: np.ndarray, sensors: float) -> np.ndarray:
     """The part of a mean `power` over so many sensors that is surely no noise."""

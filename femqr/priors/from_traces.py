@@ -2,10 +2,14 @@
 
 It minimises  noise.cost(A x - y) / 2 + weight sum |grad x| + penalty(x)  by FISTA with
 restarts, from the linear image. The penalty is quadratic in the image's cosines.
+
+Where products are costly, a step's length follows the curvature that the last ones met, which is
+mostly far below the Hessian's norm, and the fit ends once the noise outweighs its changes.
 """
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +32,11 @@ _SAME_WEIGHT = 0.1  # and its weight by less than this
 _INNER_ROUNDS, _FEWEST_STEPS = 3, 10  # of the denoising in each iteration, and of each round
 _CARE = 40  # momentum amplifies the denoising's error, so it is as thorough as for a larger weight
 _MOST_SHRUNK = 0.4  # by the penalty in one step; more would make the step unstable
+_EASING, _MARGIN = (
+    0.8,
+    3.0,
+)  # a step allows for that much of the last's curvature, and of what it met
+_BESIDE_DEVIATION = 2.0  # times the error that noise leaves: a smaller change ends a costly fit
 _POWER_STEPS, _SAFETY = 8, 1.15  # for the Hessian's norm, which so few steps underestimate
 
 
@@ -38,6 +47,19 @@ class ProximalPrior(Prior):
 
     def fit_traces(self, linear: LinearFit, advance: Advance) -> PixelFit:
         return _Fista(linear, self.method, self.has_tv).fit(linear.pixels, linear.data, advance)
+
+
+class _Iterate(NamedTuple):
+    """An `image`, the `residual` that it leaves, and its `waves` at the sensors."""
+
+    image: np.ndarray
+    residual: np.ndarray
+    waves: np.ndarray
+
+    def beyond(self, last: "_Iterate", share: float) -> "_Iterate":
+        """Further on by a share of the way from the last. It needs no product, and has no waves."""
+        image, residual = (x + share * (x - old) for x, old in zip(self[:2], last[:2], strict=True))
+        return _Iterate(image, residual, np.zeros(0))
 
 
 class _Fista:
@@ -55,13 +77,12 @@ class _Fista:
             self._noise = replace(noise, spectrum=noise.spectrum / fade)
             self._pixels = Pixels(coarse.bounds, coarse.spacing.max() / _FINER[len(coarse.shape)])
             self._inside = interpolated(1.0 * operator.inside, coarse.bounds, self._pixels.axes) > 0
-        self._curvature = self._hessian_norm()
+        self._steepest = self._hessian_norm()
         # Weights are in deviations of the back-projected noise; finer pixels have more differences.
         finer = (coarse.spacing / self._pixels.spacing).mean()
-        self._weight_unit = (
-            has_tv * finer * math.sqrt(statistics.information.mean()) / self._curvature
-        )
-        self._shrinking = np.minimum(self._penalty() / self._curvature, _MOST_SHRUNK)
+        self._weight_unit = has_tv * finer * math.sqrt(statistics.information.mean())
+        self._penalties = np.minimum(self._penalty(), _MOST_SHRUNK * self._steepest)
+        self._costly = linear.costly
 
     def fit(self, linear: PixelFit, data: np.ndarray, advance: Advance) -> PixelFit:
         """From the linear fit of the same data."""
@@ -70,54 +91,80 @@ class _Fista:
             return replace(linear, predicted=operator.waves(linear.image))
         left = self._noise.cost(data - operator.forward(linear.image))
         data, image = data / height, self._pixels.converted(linear.image / height)
-        spacing = self._pixels.spacing / self._pixels.spacing.min()
-        steps = max(steps_for(_CARE * self._weight_unit / height, spacing), _FEWEST_STEPS)
+        spacing, unit = (
+            self._pixels.spacing / self._pixels.spacing.min(),
+            self._weight_unit / height,
+        )
+        steps = max(steps_for(_CARE * unit / self._steepest, spacing), _FEWEST_STEPS)
         denoiser = PrimalDual(self._inside, spacing, image, steps, method.nonnegative)
 
-        ahead, reviewed, momentum, weight, changed = image, image, 1.0, 1.0, 1.0
-        change = np.zeros_like(image)
+        now = ahead = self._iterate(image, data)
+        momentum, curvature, weight = 1.0, self._steepest, 1.0
+        reviewed, change, changed = image, np.zeros_like(image), 1.0
         goal, ending = method.tolerance or _SETTLED, (False, "DIVERGED_MAX_IT")
+        enough = self._negligible_change(linear.image)
         for iteration in range(1, method.max_iterations + 1):
-            residual = data - operator.forward(operator.pixels.converted(ahead))
-            stepped = self._stepped(ahead, residual)
-            new = denoiser.denoise(weight * self._weight_unit / height / 2, stepped, _INNER_ROUNDS)
-            if operator.agreed(dot(ahead - new, new - image) > 0):  # the momentum points uphill
-                momentum = 1.0
+            stepped = self._stepped(ahead, curvature)
+            image = denoiser.denoise(weight * unit / curvature / 2, stepped, _INNER_ROUNDS)
+            last, now = now, self._iterate(image, data)
+            if self._costly:
+                curvature = operator.agreed(self._next_curvature(curvature, ahead, now))
+            if operator.agreed(dot(ahead.image - image, image - last.image) > 0):
+                momentum = 1.0  # it pointed uphill
             following = (1 + math.sqrt(1 + 4 * momentum**2)) / 2
-            ahead = new + (momentum - 1) / following * (new - image)
-            image, momentum = new, following
+            ahead, momentum = now.beyond(last, (momentum - 1) / following), following
             if iteration % _REVIEW_EVERY:
                 continue
 
-            last_change, change = change, new - reviewed
-            changed = math.sqrt(dot(change, change) / (dot(new, new) or 1))
-            reviewed, last_weight = new, weight
+            last_change, change = change, image - reviewed
+            changed = math.sqrt(dot(change, change) / (dot(image, image) or 1))
+            reviewed, last_weight = image, weight
             if self._has_tv and _FIRST_REVIEW <= iteration <= _LAST_REVIEW:
-                excess = self._noise.cost(height * residual) - left
+                excess = self._noise.cost(height * now.residual) - left
                 weight = operator.agreed(self._reviewed(weight, excess))
             advance(max(iteration / method.max_iterations, min(goal / (changed or goal), 1) ** 0.5))
             # An image that turns back is moved only by the error of the denoising steps.
             turned_back = method.tolerance is None and dot(change, last_change) < 0
-            is_settled = operator.agreed(changed < goal or turned_back)
-            if is_settled and abs(weight / last_weight - 1) < _SAME_WEIGHT:
+            is_settled = (changed < goal or turned_back) and abs(
+                weight / last_weight - 1
+            ) < _SAME_WEIGHT
+            if operator.agreed(is_settled or changed < enough):
                 ending = True, "CONVERGED_RTOL"
                 break
-        coarse = operator.pixels.converted(image)
-        convergence = Convergence(iteration, changed, *ending)
-        predicted = operator.waves(coarse)
-        fitted = operator.coefficients(predicted)
+        coarse, fitted = operator.pixels.converted(image), data - now.residual
         # Total variation lowers all contrast a little; the traces say by how much.
         height *= dot(self._noise.weigh(fitted), data) / (self._noise.cost(fitted) or 1)
         sharp = height * image if self._is_sharp else None
-        return PixelFit(height * coarse, height * predicted, convergence, sharp)
+        convergence = Convergence(iteration, changed, *ending)
+        return PixelFit(height * coarse, height * now.waves, convergence, sharp)
 
-    def _stepped(self, image: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    def _iterate(self, image: np.ndarray, data: np.ndarray) -> _Iterate:
+        waves = self._operator.waves(self._operator.pixels.converted(image))
+        return _Iterate(image, data - self._operator.coefficients(waves), waves)
+
+    def _stepped(self, start: _Iterate, curvature: float) -> np.ndarray:
         """A step down the gradient of the misfit and of the penalty."""
-        gradient = self._operator.adjoint(self._noise.weigh(residual)) / self._curvature
+        gradient = self._operator.adjoint(self._noise.weigh(start.residual))
         if self._is_sharp:
-            return (image + self._pixels.converted(gradient)) * self._inside
-        shrunk = self._pixels.from_cosines(self._shrinking * self._pixels.to_cosines(image))
-        return image + gradient - shrunk
+            return (start.image + self._pixels.converted(gradient) / curvature) * self._inside
+        pull = self._pixels.from_cosines(self._penalties * self._pixels.to_cosines(start.image))
+        return start.image + (gradient - pull) / curvature
+
+    def _next_curvature(self, last: float, first: _Iterate, second: _Iterate) -> float:
+        """After a step between two iterates, from that of the misfit and the penalty along it."""
+        step = self._operator.pixels.converted(second.image - first.image)
+        rise = self._noise.cost(second.residual - first.residual)
+        if not self._is_sharp:
+            rise += dot(self._penalties, self._pixels.to_cosines(step) ** 2)
+        met = rise / (dot(step, step) or 1)
+        return min(max(_EASING * last, _MARGIN * met), self._steepest)
+
+    def _negligible_change(self, linear: np.ndarray) -> float:
+        """The share of the image that is not worth costly iterations; 0 if they are not."""
+        if not self._costly or self._method.tolerance:
+            return 0.0
+        variance = self._statistics.variance_left * self._operator.inside.mean()
+        return _BESIDE_DEVIATION * math.sqrt(variance / dot(linear, linear))
 
     def _hessian_norm(self) -> float:
         operator = self._operator
@@ -134,7 +181,7 @@ class _Fista:
         """
         statistics, operator = self._statistics, self._operator
         if not self._has_tv:
-            return 1 / np.maximum(statistics.source, 1 / self._curvature)
+            return 1 / np.maximum(statistics.source, 1 / self._steepest)
         beyond = operator.pixels.wave_numbers > operator.transform.frequencies[-1]
         return beyond * (np.float32(_BEYOND_BAND) * statistics.information.max())
 
@@ -142,7 +189,8 @@ class _Fista:
         """Towards the weight at which the `excess` over the linear misfit is the true image's.
 
         The linear fit absorbs one unit of noise for each degree of freedom; so that much is added.
+        The excess grows like the weight squared, and long steps get there before the next review.
         """
         wanted = _DISCREPANCY * self._statistics.freedom
-        factor = np.clip(wanted / max(excess, 1e-30), 1 / 2, 2)
+        factor = np.clip((wanted / max(excess, 1e-30)) ** (0.5 if self._costly else 1), 1 / 2, 2)
         return float(np.clip(weight * factor, *_WEIGHTS[self._is_sharp]))

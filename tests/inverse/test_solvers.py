@@ -101,13 +101,14 @@ def test_least_squares_that_runs_out_has_not_converged():
     assert (ending.converged, ending.iterations) == (False, 3)
 
 
+@pytest.mark.parametrize("costly", [False, True])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_nonnegative_fit_is_the_constrained_minimum(seed):
+def test_the_nonnegative_fit_is_the_constrained_minimum(seed, costly):
     (operator, noise, statistics, data), matrix, target = problem(seed)
     linear = least_squares(operator, noise, statistics, data, Stopping(200, 1e-5))
     method = femqr.Method(nonnegative=True, tolerance=1e-5)
     found = ProximalPrior(method).fit_traces(
-        LinearFit(operator, noise, statistics, data, linear), lambda _: None
+        LinearFit(operator, noise, statistics, data, linear, costly), lambda _: None
     )
     exact = nnls(matrix, target)[0]
     # The fit restores the contrast at the end.
