@@ -9,20 +9,66 @@ from femqr.api.simulation import simulate
 from femqr.errors import InputError
 from femqr.inverse.engine import Estimate, fits_of
 from femqr.meshing.model import Model
+from femqr.priors.choice import TotalVariation
+from femqr.priors.from_image.restore import assumed_blur
 from femqr.problem.fields import Grid
 from femqr.problem.settings import Simulation
+from femqr.quasi_reversibility.engine import Restored
 from femqr.signals.band import BandOptions
 from femqr.signals.resampling import resampled
 from femqr.simulation.explicit import simulate as by_explicit_steps
 
+_CHANGED = 0.05  # of an image's norm
+
 
 def with_own_fit(estimate: Estimate, model: Model) -> Estimate:
-    """Collective: the estimate, with the values that its very image gives at the sensors."""
+    """Collective: the estimate, with the values that its very image gives at the sensors.
+
+    Where a prior has found edges, those values first serve to find them better.
+    """
     fitted = np.zeros(estimate.traces.values.shape)
     for frame, image in enumerate(estimate.image.values):
         if image.any():
             fitted[frame] = _simulated(estimate, model, Grid(image))
-    return replace(estimate, fitted=fitted, fits=fits_of(estimate.traces, fitted, estimate.choices))
+    if len(frames := model.comm.bcast(_with_edges(estimate))):
+        estimate = _restored_again(estimate, model, frames, fitted[frames])
+        for frame in frames:
+            fitted[frame] = _simulated(estimate, model, Grid(estimate.image.values[frame]))
+    return replace(
+        estimate, state=None, fitted=fitted, fits=fits_of(estimate.traces, fitted, estimate.choices)
+    )
+
+
+def _with_edges(estimate: Estimate) -> np.ndarray:
+    """The frames that total variation has changed by more than a simulation errs."""
+    first = estimate.state
+    is_restored = isinstance(first, Restored) and isinstance(first.prior, TotalVariation)
+    if not (is_restored and estimate.convergence.converged):
+        return np.zeros(0, int)
+    pairs = zip(estimate.image.values, first.linear.values, strict=True)
+    inside = estimate.image.inside
+    return np.flatnonzero([_is_changed(new[inside], old[inside]) for new, old in pairs])
+
+
+def _is_changed(new: np.ndarray, old: np.ndarray) -> bool:
+    peak = abs(old).max(initial=0) or 1
+    return bool(np.linalg.norm((new - old) / peak) > _CHANGED * np.linalg.norm(old / peak))
+
+
+def _restored_again(
+    estimate: Estimate, model: Model, frames: np.ndarray, fitted: np.ndarray
+) -> Estimate:
+    """The prior assumes an even blur. The engine's departs from it, alike for like images."""
+    first: Restored = estimate.state
+    values, linear = estimate.image.values.copy(), first.linear
+    linear = replace(linear, values=linear.values[frames], noise=linear.noise[frames])
+    departures = first.blurred(fitted) - assumed_blur(
+        replace(linear, values=values[frames]), estimate.image.inside
+    )
+    values[frames] = first.prior.restore(
+        model.comm, replace(linear, values=linear.values - departures)
+    )
+    return replace(estimate, image=replace(estimate.image, values=values))
 
 
 def _simulated(estimate: Estimate, model: Model, source: Grid) -> np.ndarray:

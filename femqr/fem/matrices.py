@@ -5,6 +5,7 @@ normal derivative on F, and {.} the mean. Rows belong to v, and columns to u.
 """
 
 from collections.abc import Mapping
+from functools import cache
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -25,6 +26,7 @@ class Matrices:
     def __init__(self, forms: Forms) -> None:
         self._forms, self._space = forms, forms.space
         self._rule = rule = Quadrature(forms.space, forms.exactness)
+        self._in_cells, self._on_sides = cache(rule.in_cells), cache(rule.on_sides)  # of factors
         v, self._owned = forms.v, slice(forms.space.owned_cells)
         self._v, self._elliptic = rule.in_cells(v), rule.in_cells(forms.elliptic(v))
         self._v_on_sides = rule.on_sides(v)[self._owned]
@@ -35,7 +37,7 @@ class Matrices:
 
     def mass(self, first: Any, second: Any, scale: Any) -> Any:
         """int (first u) (second v) / scale."""
-        first, second, scale = map(self._rule.in_cells, (first, second, scale))
+        first, second, scale = map(self._in_cells, (first, second, scale))
         weights = self._rule.volumes * first * second / scale
         return self._space.summed(products(self._v, weights, self._v))
 
@@ -45,9 +47,9 @@ class Matrices:
         If `closed`, F includes the wall, whatever its kind.
         """
         rule = self._rule
-        weights = rule.volumes * rule.in_cells(factor) / rule.in_cells(scale)
+        weights = rule.volumes * self._in_cells(factor) / self._in_cells(scale)
         blocks = products(self._v, weights, self._elliptic)
-        weights = self._mean(rule.on_sides(factor) / rule.on_sides(scale))
+        weights = self._mean(self._on_sides(factor) / self._on_sides(scale))
         weights *= rule.areas * (self._is_inner | self._is_rigid | closed)
         blocks -= _round_cells(self._v_on_sides, weights, self._derivative[self._owned])
         return self._space.summed(blocks)
@@ -61,11 +63,13 @@ class Matrices:
         forms, rule, owned = self._forms, self._rule, self._owned
         neighbours, size = self._space.neighbours[0], self._space.dofs.shape[1]
         blocks = np.empty((len(neighbours), 1 + neighbours.shape[1], size, size))
-        blocks[:, 0] = products(self._elliptic, rule.volumes / rule.in_cells(scale), self._elliptic)
+        blocks[:, 0] = products(
+            self._elliptic, rule.volumes / self._in_cells(scale), self._elliptic
+        )
         blocks[:, 0] += regularization * rule.squares(*_sobolev(forms.v))
 
         # With G = (sigma d_n - L) / (2 scale), the penalty is [d_n u] [G v] + [G u] [d_n v].
-        scale, derivative = rule.on_sides(scale), self._derivative
+        scale, derivative = self._on_sides(scale), self._derivative
         sigma = self._mean(rule.on_sides(forms.penalty()) / scale)
         elliptic = rule.on_sides(forms.elliptic(forms.v))
         elliptic /= scale[..., None]
@@ -84,7 +88,7 @@ class Matrices:
     def outflow(self, kind: Kind) -> list[Any]:
         """On one kind of wall: int leak(u) leak(v) / a, int leak(u) v / sqrt(a), and int u v."""
         forms, rule, weights = self._forms, self._rule, self._on_wall({kind: 1})
-        slowness = np.sqrt(rule.on_sides(forms.medium.squared_slowness))[..., None]
+        slowness = np.sqrt(self._on_sides(forms.medium.squared_slowness))[..., None]
         leak, v = (rule.on_sides(forms.leak(forms.v)) / slowness)[self._owned], self._v_on_sides
         cells = np.flatnonzero(weights.any(axis=(1, 2)))
         return [

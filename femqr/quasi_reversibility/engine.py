@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +28,18 @@ from femqr.signals.traces import Traces
 
 _GRID = {1: (1025, 4097), 2: (257, 1025), 3: (65, 193)}  # the fewest and the most points an axis
 _POINTS_A_WAVELENGTH = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Restored:
+    """The `state` of an image that a `prior` made of `linear` ones, for a second go.
+
+    `blurred` gives the linear images of any values at the sensors.
+    """
+
+    prior: Prior
+    linear: BlurredImages
+    blurred: Callable[[np.ndarray], np.ndarray]
 
 
 class QuasiReversibility(Engine):
@@ -114,7 +126,11 @@ class QuasiReversibility(Engine):
         values = prior.restore(self.model.comm, images)
         assert values is not None  # every prior can
         image = replace(linear.image, values=values, elements=None, pixel=spacing.min())
-        return replace(linear, image=image)
+        return replace(linear, image=image, state=Restored(prior, images, self._linear_images))
+
+    def _linear_images(self, values: np.ndarray) -> np.ndarray:
+        wave = self._system.solve(values, lambda _: None)
+        return self._raster.sample(self._system.space.gather(wave.source))
 
     def _slowness(self) -> np.ndarray:
         with shared_errors(self.model.comm):

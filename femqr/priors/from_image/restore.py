@@ -4,6 +4,7 @@ import numpy as np
 from mpi4py import MPI
 
 from femqr.inverse.prior import BlurredImages
+from femqr.priors.from_image.bands import Bands, transfer
 from femqr.priors.from_image.edge_test import EdgeTest
 from femqr.priors.from_image.lattice import Lattice, along
 from femqr.runtime.parallel import share, shared_errors
@@ -29,6 +30,12 @@ def restore(comm: MPI.Intracomm, blurred: BlurredImages, nonnegative: bool) -> n
             for result, image, level in zip(found, images[local], noise[local], strict=True):
                 result[:] = grids.restored(image, _WEIGHT[0] + _WEIGHT[1] * level, nonnegative)
     return np.concatenate(comm.allgather(found))
+
+
+def assumed_blur(sharp: BlurredImages, inside: np.ndarray) -> np.ndarray:
+    """Collective: the linear images that `restore` expects of these sources."""
+    bands = Bands(Lattice(inside, sharp.cutoff * sharp.spacing), sharp.slowness())
+    return np.array([bands.filtered(image, transfer) for image in sharp.values])
 
 
 class _Grids:
