@@ -10,7 +10,7 @@ from femqr.errors import InputError
 from femqr.inverse.engine import Estimate, fits_of
 from femqr.meshing.model import Model
 from femqr.priors.choice import TotalVariation
-from femqr.priors.from_image.restore import assumed_blur
+from femqr.priors.from_image.restore import assumed_blur, restore
 from femqr.problem.fields import Grid
 from femqr.problem.settings import Simulation
 from femqr.quasi_reversibility.engine import Restored
@@ -65,9 +65,11 @@ def _restored_again(
     departures = first.blurred(fitted) - assumed_blur(
         replace(linear, values=values[frames]), estimate.image.inside
     )
-    values[frames] = first.prior.restore(
-        model.comm, replace(linear, values=linear.values - departures)
+    linear, nonnegative = (
+        replace(linear, values=linear.values - departures),
+        first.prior.method.nonnegative,
     )
+    values[frames] = restore(model.comm, linear, nonnegative, is_corrected=True)
     return replace(estimate, image=replace(estimate.image, values=values))
 
 

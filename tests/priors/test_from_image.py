@@ -193,13 +193,13 @@ def test_a_thin_ring_keeps_its_height_in_noise():
     radii = np.hypot(*np.meshgrid(x - 0.1, x - 0.2, indexing="ij"))
     k = np.pi / 2 * np.arange(40)
     cosines = np.cos(np.outer(k, x + 1)) / 200 / (1 + (k == 0))[:, None]
-    terms = cosines @ ((radii > 0.25) & (radii < 0.48)) @ cosines.T
+    terms = cosines @ ((radii > 0.25) & (radii < 0.44)) @ cosines.T
     data = square().data(duration=2, each_side=40)
     shapes = [np.cos(np.outer(axis + 1, k)) for axis in data.points.T]
     waves = terms[..., None] * np.cos(np.hypot(k[:, None], k)[..., None] * data.times)
     values = np.einsum("si,sj,ijt->st", *shapes, waves, optimize=True)
     data = femqr.add_noise(femqr.Measurements(data.times, data.points, values), 0.5)
-    method = femqr.Method(modes=22, prior="tv")
+    method = femqr.Method(modes=25, prior="tv")
     result = femqr.reconstruct(square().domain, femqr.Medium(1), data, method)
     assert result.linear.max() > 1.1
-    assert result.source.max() == pytest.approx(1, abs=0.04)
+    assert result.source.max() == pytest.approx(1, abs=0.03)

@@ -10,7 +10,7 @@ from femqr.priors.from_image.lattice import Lattice
 from femqr.priors.primal_dual import PrimalDual, steps_for
 
 _HELD = (0.65, 0.8)  # kappa up to which the image is held, before the test and after it
-_PASSES = (4, 2)  # choices of the weights, before the test and after it
+_PASSES = 4  # choices of the weights, before the test
 _ROUNDS = 50  # of the solver, in a pass
 _EDGE_SLOPE = 0.1  # heights a radian, at which the weight has fallen by half
 _EDGE_WIDTH = 0.6  # radians, over which that slope is taken
@@ -41,7 +41,7 @@ class EdgeTest:
         steps = steps_for(weight, lattice.spacing)
         self._solver = PrimalDual(lattice.inside, lattice.spacing, target, steps, nonnegative)
         self._fit = np.zeros(linear.shape)  # flat, so that the first pass is the convex problem
-        self._hold(_HELD[0], _PASSES[0], _finding_edges)
+        self._hold(_HELD[0], _PASSES, _finding_edges)
 
         seen = bands.filtered(lattice.laplacian(linear), _tested)
         predicted = bands.filtered(lattice.laplacian(self._fit), lambda k: _tested(k) * transfer(k))
@@ -58,9 +58,9 @@ class EdgeTest:
         )
         self.contrast = float(agreed @ overlap / (agreed @ predicted_energy + _TINY**2))
 
-    def blended(self) -> np.ndarray:
+    def blended(self, passes: int) -> np.ndarray:
         """The fit where the test bears it out, and the linear image elsewhere."""
-        self._hold(_HELD[1], _PASSES[1], _sparing_edges)
+        self._hold(_HELD[1], passes, _sparing_edges)
         accepted = np.interp(self._agreement, _BORNE_OUT, (0, 1))
         return self._linear + accepted * (self._lattice.continued(self._fit) - self._linear)
 

@@ -10,6 +10,7 @@ from femqr.priors.from_image.lattice import Lattice, along
 from femqr.runtime.parallel import share, shared_errors
 
 _WEIGHT = (0.025, 0.25)  # for an image of height 1: a constant, and a multiple of the noise
+_PASSES = (2, 4)  # that restore the heights: as a rule, and once the blur is corrected
 _MOST_RETRIALS = 3
 _NARROWING = 0.86  # of the band, at most, from one trial to the next
 _FULL_CONTRAST, _HINT = 0.85, 0.1  # a retrial needs less contrast, and more correlation
@@ -18,8 +19,13 @@ _FINE_ENOUGH = 0.2  # radians a step; an axis that is sampled finer is thinned
 _FEWEST_STEPS = 8  # that thinning leaves on an axis
 
 
-def restore(comm: MPI.Intracomm, blurred: BlurredImages, nonnegative: bool) -> np.ndarray:
-    """Collective: the images regularised, and continued outside. The ranks share the frames."""
+def restore(
+    comm: MPI.Intracomm, blurred: BlurredImages, nonnegative: bool, is_corrected: bool = False
+) -> np.ndarray:
+    """Collective: the images regularised, and continued outside. The ranks share the frames.
+
+    If their blur `is_corrected` to the `assumed_blur`, the fit may follow them further.
+    """
     images, noise, slowness = blurred.values, blurred.noise, blurred.slowness()
     local = share(len(images), comm.size, comm.rank)
     found = np.zeros(images[local].shape)
@@ -28,7 +34,8 @@ def restore(comm: MPI.Intracomm, blurred: BlurredImages, nonnegative: bool) -> n
         if len(found) and inside.any():
             grids = _Grids(Lattice(inside, blurred.cutoff * blurred.spacing), slowness)
             for result, image, level in zip(found, images[local], noise[local], strict=True):
-                result[:] = grids.restored(image, _WEIGHT[0] + _WEIGHT[1] * level, nonnegative)
+                weight = _WEIGHT[0] + _WEIGHT[1] * level
+                result[:] = grids.restored(image, weight, nonnegative, _PASSES[is_corrected])
     return np.concatenate(comm.allgather(found))
 
 
@@ -54,13 +61,15 @@ class _Grids:
             for n, stride in zip(shape, strides, strict=True)
         ]
 
-    def restored(self, image: np.ndarray, weight: float, nonnegative: bool) -> np.ndarray:
+    def restored(
+        self, image: np.ndarray, weight: float, nonnegative: bool, passes: int
+    ) -> np.ndarray:
         image = self._whole.continued(image)
         height = abs(image).max()
         if height == 0:
             return image
         linear = self._thinned.continued(image[self._kept]) / height
-        change = self._best_trial(linear, weight, nonnegative).blended() - linear
+        change = self._best_trial(linear, weight, nonnegative).blended(passes) - linear
         image = self._whole.continued(image + height * along(self._hats, change))
         return np.maximum(image, 0) if nonnegative else image
 
