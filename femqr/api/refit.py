@@ -62,14 +62,9 @@ def _restored_again(
     first: Restored = estimate.state
     values, linear = estimate.image.values.copy(), first.linear
     linear = replace(linear, values=linear.values[frames], noise=linear.noise[frames])
-    departures = first.blurred(fitted) - assumed_blur(
-        replace(linear, values=values[frames]), estimate.image.inside
-    )
-    linear, nonnegative = (
-        replace(linear, values=linear.values - departures),
-        first.prior.method.nonnegative,
-    )
-    values[frames] = restore(model.comm, linear, nonnegative, is_corrected=True)
+    expected = assumed_blur(replace(linear, values=values[frames]), estimate.image.inside)
+    linear = replace(linear, values=linear.values + expected - first.blurred(fitted))
+    values[frames] = restore(model.comm, linear, first.prior.method.nonnegative, is_corrected=True)
     return replace(estimate, image=replace(estimate.image, values=values))
 
 
