@@ -6,18 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from femqr.geometry.mesh import SimplexMesh, geometry_element, quadrature
-from femqr.geometry.subdivide import subdivide
+from femqr.geometry.subdivide import reference_pieces
 
 _POINTS_AT_ONCE = 100_000
 
 
 def composite_rule(dimension: int, degree: int, factor: int) -> tuple[np.ndarray, np.ndarray]:
     """A rule of that degree on each of factor^dimension equal pieces of the reference simplex."""
-    corners = geometry_element(dimension, 1).points
-    whole = SimplexMesh(corners, np.arange(dimension + 1)[None], 1, np.zeros(1, int))
     points, weights = quadrature(dimension, degree)
     pieces = factor**dimension
-    mapped = subdivide(whole, factor).map(points).reshape(-1, dimension)
+    mapped = reference_pieces(dimension, factor).map(points).reshape(-1, dimension)
     return mapped, np.tile(weights / pieces, pieces)
 
 

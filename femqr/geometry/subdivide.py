@@ -12,6 +12,13 @@ def subdivide(mesh: SimplexMesh, factor: int) -> SimplexMesh:
     return mesh if factor == 1 else subdivide_with_origins(mesh, factor, mesh.order)[0]
 
 
+def reference_pieces(dimension: int, factor: int) -> SimplexMesh:
+    """The reference simplex, cut as each cell is."""
+    corners = geometry_element(dimension, 1).points
+    whole = SimplexMesh(corners, np.arange(dimension + 1)[None], 1, np.zeros(1, int))
+    return subdivide(whole, factor)
+
+
 def subdivide_with_origins(
     mesh: SimplexMesh, factor: int, order: int
 ) -> tuple[SimplexMesh, np.ndarray, np.ndarray]:

@@ -15,10 +15,7 @@ _SCALE_PERCENTILE = 99.9  # a spike must not bleach the rest
 
 def traces_figure(solution: Solution) -> Figure:
     """Three panels on one scale, for the frame with the largest residual."""
-    frames, points = range(len(solution.fitted)), solution.traces.points
-    frame = max(
-        frames, key=lambda frame: np.linalg.norm(np.subtract(*solution.recorded(frame)[1:]))
-    )
+    frame, points = solution.trace_sizes.worst_frame, solution.traces.points
     gaps = np.linalg.norm(nearest_on_wall(solution.mesh, points).points - points, axis=1)
     on_wall = gaps.max() <= OFF_THE_WALL
     order = order_along_wall(solution.mesh, points) if on_wall else np.arange(len(points))
