@@ -2,9 +2,10 @@
 
 python benchmarks/run.py [SECTION ...]
 
-By default: scans, nuisances, sensors, others, frames, films, vessels, walls, maps, steps,
+By default: scans, nuisances, sensors, others, frames, vessels, walls, maps, steps,
 rivals, ranks and cavities.
-Only if named, since they take long: paper, departures, sizes, kernels and compiling.
+Only if named, since they take long: paper, departures, sizes, kernels, compiling, films,
+memory, growth and side_by_side.
 """
 
 import sys
@@ -15,10 +16,11 @@ from full_band import frames, maps, nuisances, others, scans, steps, vessels, wa
 from paper_square import cavities, compiling, departures, kernels, paper, ranks, rivals, sizes
 from real_sensors import sensors
 from runs import Rows, reconstruct
+from scale import growth, memory, side_by_side
 
-USUAL = (scans, nuisances, sensors, others, frames, films, vessels, walls, maps, steps)
+USUAL = (scans, nuisances, sensors, others, frames, vessels, walls, maps, steps)
 USUAL += (rivals, ranks, cavities)
-LONG = (paper, departures, sizes, kernels, compiling)
+LONG = (paper, departures, sizes, kernels, compiling, films, memory, growth, side_by_side)
 
 
 def print_table(section: Callable[[], Rows]) -> None:

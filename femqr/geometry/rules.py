@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from femqr.geometry.mesh import SimplexMesh, geometry_element, quadrature
+from femqr.geometry.mesh import SimplexMesh, quadrature
 from femqr.geometry.subdivide import reference_pieces
 
 _POINTS_AT_ONCE = 100_000

@@ -293,7 +293,8 @@ class Model:
             centre = self.scaling.scale(np.array(self.domain.center))
             halves = np.broadcast_to(semi_axes, centre.shape) / self.scaling.length
             squares = [((x - c) / h) ** 2 for x, c, h in zip(axes, centre, halves, strict=True)]
-            return np.asarray(sum(np.ix_(*squares))) <= 1 + 1e-9, np.zeros(1, int)
+            first, *others = np.ix_(*squares)
+            return first <= 1 + 1e-9 - sum(others), np.zeros(1, int)
         raster = Raster(self.comm, self.coarse_mesh, axes)
         groups = raster.images(raster.groups[None])[0]
         inside = ~np.isnan(groups)

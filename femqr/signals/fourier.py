@@ -8,6 +8,7 @@ from femqr.signals.response import SensorResponse
 
 ROLL_OFF = 1.25  # spectra are kept whole up to the band's top, and are zero from this many times it
 _NODES, _RADIANS = 48, 75  # Gauss's rule of so many nodes integrates so many radians each side
+_ENTRIES_AT_ONCE = 2**15  # of a table, so that its work arrays stay in the cache
 _RINGING = 15  # periods of the band's top, for which its filter rings
 
 
@@ -36,7 +37,8 @@ class FourierRule:
         Frequencies x 2 x times: what multiplies the real and the imaginary part of each term.
         """
         factors = (self.weights[some] * response.at(self.frequencies[some])).astype(np.complex64)
-        turned = phasors(self.frequencies[some], times) * factors.conj()[:, None]
+        turned = phasors(self.frequencies[some], times)
+        turned *= factors.conj()[:, None]
         return np.stack([turned.real, turned.imag], axis=1)
 
 
@@ -47,9 +49,12 @@ def term_count(cutoff: float, lag: float) -> float:
 
 def phasors(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The table of exp(-i a b) in single precision, exact to that also for large angles."""
-    turns = np.outer(first / (2 * math.pi), second)
-    turns -= np.rint(turns)
-    angles = turns.astype(np.float32) * np.float32(-2 * math.pi)
-    table = np.empty(angles.shape, np.complex64)
-    table.real, table.imag = np.cos(angles), np.sin(angles)
+    table = np.empty((len(first), len(second)), np.complex64)
+    rows = 1 + _ENTRIES_AT_ONCE // (1 + len(second))
+    for start in range(0, len(first), rows):
+        turns = np.outer(first[start : start + rows] / (2 * math.pi), second)
+        turns -= np.rint(turns)
+        angles = turns.astype(np.float32) * np.float32(-2 * math.pi)
+        run = table[start : start + rows]
+        run.real, run.imag = np.cos(angles), np.sin(angles)
     return table

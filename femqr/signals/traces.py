@@ -19,6 +19,7 @@ from femqr.signals.sensors import Sensors
 
 _LATE = 2.0  # sample steps after the pulse, from which on a record's start is filled with zeros
 _MOST_FILLED = 2**15  # samples
+_SAMPLES_AT_ONCE = 2**17
 _NOISY = 25.0  # times the usual channel's power at high frequencies
 _PLAUSIBLE = (0.02, 2000)  # durations, in the time that sound takes to cross half the domain
 
@@ -112,11 +113,13 @@ class Traces:
 
     def channel_weights(self) -> np.ndarray:
         """From 0 to 1, by the first frame: 0 for a dead channel, and little for a noisy one."""
-        known = self.values[0][:, self.weights > 0]
-        live = np.ptp(known, axis=1) > 0
-        if not live.any():
-            return np.ones(len(known))
-        roughness = (np.diff(known, 2) ** 2).sum(axis=1)
+        runs = np.array_split(self.values[0], 1 + self.values[0].size // _SAMPLES_AT_ONCE)
+        known = (run[:, self.weights > 0] for run in runs)
+        ranges, roughness = np.hstack(
+            [(np.ptp(run, axis=1), (np.diff(run, 2) ** 2).sum(axis=1)) for run in known]
+        )
+        if not (live := ranges > 0).any():
+            return np.ones(len(live))
         allowed = _NOISY * np.median(roughness[live]) or math.inf
         return live / np.maximum(roughness / allowed, 1)
 

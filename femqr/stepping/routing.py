@@ -29,7 +29,11 @@ class ToOwners(LinearMap):
         return self._summed(given, self._received, self._sent, total)
 
     def _summed(
-        self, given: np.ndarray, sent: list[np.ndarray], received: list[np.ndarray], total: np.ndarray
+        self,
+        given: np.ndarray,
+        sent: list[np.ndarray],
+        received: list[np.ndarray],
+        total: np.ndarray,
     ) -> np.ndarray:
         """With one partner at a time, so that only its part is held twice."""
         size, rank = self._comm.size, self._comm.rank

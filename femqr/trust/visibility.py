@@ -63,7 +63,7 @@ class Visibility:
     def on_grid(self, image: Image) -> np.ndarray:
         """On an image's grid, with NaN outside the domain."""
         values = self._on_axes(image.axes)
-        return values if image.inside.all() else np.where(image.inside, values, np.nan)
+        return values if image.inside.all() else np.where(image.inside, values, np.float32(np.nan))
 
     def where_bright(self, image: Image) -> float:
         """The mean, weighted by the square of the image's first frame."""
