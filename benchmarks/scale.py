@@ -14,12 +14,12 @@ from scipy import special
 
 import femqr
 
-_WITH_DEVITO = os.environ.get("FEMQR_OTHERS", sys.executable)
+_WITH_DEVITO = os.environ.get("OTHERS_PYTHON") or sys.executable
 
 
 def memory() -> Rows:
-    """The fullest rank, in a wide disk or cube round a small spot; one iteration, a short record."""
-    for dimension, width in ((2, 0.0022), (3, 0.028)):
+    """The fullest rank, for one iteration on a short record of a spot in a wide disk or cube."""
+    for dimension, width in ((2, 0.0022), (3, 0.034)):
         runs = {ranks: _short_run(dimension, width, ranks) for ranks in (1, 4)}
         for ranks, run in runs.items():
             ratio = run["peak_memory_gb"] / runs[1]["peak_memory_gb"]

@@ -66,7 +66,7 @@ class Distributed:
         return local, Located(order[np.searchsorted(own[order], keys[local])], reference[local])
 
     def on_facets(self, facets: np.ndarray, reference: np.ndarray) -> np.ndarray:
-        """Cells x points: which of some reference points lie on facets (cell, side) of the whole."""
+        """Cells x points: which reference points lie on some facets (cell, side) of the whole."""
         chosen = np.zeros(self.whole.vertices.shape, bool)
         chosen[*facets.T] = True
         places = self.pieces.map(reference)  # side i of a simplex faces its corner i

@@ -43,6 +43,6 @@ def traces_figure(solution: Solution) -> Figure:
         row[0].set_ylabel(quantity)
         places = [", ".join(f"{x:.3g}" for x in point) for point in solution.sensors[order]]
         row[-1].legend(places, title="sensor at", frameon=False)
-    if len(frames) > 1:
+    if len(solution.fitted) > 1:
         figure.suptitle(f"frame {frame}, whose residual is the largest", fontsize="medium")
     return figure
