@@ -18,6 +18,7 @@ from runs import HERE, Rows, Run, fastest, reconstruct, script, summary
 import femqr
 
 _OTHERS = os.environ.get("OTHERS_PYTHON") or sys.executable
+_WORK = ("meshing", "visibility", "assembly", "factorisation", "solve", "image", "grid")
 # The tools that cannot model a case's spreading, or need a closed ring.
 _UNSUITED = {
     "small ring": "PATATO, model-based",
@@ -138,17 +139,23 @@ def steps() -> Rows:
 
 
 def frames() -> Rows:
-    """What each further frame adds on 2 ranks, beside the whole run for one frame."""
-    for name, count in (("neumann", 16), ("wide ring", 6)):
-        folder = case_file(name).parent
+    """A frame of a film on 2 ranks, beside a run on that frame alone."""
+    for name, count in (("neumann", 16), ("wide ring", 64), ("coarse vessel", 64)):
+        folder, keys = case_file(name).parent, {"engine": "stepping"} if "vessel" in name else {}
         data = femqr.read_measurements(folder / "data.npz")
-        values = np.array([femqr.add_noise(data, 0.02, seed=seed).values for seed in range(count)])
-        femqr.write_measurements(folder / "film.npz", replace(data, values=values))
-        runs = fastest(
-            3, {key: partial(reconstruct, name, data=f"{key}.npz") for key in ("data", "film")}
-        )
-        each = (runs["film"]["seconds"] - runs["data"]["seconds"]) / (count - 1)
-        yield {"case": name, "seconds each": each, "over the first": each / runs["data"]["seconds"]}
+        values = [femqr.add_noise(data, 0.02, seed=seed).values for seed in range(count)]
+        femqr.write_measurements(folder / "film.npz", replace(data, values=np.array(values)))
+        jobs = {k: partial(reconstruct, name, data=f"{k}.npz", **keys) for k in ("data", "film")}
+        single, film = fastest(2, jobs).values()
+        (folder / "film.npz").unlink()
+        work = [sum(run["timings"].get(phase, 0) for phase in _WORK) for run in (single, film)]
+        yield {
+            "case": name,
+            "frames": count,
+            "set-up and solve of one": work[0],
+            "the same for each frame, over that": work[1] / count / work[0],
+            "whole run for each, over one's": film["seconds"] / count / single["seconds"],
+        }
 
 
 def others() -> Rows:
