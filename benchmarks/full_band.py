@@ -149,12 +149,13 @@ def frames() -> Rows:
         single, film = fastest(2, jobs).values()
         (folder / "film.npz").unlink()
         work = [sum(run["timings"].get(phase, 0) for phase in _WORK) for run in (single, film)]
+        further = (film["seconds"] - single["seconds"]) / (count - 1)
         yield {
             "case": name,
             "frames": count,
             "set-up and solve of one": work[0],
             "the same for each frame, over that": work[1] / count / work[0],
-            "whole run for each, over one's": film["seconds"] / count / single["seconds"],
+            "a further frame, over a whole run": further / single["seconds"],
         }
 
 
