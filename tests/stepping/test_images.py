@@ -114,7 +114,10 @@ def test_a_sliver_is_pointed_out(common_folder, monkeypatch, height, refused):
         with pytest.raises(femqr.InputError, match="flat or tiny cell near"):
             femqr.Reconstructor(*arguments)
     else:
-        assert "flat or tiny cell near" in femqr.Reconstructor(*arguments)._diagnostics[0].message
+        assert (
+            "flat or tiny cell near"
+            in femqr.Reconstructor(*arguments)._solver.diagnostics[0].message
+        )
 
 
 @pytest.mark.mpi
