@@ -1,27 +1,23 @@
 #!/usr/bin/env bash
-# Fills the caches under XDG_CACHE_HOME, by running a small case for each wall in 1D, 2D and 3D.
-# The degrees are left to femqr, so that it compiles the forms that it uses by default.
+# Fills the caches under XDG_CACHE_HOME: the C kernels, Matplotlib's list of fonts, and the forms of
+# the default degrees in 1D, 2D and 3D. Forms depend on neither the mesh nor the data, so the cases
+# are tiny, and are only set up. Stepping and free space compile no forms.
 set -euo pipefail
-folder=$(mktemp -d)
-trap 'rm -rf "$folder"' EXIT
-cd "$folder"
+OMP_NUM_THREADS=1 python - <<'PYTHON'
+import matplotlib.font_manager
 
-lower=0 upper=1 sensors=2
-plots= # only once, for Matplotlib's list of fonts
-for dimension in 1 2 3; do
-    for wall in dirichlet neumann open; do
-        echo "warming up: ${dimension}D, $wall wall"
-        cat >case.toml <<CASE
-domain = { shape = "box", lower = [$lower], upper = [$upper], wall = "$wall" }
-medium = { sound_speed = 1, damping = "0.1 * x" }
-data = { file = "data.npz" }
-method = { modes = 6, mesh_size = 0.5 }
-source = { expression = "sin(pi * x)" }
-simulation = { duration = 1, samples = 21, sensors = $sensors, mesh_size = 0.5 }
-CASE
-        { femqr simulate case.toml -o data.npz && femqr reconstruct case.toml -o out $plots; } \
-            >log 2>&1 || { cat log >&2; exit 1; }
-        plots=--no-plots
-    done
-    lower+=", 0" upper+=", 1" sensors=200
-done
+import femqr
+from femqr.native.kernels import library
+
+library()
+method = femqr.Method(modes=2, mesh_size=1)
+for dimension, sensors in (1, 2), (2, 16), (3, 100):
+    print(f"warming up: {dimension}D", flush=True)
+    corners = [0] * dimension, [1] * dimension
+    simulation = femqr.Simulation(duration=1, samples=9, sensors=sensors, mesh_size=1)
+    soft, leaky = (femqr.Box(*corners, wall=wall) for wall in ("dirichlet", 0.5))
+    data = femqr.simulate(soft, femqr.Medium(1), "sin(pi * x)", simulation)
+    # A wall that leaks has the forms of all others; a density that varies has some of its own.
+    for density in 1, "1 + x":
+        femqr.Reconstructor(leaky, femqr.Medium(1, density=density), data, method)
+PYTHON
