@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from open_water import SPOTS, SQUARE, WATER, ring
+from reports import lost_or_retyped
 from standing_waves import square
 
 import femqr
@@ -34,15 +35,6 @@ def test_signatures(line):
             assert now[key].default == ast.literal_eval(default)
     assert released.keys() <= now.keys()
     assert all(now[key].default is not now[key].empty for key in now.keys() - released.keys())
-
-
-def lost_or_retyped(new, old, where=""):
-    """The keys of an old report that a new one lacks, or has with another type."""
-    for key, value in old.items():
-        if key not in new or (value is not None and type(new[key]) is not type(value)):
-            yield where + key
-        elif isinstance(value, dict) and key in ("settings", "weights"):
-            yield from lost_or_retyped(new[key], value, f"{where}{key}.")
 
 
 def test_a_stored_case_with_its_mesh_and_data_gives_the_same_result():
