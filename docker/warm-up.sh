@@ -18,6 +18,6 @@ for dimension, sensors in (1, 2), (2, 16), (3, 100):
     soft, leaky = (femqr.Box(*corners, wall=wall) for wall in ("dirichlet", 0.5))
     data = femqr.simulate(soft, femqr.Medium(1), "sin(pi * x)", simulation)
     # A wall that leaks has the forms of all others; a density that varies has some of its own.
-    for density in 1, "1 + x":
-        femqr.Reconstructor(leaky, femqr.Medium(1, density=density), data, method)
+    femqr.Reconstructor(leaky, femqr.Medium(1), data, method)
+    femqr.Reconstructor(soft, femqr.Medium(1, density="1 + x"), data, method)
 PYTHON
