@@ -11,7 +11,7 @@ from femqr.native.shifted_lu import LANES
 _PROCESS = 0.25e9  # Python with DOLFINx, PETSc and Gmsh
 _BLOCKS = 14  # arrays of unknowns x modes for each frame: Krylov vectors, halos and buffers
 _MATRICES = 26  # with the pattern of the mass matrix, or their equivalent, during assembly
-_ITERATIONS = (15, 25, 37)  # in each dimension
+_ITERATIONS = (15, 23, 25)  # in each dimension
 # What a core does in a second: entries of the mass matrix that it assembles with all else, bytes of
 # factors that it reads, and operations in the factorisation and in the Kronecker product.
 _ASSEMBLED, _READ, _FACTORED, _MULTIPLIED = 1e6, 15e9, 48e9, 22e9
