@@ -14,7 +14,8 @@ _MATRICES = 26  # with the pattern of the mass matrix, or their equivalent, duri
 _ITERATIONS = (15, 23, 25)  # in each dimension
 # What a core does in a second: entries of the mass matrix that it assembles with all else, bytes of
 # factors that it reads, and operations in the factorisation and in the Kronecker product.
-_ASSEMBLED, _READ, _FACTORED, _MULTIPLIED = 1e6, 15e9, 48e9, 22e9
+# They are fitted to whole runs in a disk and a cube, on the expected number of cells.
+_ASSEMBLED, _READ, _FACTORED, _MULTIPLIED = 0.6e6, 11e9, 34e9, 16e9
 
 
 @dataclass(frozen=True)
