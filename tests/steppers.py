@@ -24,7 +24,8 @@ def propagator(domain, medium, points, degree, size, cutoff=8, duration=3, stage
 
 
 def traces_of(stepper, source):
-    return stepper.forward(source(*stepper.nodes.points().T)) @ stepper.channels
+    own = stepper.forward(source(*stepper.nodes.points().T)) @ stepper.channels
+    return np.concatenate(MPI.COMM_WORLD.allgather(own))
 
 
 def dot_products(stepper):
@@ -34,4 +35,4 @@ def dot_products(stepper):
     received = stepper.forward(source)
     given = (received * np.random.default_rng(0).uniform(0, 2, received.shape)).astype("f4")
     back = MPI.COMM_WORLD.allreduce(np.sum(source * stepper.adjoint(given), dtype=float))
-    return np.sum(received * given, dtype=float), back
+    return MPI.COMM_WORLD.allreduce(np.sum(received * given, dtype=float)), back

@@ -1,12 +1,14 @@
 """Points on the boundary of a mesh."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import basix
 import numpy as np
 
 from femqr.geometry.locate import Located
 from femqr.geometry.mesh import SimplexMesh, cell_type, quadrature
+from femqr.geometry.rules import composite_rule
 
 _CANDIDATES = 8  # facets tried for each point
 _PAIRS_AT_ONCE = 2_000_000
@@ -21,10 +23,14 @@ class WallPoints(Located):
 
 
 def wall_quadrature(
-    mesh: SimplexMesh, degree: int, facets: np.ndarray | None = None
+    mesh: SimplexMesh, degree: int, facets: np.ndarray | None = None, parts: int = 1
 ) -> tuple[WallPoints, np.ndarray]:
-    """Points and weights that integrate over all or some of mesh.wall_facets, one after another."""
-    local, weights = quadrature(mesh.dimension - 1, degree)
+    """Points and weights that integrate over all or some of mesh.wall_facets, one after another.
+
+    The rule holds on each of the pieces that come from cutting a facet's edges into so many `parts`.
+    """
+    rule = quadrature if parts == 1 else partial(composite_rule, factor=parts)
+    local, weights = rule(mesh.dimension - 1, degree)
     facets = np.arange(len(mesh.wall_facets)) if facets is None else facets
     count = len(facets)
     wall, tangents = on_facets(mesh, facets.repeat(len(weights)), np.tile(local, (count, 1)))

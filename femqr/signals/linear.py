@@ -77,16 +77,3 @@ class Gather(LinearMap):
 
     def adjoint(self, given: np.ndarray) -> np.ndarray:
         return given[self.local]
-
-
-class Adjoint(LinearMap):
-    """Another map, the other way round."""
-
-    def __init__(self, other: LinearMap) -> None:
-        self._other = other
-
-    def forward(self, given: np.ndarray) -> np.ndarray:
-        return self._other.adjoint(given)
-
-    def adjoint(self, given: np.ndarray) -> np.ndarray:
-        return self._other.forward(given)

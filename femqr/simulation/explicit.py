@@ -9,6 +9,7 @@ from femqr.meshing.model import Model
 from femqr.problem.fields import Field
 from femqr.runtime.memory import available_bytes
 from femqr.signals.band import WHOLE_BAND, BandOptions
+from femqr.signals.linear import Gather
 from femqr.signals.traces import Traces, check_duration
 from femqr.simulation.source import SampledSource, filter_note
 from femqr.stepping.checks import (
@@ -77,5 +78,5 @@ def simulate(
         advance(number / propagator.steps)
 
     propagator.advance = step
-    terms = propagator.forward(start)
-    return sampled.peak * (terms @ propagator.channels).astype(float)
+    own = propagator.forward(start) @ propagator.channels
+    return sampled.peak * Gather(model.comm, propagator.sensors)(own).astype(float)

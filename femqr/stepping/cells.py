@@ -37,9 +37,11 @@ class Cells:
             self.solid_nodes = Nodes(comm, solid.mesh, element, halo=_HALO[solid.mesh.dimension])
             is_local = self.solid_nodes.local(solid.mesh.wall_facets[solid.wet, 0]) >= 0
             neighbours = solid.neighbours[is_local]
-        self.nodes = nodes = Nodes(comm, region.mesh, element, neighbours=neighbours)
+        self.nodes = nodes = Nodes(
+            comm, region.mesh, element, factor=region.factor, neighbours=neighbours
+        )
         part = nodes.part
-        self.rates, self.straight = region.rates[nodes.cells], _is_straight(part)
+        self.rates, self.straight = region.rates(part), _is_straight(part)
         self.in_layer = self.rates.sum(axis=1) > 0
         self.rule = quadrature(part.dimension, 2 * element.highest - 1)
         self.shapes, centre = element.tabulate(self.rule[0]), element.nodes.mean(axis=0)
@@ -48,7 +50,7 @@ class Cells:
         curved = ~self.straight
         bent = SimplexMesh(part.nodes, part.cells[curved], part.order, part.groups[curved])
         self.volumes[curved] = abs(np.linalg.det(bent.jacobians(element.nodes))) * element.weights
-        self.free = nodes.summed(nodes_on(nodes, region.mesh.wall_facets[region.wall.soft])) == 0
+        self.free = nodes.summed(nodes.on_facets(region.mesh.wall_facets[region.wall.soft])) == 0
         sourced, damped = (
             nodes.summed(np.broadcast_to(mask[:, None], self.volumes.shape)) > 0
             for mask in (region.sourced[nodes.cells], self.in_layer)
@@ -85,21 +87,10 @@ def _is_straight(mesh: SimplexMesh) -> np.ndarray:
 def _leaks(region: Region, nodes: Nodes) -> np.ndarray:
     leaks, admittance = np.zeros(nodes.of_cells.shape), region.wall.admittance
     if admittance.any():
-        where, areas = wall_quadrature(region.mesh, nodes.element.highest + 2)
+        where, areas = wall_quadrature(region.mesh, nodes.element.highest + 2, parts=region.factor)
         areas *= admittance.repeat(len(areas) // len(admittance))
-        cells, shapes = nodes.local(where.cells), nodes.element.tabulate(where.reference)[0]
-        np.add.at(leaks, cells[cells >= 0], (areas[:, None] * shapes)[cells >= 0])
+        local, found = nodes.find(where)
+        np.add.at(
+            leaks, found.cells, areas[local, None] * nodes.element.tabulate(found.reference)[0]
+        )
     return leaks
-
-
-def nodes_on(nodes: Nodes, facets: np.ndarray) -> np.ndarray:
-    """Cells x their nodes: 1 on some facets, as rows (cell of the whole mesh, local facet)."""
-    cells, sides = facets.T
-    cells, reference = nodes.local(cells), nodes.element.nodes
-    dimension = reference.shape[1]
-    corners = basix.topology(cell_type(dimension))[dimension - 1]
-    barycentric = np.c_[1 - reference.sum(axis=1), reference]
-    on_side = barycentric[:, corners].sum(axis=2).T > 1 - 1e-9
-    marks = np.zeros(nodes.of_cells.shape)
-    np.add.at(marks, cells[cells >= 0], on_side[sides[cells >= 0]])
-    return marks

@@ -54,6 +54,12 @@ class Distributed:
         cells, piece = np.divmod(order, len(pieces.cells))
         return cls(whole, pieces, fine, parent[cells], piece, part)
 
+    def with_cells(self, added: np.ndarray) -> "Distributed":
+        """With further cells of a mesh that was not cut."""
+        parent, whole = np.r_[self.parent, added], self.whole
+        part = replace(whole, cells=whole.cells[parent], groups=whole.groups[parent])
+        return replace(self, parent=parent, piece=0 * parent, part=part)
+
     def find(self, where: Located) -> tuple[np.ndarray, Located]:
         """Which points of the whole mesh lie in this rank's `part`, and where in it."""
         count, keys, reference = len(self.pieces.cells), where.cells, where.reference

@@ -84,7 +84,7 @@ class Stepping(OperatorEngine):
         return self.choices_with(
             said,
             summary=f"{chosen.summary(scaling)}, some {in_words(seconds)} a frame",
-            cells=len(self._region.mesh.cells),
+            cells=self._region.cell_count,
             settings={"degree": chosen.degree, "mesh_size": chosen.size * scaling.length},
             model_error=math.sqrt(errors**2 @ in_band / (in_band.sum() or 1)),
         )

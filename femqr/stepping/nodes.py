@@ -13,13 +13,14 @@ from femqr.fem.partition import cell_partitioner
 from femqr.geometry.locate import Located
 from femqr.geometry.mesh import SimplexMesh, cell_type
 from femqr.native.kernels import aligned_empty
+from femqr.stepping.distribution import Distributed
 from femqr.stepping.elements import LumpedElement
 
 
 class Nodes:
     """The numbering of this rank's nodes, and their exchange with its neighbours.
 
-    Collective. `part` has this rank's cells, whose numbers in the whole mesh are `cells`; these
+    Collective. `part` has this rank's cells, cut from the `cells` of the whole mesh by a `factor`. Uncut, they may
     include so many layers of its neighbours' as the `halo`. `of_cells` has the nodes of each. The
     first `owned` of the `count` nodes are this rank's, and the rest are ghosts, among them the
     nodes `of_neighbours`, which are any further cells that it asks for. DOLFINx orders cells and
@@ -32,34 +33,22 @@ class Nodes:
         mesh: SimplexMesh,
         element: LumpedElement,
         *,
+        factor: int = 1,
         halo: int = 0,
         neighbours: np.ndarray | None = None,
     ) -> None:
-        self.comm, self.element, dimension = comm, element, mesh.dimension
-        used, vertices = np.unique(mesh.vertices, return_inverse=True)
-        straight = basix.ufl.element("P", cell_type(dimension), 1, shape=(dimension,))
-        given = slice(None if comm.rank == 0 else 0)
-        distributed = dolfinx.mesh.create_mesh(
-            comm,
-            vertices.reshape(-1, dimension + 1)[given],
-            ufl.Mesh(straight),
-            mesh.nodes[used][given],
-            cell_partitioner(dolfinx.mesh.GhostMode.none),
-        )
-        numbering = dolfinx.fem.functionspace(distributed, element.ufl).dofmap
-        self.cells = np.array(distributed.topology.original_cell_index)
+        self.comm, self.element = comm, element
+        shared = Distributed.of(comm, mesh, factor)
+        numbering = dolfinx.fem.functionspace(shared.topology, element.ufl).dofmap
         self.of_cells = np.array(numbering.list)
         self._layout = numbering.index_map
         self.owned, self.total = self._layout.size_local, self._layout.size_global
-        self._local = np.full(len(mesh.cells), -1)
-        self._local[self.cells] = np.arange(len(self.cells))
-        self.halo = halo
+        self.halo, self._shared = halo, replace(shared, topology=None)
         if halo:
-            added = _around(mesh, self.cells, halo)
+            added = _around(mesh, shared.parent, halo)
             self.of_cells = np.vstack([self.of_cells, self._reach(added)])
-            self.cells = np.r_[self.cells, added]
-            self._local[self.cells] = np.arange(len(self.cells))
-        self.part = replace(mesh, cells=mesh.cells[self.cells], groups=mesh.groups[self.cells])
+            self._shared = self._shared.with_cells(added)
+        self.cells, self.part = self._shared.parent, self._shared.part
         self.of_neighbours = self.of_cells[:0] if neighbours is None else self._reach(neighbours)
         self.count = self.owned + self._layout.num_ghosts
 
@@ -101,8 +90,18 @@ class Nodes:
         return points[: self.owned]
 
     def local(self, cells: np.ndarray) -> np.ndarray:
-        """This rank's numbers of cells of the whole mesh, and -1 for those of others."""
-        return self._local[cells]
+        """This rank's numbers of uncut cells of the whole mesh, and -1 for those of others."""
+        numbers = np.full(len(self._shared.whole.cells), -1)
+        numbers[self.cells] = np.arange(len(self.cells))
+        return numbers[cells]
+
+    def find(self, where: Located) -> tuple[np.ndarray, Located]:
+        """Which points of the whole mesh lie in this rank's `part`, and where in it."""
+        return self._shared.find(where)
+
+    def on_facets(self, facets: np.ndarray) -> np.ndarray:
+        """Cells x their nodes: 1 on some facets, as rows (cell of the whole mesh, local facet)."""
+        return 1.0 * self._shared.on_facets(facets, self.element.nodes)
 
     def sampler(self, where: Located, directions: np.ndarray) -> tuple[np.ndarray, Any]:
         """Which points are in this rank's cells, and the sparse matrix that reads a wave there.
@@ -111,8 +110,8 @@ class Nodes:
         """
         from scipy.sparse import csr_array
 
-        local = np.flatnonzero(self.local(where.cells) >= 0)
-        cells, reference = self.local(where.cells[local]), where.reference[local]
+        local, found = self.find(where)
+        cells, reference = found.cells, found.reference
         table = self.element.tabulate(reference)
         rows, along = table[0], directions[local].any(axis=1)
         if along.any():

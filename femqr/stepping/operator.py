@@ -10,7 +10,7 @@ from femqr.inverse.pixels import Pixels
 from femqr.inverse.variation import SpeedVariation
 from femqr.native.kernels import call
 from femqr.signals.cosines import CosineTransform
-from femqr.signals.linear import Adjoint, Chain, Gather, LinearMap, Matrix
+from femqr.signals.linear import Chain, Gather, LinearMap, Matrix
 from femqr.stepping.gradient import WaveVariation
 from femqr.stepping.propagator import Propagator
 
@@ -66,7 +66,7 @@ class SteppingOperator(Operator):
     ) -> None:
         comm, channels = propagator.nodes.comm, propagator.channels
         gather = Gather(comm, propagator.sensors)
-        waves = Chain(Interpolation(pixels, propagator.nodes.points()), propagator, Adjoint(gather))
+        waves = Chain(Interpolation(pixels, propagator.nodes.points()), propagator)
         ends = Chain(Matrix(channels), gather), Chain(Matrix(transform(channels)), gather)
         super().__init__(comm, pixels, inside, transform, waves, *ends)
         self._probe: tuple[np.ndarray, np.ndarray] | None = None

@@ -123,7 +123,8 @@ def _at_degree(
 
     lag = float(lags[-1] * size ** (2 * degree))
     extent, ranks = Extent(model, traces.points, size, traces.sensors.faces), model.comm.size
-    nodes, step = element.nodes * extent.cells, element.courant * size * model.least_slowness
+    nodes = element.nodes * extent.cells * extent.factor**model.dimension
+    step = element.courant * size * model.least_slowness
     staged, work, liquid = 0.0, nodes, nodes / step
     if model.has_solids:
         # Stages slow a wave in the solid by the share (frequency step)^2 / 24.
@@ -138,7 +139,7 @@ def _at_degree(
     frames, sensors, samples = traces.values.shape
     terms = term_count(cutoff, traces.duration)
     each = _PROCESS + 16 * terms * (steps + samples) + 24 * frames * sensors * samples
-    each += 100 * extent.cells  # the whole mesh
+    each += 400 * extent.cells  # the whole mesh
     shared = _NODE_BYTES[model.dimension] * nodes + 8 * steps * sensors
     cost = work * steps / element.updates / ranks, ranks * each + shared
     return MeshPlan(

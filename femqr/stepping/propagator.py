@@ -21,12 +21,13 @@ from femqr.stepping.exterior import Exterior, box_surface
 from femqr.stepping.leapfrog import Leapfrog, OnStep
 from femqr.stepping.plan import OVERRUN, MeshPlan
 from femqr.stepping.region import Region
+from femqr.stepping.routing import ToOwners
 from femqr.stepping.sampling import greatest_sine, sensor_rows
 from femqr.stepping.thinning import thinning
 
 
 class Propagator(LinearMap):
-    """Collective: a linear map from a source at the owned nodes to sensors x terms, on every rank.
+    """Collective: a linear map from a source at the owned nodes to this rank's sensors x terms.
 
     The traces are those terms times `channels`. Leapfrog turns the frequency w into
     2 asin(w step / 2) / step. Its readings are analysed at that frequency and put together at w,
@@ -39,7 +40,7 @@ class Propagator(LinearMap):
     watch: OnStep | None = None
 
     def __init__(self, model: Model, traces: Traces, plan: MeshPlan, region: Region) -> None:
-        self._comm, self.sensors = model.comm, len(traces.sensors)
+        self.sensors = len(traces.sensors)
         cells = Cells(model.comm, region, lumped_element(model.dimension, plan.degree))
         homogeneous = HomogeneousMedium.of(
             model.medium, model.scaling, traces.spherical, model.greatest_absorption
@@ -69,22 +70,20 @@ class Propagator(LinearMap):
     def forward(self, source: np.ndarray) -> np.ndarray:
         readings = pooled(self._readings, source)
         terms = (self._thinning @ readings).T @ self._analysis
-        mirrored = readings[: len(self._mirror), : len(self._near)]
-        received = np.zeros((self.sensors, terms.shape[1]), np.float32)
-        received[self._near] = terms[: len(self._near)] + mirrored.T @ self._mirror
+        near = len(self._near)
+        terms[:near] += readings[: len(self._mirror), :near].T @ self._mirror
         if self._exterior:
-            surface = terms[len(self._near) :].view(np.complex64)
-            received[self._far] = self._exterior.forward(surface).view(np.float32)
-        self._comm.Allreduce(MPI.IN_PLACE, received)
-        return received
+            far = self._exterior.forward(terms[near:].view(np.complex64)).view(np.float32)
+            terms = np.r_[terms[:near], far]
+        return self._to_owners(terms)
 
     def adjoint(self, received: np.ndarray) -> np.ndarray:
-        terms = received[self._near]
+        terms, near = self._to_owners.adjoint(received), len(self._near)
         if self._exterior:
-            surface = self._exterior.adjoint(received[self._far].view(np.complex64))
-            terms = np.r_[terms, surface.view(np.float32)]
+            surface = self._exterior.adjoint(terms[near:].view(np.complex64))
+            terms = np.r_[terms[:near], surface.view(np.float32)]
         readings = self._thinning.T @ (self._analysis @ terms.T)
-        readings[: len(self._mirror), : len(self._near)] += self._mirror @ received[self._near].T
+        readings[: len(self._mirror), :near] += self._mirror @ terms[:near].T
         return pooled(self._sources, readings)
 
     def _readings(self, sources: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
@@ -126,6 +125,7 @@ class Propagator(LinearMap):
             model, self.nodes, region.mesh, traces.sensors[direct], ROLL_OFF * wave_number
         )
         self._near, self._far = direct[local], np.flatnonzero(~region.direct)
+        self._to_owners = ToOwners(model.comm, np.r_[self._near, self._far], self.sensors)
         self._exterior = None
         if len(self._far):
             points, normals = box_surface(region.surface, wave_number)

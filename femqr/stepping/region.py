@@ -26,6 +26,11 @@ _DECAYS = {2: (0.5, 1.5, 2.5, 3.0), 3: (0.5, 1.5, 2.2)}
 _LAYER_CELL = 0.9  # of the mesh's size: the thickness at which its cells allow the same step
 _CLEARANCE = 2.0  # cells, that a sensor must be away from the region to be reached from outside
 _ON_PLANE = 1e-6  # in half-widths
+_MOST_WHOLE = {
+    2: 40_000,
+    3: 400_000,
+}  # cells that every rank holds; a finer mesh is refined in parts
+_MOST_PARTS = 16  # of an edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +52,32 @@ class SolidPart:
 class Region:
     """The liquid's scaled `mesh`, which fills the corners `inner` and has layers beyond them.
 
-    `rates` (cells x axes) are the layers' rates of decay, and `wall` has its outer facets. The
-    source may lie in the `sourced` cells. `direct` marks the sensors in the mesh; the others lie in
+    The ranks cut the edges of their own cells into `factor` parts. `decays` are the layers' rates
+    at each depth, in steps of a `thickness`, and `wall` has the outer facets. The source may lie in
+    the `sourced` cells. `direct` marks the sensors in the mesh; the others lie in
     uniform water, and hear the waves that cross the box with the corners `surface`.
     """
 
     mesh: SimplexMesh
+    factor: int
     inner: np.ndarray
-    rates: np.ndarray
+    decays: np.ndarray
+    thickness: float
     wall: Wall
     sourced: np.ndarray
     direct: np.ndarray
     surface: np.ndarray
     solid: SolidPart | None
+
+    @property
+    def cell_count(self) -> int:
+        """After the refinement."""
+        return int(len(self.mesh.cells) * self.factor**self.mesh.dimension)
+
+    def rates(self, part: SimplexMesh) -> np.ndarray:
+        """Cells x axes: the rates of decay in some of the refined cells."""
+        depths = _depths(part, self.inner) / self.thickness
+        return self.decays[np.minimum(np.ceil(depths).astype(int), len(self.decays) - 1)]
 
 
 class Extent:
@@ -67,15 +85,19 @@ class Extent:
 
     Beyond an open wall lies water up to a box, and then the absorbing layers. A domain that is open
     all round `is_boxed`: the box is meshed afresh, unless the domain's own cells matter.
+    The whole mesh is coarser than that size by the `factor`.
     """
 
     def __init__(
         self, model: Model, sensors: np.ndarray, size: float, faces: Faces | None = None
     ) -> None:
-        self._model, self._size, body = model, size, model.body
+        self._model, body = model, model.body
         self._bounds = bounds = box_round(model.coarse_mesh.bounds, body.mesh.bounds)
         self._is_all_open, self._is_padded = body.wall.is_open, needs_padding(model)
         self.is_boxed = self._is_all_open and not (model.has_solids or _fills_own_box(model))
+        self.factor = self._factor(size)
+        self._size = size = self.factor * size
+        self._layers = math.ceil(len(_DECAYS[model.dimension]) / self.factor)
         self._open = body.on_sides[body.wall.open].any(axis=0)
         if self._is_padded:
             plates = ~body.wall.open & ~model.is_solid(
@@ -98,10 +120,20 @@ class Extent:
                 break
             self.direct |= nearby
 
+    def _factor(self, size: float) -> int:
+        """A solid's cells are few, but are shared out by themselves, and so stay whole."""
+        model = self._model
+        own = model.core or model
+        count = model.regular_cell_count(size) if self.is_boxed else own.cell_count(size)
+        factor = math.ceil((count / _MOST_WHOLE[model.dimension]) ** (1 / model.dimension))
+        if own.has_own_mesh and not self.is_boxed and factor > 1:
+            factor = own.refinement(size)
+        return 1 if model.has_solids else min(factor, _MOST_PARTS)
+
     @property
     def cells(self) -> float:
-        """About how many the liquid has. Those of the layers count for their greater cost."""
-        model, layers = self._model, len(_DECAYS[self._model.dimension])
+        """About how many the whole mesh has. Those of the layers count for their greater cost."""
+        model, layers = self._model, self._layers
         widths = np.ptp(self.inner, axis=0)
         whole = (widths + self._open.sum(axis=0) * layers * _LAYER_CELL * self._size).prod()
         density = model.regular_cell_count(self._size) / model.volume
@@ -127,14 +159,14 @@ class Extent:
         if is_solid.any():
             solid, wet = _solid_part(mesh, is_solid, body, self._size)
             mesh = mesh.part(~is_solid)
-        centres, thickness = mesh.nodes[mesh.vertices].mean(axis=1), _LAYER_CELL * self._size
-        depths = abs(centres - np.clip(centres, *inner)) / thickness
+        thickness = _LAYER_CELL * self._size / self.factor
         decays = np.r_[0, _DECAYS[mesh.dimension]] / thickness / model.least_slowness
-        rates = decays[np.ceil(depths).astype(int)]
-        sourced = ~rates.any(axis=1) if model.wall.is_open else mesh.groups > OUTSIDE
+        sourced = ~_depths(mesh, inner).any(axis=1) if model.wall.is_open else mesh.groups > OUTSIDE
         wall = self._wall(mesh, body).with_kind(_among(mesh.wall_facets, wet), "neumann")
         surface = (inner + self._bounds) / 2
-        return Region(mesh, inner, rates, wall, sourced, self.direct, surface, solid)
+        return Region(
+            mesh, self.factor, inner, decays, thickness, wall, sourced, self.direct, surface, solid
+        )
 
     def _body(self) -> Body:
         model = self._model
@@ -159,7 +191,7 @@ class Extent:
         inner, start, thickness = self.inner.copy(), mesh.bounds, _LAYER_CELL * self._size
         for side, axis in np.argwhere(self._open):
             water = math.ceil(abs(inner[side, axis] - start[side, axis]) / thickness - 1e-3)
-            step, count = (2 * side - 1) * thickness, water + len(_DECAYS[mesh.dimension])
+            step, count = (2 * side - 1) * thickness, water + self._layers
             inner[side, axis] = start[side, axis] + water * step
             chosen = abs(facet_centres(mesh).points[:, axis] - start[side, axis]) < _ON_PLANE
             if not self._is_padded:  # only a part of the side may be open
@@ -185,6 +217,12 @@ def needs_padding(model: Model) -> bool:
     is_solid = model.is_solid(body.mesh.groups[body.mesh.wall_facets[:, 0]])
     is_flat = body.on_sides.any(axis=(1, 2)) & ~is_solid
     return bool((body.wall.open & ~is_flat).any() or (model.core and model.has_solids))
+
+
+def _depths(mesh: SimplexMesh, inner: np.ndarray) -> np.ndarray:
+    """Cells x axes: how far their centres lie beyond a box."""
+    centres = mesh.nodes[mesh.vertices].mean(axis=1)
+    return np.asarray(abs(centres - np.clip(centres, *inner)))
 
 
 def _fills_own_box(model: Model) -> bool:

@@ -18,7 +18,7 @@ from femqr.meshing.elements import barycentric
 from femqr.meshing.model import Model
 from femqr.native.kernels import aligned_zeros, bound
 from femqr.runtime.parallel import shared_errors
-from femqr.stepping.cells import Cells, nodes_on
+from femqr.stepping.cells import Cells
 from femqr.stepping.chebyshev import Chebyshev
 from femqr.stepping.kernels import Action, elastic_action, frames_of, sparse_action
 from femqr.stepping.nodes import Vector
@@ -42,7 +42,7 @@ class Solid:
             density = model.material(mesh.map(element.inner_nodes), mesh.groups).density
             solid = model.material(mesh.map(self._points), mesh.groups)
         volumes = abs(np.linalg.det(mesh.jacobians(element.nodes))) * element.weights
-        free = nodes.summed(nodes_on(nodes, part.mesh.wall_facets[part.clamped])) == 0
+        free = nodes.summed(nodes.on_facets(part.mesh.wall_facets[part.clamped])) == 0
         inverse = self.vector()
         self.owned = np.arange(len(inverse.array)) < mesh.dimension * nodes.owned
         inverse.array[self.owned] = (free / nodes.summed(volumes * density)).repeat(mesh.dimension)

@@ -33,7 +33,7 @@ def dot_test(link, given, is_whole):
 
     An array `is_whole` if all ranks hold the same one. It returns A x, and whether that is.
     """
-    found, stays_whole = link(given), isinstance(link, Gather | Propagator)
+    found, stays_whole = link(given), isinstance(link, Gather)
     if isinstance(link, Chain):
         inner, stays_whole = given, is_whole
         for each in link.links:

@@ -56,7 +56,7 @@ def test_the_error_falls_at_the_order_of_the_element(dimension, degree, sizes, m
     points, errors = np.random.default_rng(0).uniform(-1, 1, (200, dimension)), []
     for size in sizes:
         stepper, times = propagator(box, femqr.Medium(1), points, degree, size, 3 * k, 1)
-        found = stepper.forward(np.cos(k * stepper.nodes.points()).prod(axis=1)) @ stepper.channels
+        found = traces_of(stepper, lambda *x: np.cos(k * np.transpose(x)).prod(axis=1))
         exact = np.outer(np.cos(k * points).prod(axis=1), np.cos(k * dimension**0.5 * times))
         errors.append(error(found, exact))
     assert (
