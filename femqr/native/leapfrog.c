@@ -142,60 +142,51 @@ void add_alike(int64_t frames, int64_t size, int64_t pairs, int64_t batches, con
     FLUSH_END;
 }
 
-/* Cells of a perfectly matched layer, which stretches axis i by S_i = 1 + rate_i / s for s = d/dt.
+/* Filters of the wave at some `nodes`, for the absorbing layer; layer.py explains them.
  *
- * The derivatives along axis i then act on u times (the other S) / S_i. That is one filter
- * (s + rate_j) / (s + rate_i) and, in 3D, one (s + rate_k) / s; `memory` has their states, for the
- * trapezoid rule. For each axis, `data` has its rate times half a step and its part of the metric.
- * In 3D it ends with the factor of the mass's term in 1 / s, which `weights` lump at the nodes. */
-INLINE void layer(const int frames, const int size, const int axes, int64_t batches,
-                  const float *table, const float *weights, const int32_t *nodes,
-                  const floats *data, floats *memory, const float *u, float *force)
+ * Filter k has the values from starts[k] on, and four `numbers`. Each of its two stages has a state
+ * in `memory`, for the trapezoid rule; most filters need only one of them. */
+INLINE void filter(const int frames, int64_t filters, const int32_t *starts, const int32_t *nodes,
+                   const float *numbers, float *restrict first, float *restrict second,
+                   const float *restrict u, float *restrict filtered)
 {
-    const int terms = axes * (axes + 1) / 2, width = terms + 1;
-#define DATUM(n) of_cell(frames, cell, data + (n))
-    for (; batches--; nodes += size * LANES, data += axes * width + axes - 2) {
-        floats x[LARGEST], filtered[LARGEST], y[LARGEST], room[3][MOST_ENTRIES];
-        const floats *matrices[3];
-        for (int i = 0; i < axes; i++)
-            matrices[i] = prepared(frames, size, terms, table, data + i * width + 1, room[i]);
-        for (int cell = 0; cell < frames; cell++) {
-            gather(frames, cell, size, nodes, u, x);
-            for (int a = 0; a < size; a++) y[a] = (floats){0};
-            for (int i = 0; i < axes; i++) {
-                const floats pole = DATUM(i * width), zero = DATUM((i + 1) % axes * width);
-                const floats keep = 1 / (1 + pole), third = DATUM((i + 2) % axes * width);
-                for (int a = 0; a < size; a++, memory++) {
-                    const floats past = (*memory + x[a]) * keep;
-                    *memory = 2 * past - *memory;
-                    filtered[a] = x[a] + (zero - pole) * past;
+    enum { RUN = 1024 };
+    for (int64_t k = 0; k < filters; k++, numbers += 4)
+        for (int64_t start = starts[k]; start < starts[k + 1]; start += RUN / frames) {
+            const int64_t stop = start + RUN / frames < starts[k + 1] ? start + RUN / frames : starts[k + 1];
+            const float keep = numbers[0], lead = numbers[1], passed = numbers[2], summed = numbers[3];
+            for (int64_t n = start; n < stop; n++)
+                for (int f = 0; f < frames; f++) filtered[frames * n + f] = u[(int64_t)frames * nodes[n] + f];
+            if (lead)
+                for (int64_t i = frames * start; i < frames * stop; i++) {
+                    const float past = (first[i] + filtered[i]) * keep;
+                    first[i] = 2 * past - first[i], filtered[i] += lead * past;
                 }
-                for (int a = 0; axes == 3 && a < size; a++, memory++) {
-                    const floats past = *memory + filtered[a];
-                    *memory = 2 * past - *memory;
-                    filtered[a] += third * past;
+            if (summed)
+                for (int64_t i = frames * start; i < frames * stop; i++) {
+                    const float past = second[i] + filtered[i];
+                    second[i] = past + filtered[i], filtered[i] = passed * filtered[i] + summed * past;
                 }
-                multiply(frames, cell, size, terms, table, matrices[i], filtered, y);
-            }
-            for (int a = 0; axes == 3 && a < size; a++, memory++) {
-                y[a] += DATUM(axes * width) * weights[a] * (*memory + x[a]);
-                *memory += 2 * x[a];
-            }
-            scatter(frames, cell, size, nodes, y, force);
         }
-    }
 }
 
-void add_layer(int64_t frames, int64_t size, int64_t axes, int64_t batches, const float *table,
-               const float *weights, const int32_t *nodes, const floats *data, floats *memory,
-               const float *u, float *force)
+void filter_wave(int64_t frames, int64_t filters, const int32_t *starts, const int32_t *nodes,
+                 const float *numbers, float *first, float *second, const float *u, float *filtered)
 {
     FLUSH_BEGIN;
-#define LAYER(...) layer(frames, __VA_ARGS__, batches, table, weights, nodes, data, memory, u, force)
+    WITH_CONSTANT_FRAMES(filter(frames, filters, starts, nodes, numbers, first, second, u, filtered))
+    FLUSH_END;
+}
+
+/* Moves the forces on the filtered values to their `nodes`. */
+void hand_back(int64_t frames, int64_t count, const int32_t *nodes, float *restrict own,
+               float *restrict force)
+{
+    FLUSH_BEGIN;
     WITH_CONSTANT_FRAMES(
-        if (axes == 2 && size == 18) LAYER(18, 2);
-        else if (axes == 2) LAYER(size, 2);
-        else LAYER(size, 3))
+        for (int64_t n = 0; n < count; n++)
+            for (int f = 0; f < frames; f++) force[(int64_t)frames * nodes[n] + f] += own[frames * n + f])
+    __builtin_memset(own, 0, sizeof(float) * frames * count);
     FLUSH_END;
 }
 

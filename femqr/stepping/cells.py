@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 
-import basix
 import numpy as np
 from mpi4py import MPI
 
-from femqr.geometry.mesh import SimplexMesh, cell_type, quadrature
+from femqr.geometry.mesh import SimplexMesh, quadrature
 from femqr.geometry.wall import wall_quadrature
 from femqr.problem.scaling import Coefficients
 from femqr.stepping.elements import LumpedElement

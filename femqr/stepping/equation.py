@@ -8,8 +8,11 @@ import numpy as np
 from femqr.meshing.model import Model
 from femqr.runtime.parallel import shared_errors
 from femqr.stepping.cells import Cells
+from femqr.stepping.layer import MatchedLayer
 from femqr.stepping.solid import Solid
-from femqr.stepping.terms import TERMS
+from femqr.stepping.terms import LowerOrder, Stiffness, Term
+
+TERMS: tuple[type[Term], ...] = (Stiffness, LowerOrder, MatchedLayer)
 
 
 class Equation:

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from femqr.geometry.mesh import quadrature
-from femqr.native.kernels import LANES, aligned_empty, aligned_zeros, bound
+from femqr.native.kernels import LANES, aligned_empty, bound
 from femqr.stepping.elements import LumpedElement
 
 _BLOCK = 12  # the rows of the solid's tables are padded to a multiple of it
 _ALIKE = 1e-4  # the share by which the metrics of cells that share a matrix may differ
 _PAIRS = {18: 7, 32: 16}  # of nodes, in the symmetric cells of each size that leapfrog.c knows
-_COMMON = 0.01  # the share of the cells from which on a shape is worth a matrix of its own
+_COMMON = 0.001  # the share of the cells from which on a shape is worth a matrix of its own
 
 type Action = Callable[[], None]
 
@@ -39,11 +39,12 @@ class CellKernels:
         """Most cells of a regular mesh have one of a few shapes, and those share their matrix."""
         if len(metrics) == 0:
             return []
-        keys = np.rint(metrics / (_ALIKE * np.median(metrics[:, 0])) + 0.3).astype(np.int64)
+        unit = _ALIKE * np.median(abs(metrics).max(axis=1))
+        keys = np.rint(metrics / unit + 0.3).astype(np.int64)
         hashes = keys @ np.random.default_rng(0).integers(2**62, size=keys.shape[1])
         _, shapes, counts = np.unique(hashes, return_inverse=True, return_counts=True)
         actions, rest = [], np.ones(len(metrics), bool)
-        for shape in np.flatnonzero(counts >= max(_COMMON * len(metrics), LANES)):
+        for shape in np.flatnonzero(counts >= max(_COMMON * len(metrics), 4 * LANES)):
             alike = np.flatnonzero(shapes == shape)
             alike = alike[: len(alike) // LANES * LANES]
             matrix = np.tensordot(metrics[alike].mean(axis=0), self._blocks, 1)
@@ -55,20 +56,6 @@ class CellKernels:
     def stored(self, numbers: np.ndarray, entries: np.ndarray) -> list[Action]:
         """For cells whose matrices are `listed`."""
         return [self._stiffness(0, self._table, numbers, entries)] if len(numbers) else []
-
-    def layer(
-        self, numbers: np.ndarray, metrics: np.ndarray, rates: np.ndarray, integral: np.ndarray
-    ) -> tuple[list[Action], np.ndarray]:
-        """For cells of an absorbing layer, and their memory. The last two are times half a step."""
-        axes, nodes = self._dimension, self._nodes(numbers)
-        data = np.concatenate([rates[:, None], metrics], axis=1).transpose(0, 2, 1)
-        data = data.reshape(len(rates), axes * (1 + metrics.shape[1]))
-        data = _batched(np.c_[data, integral] if axes == 3 else data)
-        memory = aligned_zeros(len(nodes) * self._frames, 2 if axes == 2 else 7, self._size, LANES)
-        weights = np.pad(self._element.weights, (0, 1)).astype(np.float32)
-        arrays = self._table, weights, nodes, data, memory, *self._vectors
-        action = bound("add_layer", self._frames, self._size, axes, len(nodes), *arrays)
-        return [action] if len(nodes) else [], memory
 
     def _alike(self, matrix: np.ndarray, numbers: np.ndarray) -> Action:
         matrix = np.pad(matrix, (0, self._size - len(matrix)))

@@ -3,15 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-import basix.ufl
 import dolfinx
 import numpy as np
-import ufl
 from mpi4py import MPI
 
-from femqr.fem.partition import cell_partitioner
 from femqr.geometry.locate import Located
-from femqr.geometry.mesh import SimplexMesh, cell_type
+from femqr.geometry.mesh import SimplexMesh
 from femqr.native.kernels import aligned_empty
 from femqr.stepping.distribution import Distributed
 from femqr.stepping.elements import LumpedElement

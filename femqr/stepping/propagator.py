@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from mpi4py import MPI
 
 from femqr.geometry.locate import locate
 from femqr.meshing.model import Model

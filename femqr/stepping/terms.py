@@ -91,24 +91,3 @@ class LowerOrder(Term):
             return Force([], [])
         forward, transposed = (sparse_action(m, u, force) for m in (self._matrix, self._matrix.T))
         return Force([forward], [transposed])
-
-
-class MatchedLayer(Term):
-    """The stiffness within the absorbing layer, whose stretched coordinates need a memory."""
-
-    def __init__(self, cells: Cells, medium: Coefficients, sample: Sampler) -> None:
-        self._cells, self._density = cells, medium.density.mean(axis=1)
-        volumes = abs(np.linalg.det(cells.jacobians))
-        self._mass = volumes / self._density * medium.squared_slowness.mean(axis=1)
-
-    def force(self, u: np.ndarray, force: np.ndarray, step: float) -> Force:
-        cells, chosen = self._cells, self._cells.in_layer
-        rates, metrics = cells.rates[chosen], cells.metrics(chosen, self._density)
-        integral = self._mass[chosen] * rates.prod(axis=1)
-        actions, memory = CellKernels(cells.nodes.element, u, force).layer(
-            cells.nodes.of_cells[chosen], metrics, rates * step / 2, integral * step / 2
-        )
-        return Force(actions, actions, memory)
-
-
-TERMS: tuple[type[Term], ...] = (Stiffness, LowerOrder, MatchedLayer)

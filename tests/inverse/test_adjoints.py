@@ -12,7 +12,6 @@ from femqr.signals.band import BandOptions
 from femqr.signals.linear import Chain, Gather
 from femqr.signals.traces import Traces
 from femqr.stepping.engine import Stepping
-from femqr.stepping.propagator import Propagator
 
 pytestmark = pytest.mark.mpi
 
