@@ -32,7 +32,10 @@ from femqr.trust.report import FORMAT_VERSION, frame_figures
 from femqr.trust.verdict import deciding_frames, verdict
 
 _LANES = 8  # frames that a rank fits in one pass
-_LONGEST_BATCH = (10.0, 4)  # seconds; or so many times the first batch's, so that lanes can fill
+_LONGEST_BATCH = (
+    10.0,
+    _LANES,
+)  # seconds; or so many times the first batch's, so that lanes can fill
 _FRAME_BYTES = 32  # on every rank, for each sample and each grid point of a frame in hand
 _SILENCE = 30  # seconds between the lines that tell how far a film has come
 _TOO_COARSE = 1.25  # times an image's pixel: a grid's step that loses some of its band

@@ -27,7 +27,7 @@ def wall_quadrature(
 ) -> tuple[WallPoints, np.ndarray]:
     """Points and weights that integrate over all or some of mesh.wall_facets, one after another.
 
-    The rule holds on each of the pieces that come from cutting a facet's edges into so many `parts`.
+    The rule holds on each piece of a facet whose edges are cut into so many `parts`.
     """
     rule = quadrature if parts == 1 else partial(composite_rule, factor=parts)
     local, weights = rule(mesh.dimension - 1, degree)

@@ -21,7 +21,7 @@ from femqr.runtime.stopwatch import Stopwatch
 from femqr.signals.band import WHOLE_BAND, BandOptions
 from femqr.signals.traces import Traces
 
-# From values (sensors x samples), and the sensors that a fit may see, to the best image's values.
+# From values (sensors x samples), and each sensor's weight in a fit, to the best image's values.
 type Predictor = Callable[[np.ndarray, np.ndarray | None], np.ndarray]
 
 

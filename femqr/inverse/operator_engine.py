@@ -182,18 +182,16 @@ class OperatorEngine(Engine):
     def regularise(self, linear: Estimate, prior: Prior, advance: Advance) -> Estimate:
         return regularised_film(self, linear, prior, advance)
 
-    def predictor(self, on_face: int = 1) -> Predictor:
-        """Each channel may be the mean of so many successive sensors, which lie `on_face`."""
+    def predictor(self) -> Predictor:
         self.choices  # noqa: B018  (it refuses a mesh that would take hours)
         problem = self.problem(Recipe(self.spectrum))
         operator, (signal, noise) = problem.operator, problem.first_guess(self.traces.strongest())
-        noise = replace(noise, weights=noise.weights / on_face, on_face=on_face)
         statistics = problem.statistics(signal, noise)
 
         def predict(values: np.ndarray, seen: np.ndarray | None) -> np.ndarray:
-            known = noise if seen is None else noise.of_channels(seen.repeat(on_face))
-            data = operator.transform(values).repeat(on_face, axis=0)
+            known = noise if seen is None else noise.of_channels(seen)
+            data = operator.transform(values)
             found = least_squares(operator, known, statistics, data, problem.stopping)
-            return noise.by_channel(operator.traces(found.predicted))
+            return operator.traces(found.predicted)
 
         return predict

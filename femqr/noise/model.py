@@ -32,20 +32,15 @@ class Noise:
     - Independent noise. Its variance is `spectrum` over the channel's `weights`, from 0 to 1.
     - `drift`: each channel has a random multiple of each row, also over the root of its weight.
     - `pick_up`, which all channels share.
-
-    If a channel is the mean of several successive rows, which lie `on_face`, only that mean counts.
     """
 
     spectrum: np.ndarray
     weights: np.ndarray
     drift: np.ndarray | None = None
     pick_up: PickUp | None = None
-    on_face: int = 1
 
     def weigh(self, residual: np.ndarray) -> np.ndarray:
         """The inverse of the covariance times a residual, in single precision."""
-        if self.on_face > 1:
-            residual = self.by_channel(residual).repeat(self.on_face, axis=0)
         if self.pick_up is not None:
             residual = residual - self.shared_part(residual)
         return (self._by_frequency(residual) * self.weights[:, None]).astype(np.float32)
@@ -53,10 +48,6 @@ class Noise:
     def cost(self, residual: np.ndarray) -> float:
         """The weighted sum of squares. Pure noise gives about 1 for each coefficient."""
         return float(np.sum(residual * self.weigh(residual), dtype=float))
-
-    def by_channel(self, values: np.ndarray) -> np.ndarray:
-        """The mean over each face."""
-        return np.asarray(values.reshape(-1, self.on_face, values.shape[-1]).mean(axis=1))
 
     def shared_part(self, residual: np.ndarray) -> np.ndarray:
         """The most likely pick-up in a residual."""

@@ -17,11 +17,12 @@ from femqr.stepping.elements import LumpedElement
 class Nodes:
     """The numbering of this rank's nodes, and their exchange with its neighbours.
 
-    Collective. `part` has this rank's cells, cut from the `cells` of the whole mesh by a `factor`. Uncut, they may
-    include so many layers of its neighbours' as the `halo`. `of_cells` has the nodes of each. The
-    first `owned` of the `count` nodes are this rank's, and the rest are ghosts, among them the
-    nodes `of_neighbours`, which are any further cells that it asks for. DOLFINx orders cells and
-    nodes as a front that sweeps the mesh, so that those in use together are in the cache together.
+    Collective. `part` has this rank's cells, which were cut from the `cells` of the whole mesh by a
+    `factor`. Uncut, they may include so many layers of its neighbours' as the `halo`. `of_cells`
+    has the nodes of each. The first `owned` of the `count` nodes are this rank's, and the rest are
+    ghosts, among them the nodes `of_neighbours`, which are any further cells that it asks for.
+    DOLFINx orders cells and nodes as a front that sweeps the mesh, so that those in use together
+    are in the cache together.
     """
 
     def __init__(

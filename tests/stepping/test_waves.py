@@ -7,7 +7,7 @@ import pytest
 from mpi4py import MPI
 from open_water import BALLS, SPOTS, SQUARE, error, ring, sphere
 from scipy import optimize, special
-from steppers import dot_products, propagator
+from steppers import dot_products, propagator, traces_of
 
 import femqr
 from femqr.geometry.locate import locate
