@@ -90,7 +90,7 @@ class Nodes:
     def local(self, cells: np.ndarray) -> np.ndarray:
         """This rank's numbers of uncut cells of the whole mesh, and -1 for those of others."""
         numbers = np.full(len(self._shared.whole.cells), -1)
-        numbers[self.cells] = np.arange(len(self.cells))
+        numbers[self._shared.parent] = np.arange(len(self._shared.parent))
         return numbers[cells]
 
     def find(self, where: Located) -> tuple[np.ndarray, Located]:
