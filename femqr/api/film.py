@@ -18,6 +18,7 @@ from femqr.inverse.least_squares import Advance
 from femqr.inverse.pixels import fixed_grid
 from femqr.inverse.sharpness import sharpest_frames
 from femqr.io.traces.film import StoredFilm
+from femqr.native.kernels import LANES
 from femqr.output.frame_records import StoredFrames, frame_arrays, frame_diagnostics
 from femqr.output.paraview import Pieces, write_sensors
 from femqr.output.solution import Solution
@@ -31,11 +32,7 @@ from femqr.signals.traces import Traces
 from femqr.trust.report import FORMAT_VERSION, frame_figures
 from femqr.trust.verdict import deciding_frames, verdict
 
-_LANES = 8  # frames that a rank fits in one pass
-_LONGEST_BATCH = (
-    10.0,
-    _LANES,
-)  # seconds; or so many times the first batch's, so that lanes can fill
+_LONGEST_BATCH = 10.0  # seconds; or as long as it takes to fill the lanes at the first batch's pace
 _FRAME_BYTES = 32  # on every rank, for each sample and each grid point of a frame in hand
 _SILENCE = 30  # seconds between the lines that tell how far a film has come
 _TOO_COARSE = 1.25  # times an image's pixel: a grid's step that loses some of its band
@@ -99,7 +96,7 @@ class FilmRun:
             )
         count, progress, done = len(self._film), self._solver.progress, self._store.done
         waiting = on_root(self._comm, lambda: [n for n in range(count) if n not in done])
-        longest = max(_LONGEST_BATCH[0], _LONGEST_BATCH[1] * checkpoint.seconds)
+        longest = max(_LONGEST_BATCH, LANES * checkpoint.seconds)
         most, pace = self._most_frames(checkpoint), checkpoint.seconds / checkpoint.frames
         told = time.monotonic()
         with progress.bar("solving") as advance, fixed_grid(checkpoint.inside.shape):
@@ -190,7 +187,7 @@ class FilmRun:
         limit = 1e9 * (engine.method.max_memory_gb or math.inf) - engine.choices.bytes
         room = min(available_bytes(self._comm), limit) / 2
         each = ranks * _FRAME_BYTES * (engine.traces.values.size + checkpoint.inside.size)
-        most = int(np.clip(room / each, 1, min(_LANES * ranks, len(self._film))))
+        most = int(np.clip(room / each, 1, min(LANES * ranks, len(self._film))))
         self._batch_bytes = (most - 1) * each
         return most
 

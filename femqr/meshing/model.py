@@ -20,7 +20,7 @@ from femqr.meshing.lattice import lattice_mesh
 from femqr.meshing.msh.reader import read_mesh
 from femqr.meshing.shapes import mesh_shape
 from femqr.meshing.solids import Material, check_units, material, solid_groups
-from femqr.meshing.surroundings import Surroundings
+from femqr.meshing.surroundings import Surroundings, within
 from femqr.meshing.walls import OFF_THE_WALL, Walls
 from femqr.problem.domain import Ball, Box, Disk, Domain, Ellipse, MeshFile
 from femqr.problem.fields import Field
@@ -30,7 +30,6 @@ from femqr.problem.wall import Kind
 from femqr.runtime.parallel import on_root, shared_errors
 
 _EDGE_OVER_SIZE = (1.0, 1.0, 1.45)  # Gmsh's tetrahedra are larger than it is asked for
-_FASTEST_RATE = 1000  # of damping, drift and potential, in scaled units
 _POINTS_AT_ONCE = 50_000
 _THICKER = 0.2  # of its due thickness, that a layer of an elastic wall may exceed
 _OVERSIZE = 1.15  # a given mesh may be this much coarser than asked before it is refined
@@ -98,7 +97,7 @@ class Model:
             self.scaling = replace(self.scaling, speed=self.scaling.speed / mean)
         with shared_errors(self.comm):
             samples = [self.coefficients(points, groups)]
-            _check_magnitudes(samples[0])
+            samples[0].check_magnitudes()
             for shell in self.wall.shells.values():
                 check_units(shell, self.scaling, float(sampled.density.mean()))
             if around := self.surroundings:
@@ -224,27 +223,7 @@ class Model:
         return around.over(edge, self.medium, self.scaling, points) if around else edge
 
     def _at_edge(self, points: np.ndarray) -> Coefficients:
-        medium, no_groups = self.medium, np.zeros(1, int)
-        fields = medium.sound_speed, medium.damping, medium.potential, medium.density, *medium.drift
-        is_uniform = (
-            all(isinstance(field, float) for field in fields) and not medium.absorbs_unevenly
-        )
-        if isinstance(self.domain, Box) or is_uniform:
-            return self.coefficients(np.clip(points, *self.coarse_mesh.bounds), no_groups)
-        if isinstance(self.domain, Disk | Ball):
-            radii = np.linalg.norm(points, axis=-1, keepdims=True)
-            return self.coefficients(points / np.maximum(radii * (1 + 1e-9), 1), no_groups)
-        flat = np.clip(points.reshape(-1, self.dimension), *self.liquid_mesh.bounds)
-        inside, where = locate(self.liquid_mesh, flat)
-        cells, outside = np.zeros(len(flat), int), np.flatnonzero(~inside)
-        cells[inside] = where.cells
-        for run in (
-            np.array_split(outside, 1 + 5 * len(outside) // _POINTS_AT_ONCE) if len(outside) else ()
-        ):
-            wall = nearest_on_wall(self.liquid_mesh, flat[run])
-            flat[run], cells[run] = wall.points, wall.cells
-        groups = self.liquid_mesh.groups[cells].reshape(points.shape[:-1])
-        return self.coefficients(flat.reshape(points.shape), groups)
+        return self.coefficients(*within(self.domain, self.medium, self.liquid_mesh, points))
 
     @staticmethod
     def size_of(mesh: SimplexMesh) -> float:
@@ -372,17 +351,3 @@ class Model:
 
     def _scaled(self, mesh: SimplexMesh) -> SimplexMesh:
         return mesh.with_nodes(self.scaling.scale(mesh.nodes))
-
-
-def _check_magnitudes(medium: Coefficients) -> None:
-    rates = {
-        "damping": (float(abs(medium.damping / medium.squared_slowness).max()), "time / length^2"),
-        "drift": (float(abs(medium.drift).max()), "1 / length"),
-        "potential": (math.sqrt(abs(medium.potential).max()), "1 / length^2"),
-    }
-    for name, (rate, unit) in rates.items():
-        if rate > _FASTEST_RATE:
-            raise InputError(
-                f"{name} is so large that it acts within 1/{rate:.3g} of the cavity, and no wave "
-                f"would cross it; check its units, which are {unit}"
-            )

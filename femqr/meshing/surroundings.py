@@ -1,11 +1,14 @@
-"""Formulas of the medium that hold beyond an open wall, up to the sensors."""
+"""The medium beyond an open wall: that of its edge, or formulas that hold up to the sensors."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from femqr.geometry.mesh import box_round
+from femqr.geometry.locate import locate
+from femqr.geometry.mesh import SimplexMesh, box_round
+from femqr.geometry.wall import nearest_on_wall
+from femqr.problem.domain import Ball, Box, Disk, Domain
 from femqr.problem.fields import is_formula
 from femqr.problem.medium import Medium
 from femqr.problem.scaling import Coefficients, Scaling
@@ -14,6 +17,7 @@ from femqr.problem.scaling import Coefficients, Scaling
 _KEYS = {"sound_speed": "squared_slowness"}
 _KEYS |= {key: key for key in ("damping", "drift", "potential", "density", "absorption")}
 _PROBES = {1: 256, 2: 96, 3: 24}  # along an axis
+_POINTS_AT_ONCE = 10_000
 _CHANGED = 1e-3  # of a coefficient's greatest size
 
 
@@ -74,3 +78,25 @@ class Surroundings:
         alone = replace(Medium(1.0), **{key: getattr(medium, key)})
         found = scaling.coefficients(alone, self.within(points), np.zeros(1, int))
         return np.asarray(getattr(found, _KEYS[key]))
+
+
+def within(
+    domain: Domain, medium: Medium, liquid: SimplexMesh, points: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The points of the `liquid` whose medium holds at any scaled points, and their groups."""
+    fields = medium.sound_speed, medium.damping, medium.potential, medium.density, *medium.drift
+    is_uniform = all(isinstance(field, float) for field in fields) and not medium.absorbs_unevenly
+    if isinstance(domain, Box) or is_uniform:
+        return np.clip(points, *liquid.bounds), np.zeros(1, int)
+    if isinstance(domain, Disk | Ball):
+        radii = np.linalg.norm(points, axis=-1, keepdims=True)
+        return points / np.maximum(radii * (1 + 1e-9), 1), np.zeros(1, int)
+    flat = np.clip(points.reshape(-1, liquid.dimension), *liquid.bounds)
+    inside, where = locate(liquid, flat)
+    cells, outside = np.zeros(len(flat), int), np.flatnonzero(~inside)
+    cells[inside] = where.cells
+    for start in range(0, len(outside), _POINTS_AT_ONCE):
+        run = outside[start : start + _POINTS_AT_ONCE]
+        wall = nearest_on_wall(liquid, flat[run])
+        flat[run], cells[run] = wall.points, wall.cells
+    return flat.reshape(points.shape), liquid.groups[cells].reshape(points.shape[:-1])

@@ -1,5 +1,6 @@
 """From the user's units to those of the solvers: half-width 1, reference sound speed 1."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -8,6 +9,8 @@ import numpy as np
 from femqr.errors import InputError
 from femqr.problem.fields import Field, Places, evaluate, require
 from femqr.problem.medium import Absorption, Medium
+
+_FASTEST_RATE = 1000  # of damping, drift and potential, in scaled units
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,20 @@ class Coefficients:
     potential: np.ndarray
     density: np.ndarray
     absorption: np.ndarray
+
+    def check_magnitudes(self) -> None:
+        """Refuse terms that are surely in the wrong units."""
+        rates = {
+            "damping": (float(abs(self.damping / self.squared_slowness).max()), "time / length^2"),
+            "drift": (float(abs(self.drift).max()), "1 / length"),
+            "potential": (math.sqrt(abs(self.potential).max()), "1 / length^2"),
+        }
+        for name, (rate, unit) in rates.items():
+            if rate > _FASTEST_RATE:
+                raise InputError(
+                    f"{name} is so large that it acts within 1/{rate:.3g} of the cavity, and no "
+                    f"wave would cross it; check its units, which are {unit}"
+                )
 
 
 @dataclass(frozen=True, eq=False)
