@@ -8,6 +8,7 @@ import numpy as np
 from cases import case_file
 from runs import Rows, fastest, reconstruct, script, summary
 
+ENGINE = "quasi-reversibility"  # the automatic choice would step the cube
 WALLS = ("dirichlet", "neumann")
 
 
@@ -72,9 +73,9 @@ def sizes() -> Rows:
 
 
 def cavities() -> Rows:
-    """Smooth sources at 5% noise, with everything chosen by femqr, on 2 ranks."""
+    """Smooth sources at 5% noise, with all but the engine chosen by femqr, on 2 ranks."""
     runs = fastest(2, {name: partial(reconstruct, name) for name in ("disk", "ring")})
-    runs["cube"] = reconstruct("cube")
+    runs["cube"] = reconstruct("cube", engine=ENGINE)
     for name, run in runs.items():
         yield {
             "case": name,
@@ -90,7 +91,7 @@ def kernels() -> Rows:
         figures = script("kernels.py", case_file("neumann", modes=modes))
         yield {"modes": modes, **{k: v for k, v in figures.items() if k != "seconds"}}
     for name, method in (("neumann", {"modes": 35}), ("neumann", {"modes": 70}), ("cube", {})):
-        run = reconstruct(name, 2, {}, **method)
+        run = reconstruct(name, 2, {}, engine=ENGINE, **method)
         start = run["seconds"] - sum(run["timings"].values())
         yield {"case": f"{name}, {run['modes']} modes", "start and exit": start, **run["timings"]}
 
@@ -99,5 +100,7 @@ def compiling() -> Rows:
     """What an empty cache adds, on 2 ranks."""
     for name in ("neumann", "ring", "cube"):
         with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (reconstruct(name, env={"XDG_CACHE_HOME": cache}) for _ in range(2))
+            cold, warm = (
+                reconstruct(name, env={"XDG_CACHE_HOME": cache}, engine=ENGINE) for _ in range(2)
+            )
         yield {"case": name, "seconds of compiling": cold["seconds"] - warm["seconds"]}

@@ -10,7 +10,7 @@ from femqr.priors.from_image.lattice import Lattice, along
 from femqr.runtime.parallel import share, shared_errors
 
 _WEIGHT = (0.025, 0.25)  # for an image of height 1: a constant, and a multiple of the noise
-_PASSES = (2, 4)  # that restore the heights: as a rule, and once the blur is corrected
+_PASSES = (2, 3)  # that restore the heights: as a rule, and once the blur is corrected
 _MOST_RETRIALS = 3
 _NARROWING = 0.86  # of the band, at most, from one trial to the next
 _FULL_CONTRAST, _HINT = 0.85, 0.1  # a retrial needs less contrast, and more correlation
