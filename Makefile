@@ -8,7 +8,7 @@ MESHES := $(patsubst %.geo,%.msh,$(wildcard meshes/*.geo))
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: setup demo test test-demos lint meshes paper benchmark
+.PHONY: setup demo test test-demos lint docs meshes paper benchmark
 .DELETE_ON_ERROR:
 
 setup:
@@ -33,6 +33,10 @@ lint: setup
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: setup
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs out/docs
+	@echo "The manual is out/docs/index.html."
 
 meshes: $(MESHES)
 

@@ -161,7 +161,7 @@ def test_the_body_at_full_size(run):
 @pytest.mark.full_size
 def test_cavities_at_full_size(run):
     found = [row["L2 error"] for row in run("cavities", quick=False)("cavities")]
-    figures = documented("paper.md", r"\.geo`.*?\) \| (\d\.\d+) \|.*?" * 4)
+    figures = documented("paper.md", r"\.geo` \|.*?\| (\d\.\d+) \|.*?" * 4)
     assert len(found) == 4
     assert all(map(agrees, found, figures))
 
@@ -169,7 +169,5 @@ def test_cavities_at_full_size(run):
 @pytest.mark.full_size
 def test_the_papers_examples_at_full_size(run):
     mean = run("examples", quick=False)("examples-accurate")[-1]
-    figures = documented(
-        "paper.md", r"# On accurate data .*?mean error.*?% \| (\d\.\d+) \| (\d\.\d+) \|"
-    )
+    figures = documented("paper.md", r"\| accurate \|.*?% \| (\d\.\d+) \| (\d\.\d+) \|")
     assert all(map(agrees, (mean["L2, paper"], mean["L2, robust"]), figures))

@@ -45,6 +45,7 @@ def forward_operator(
     """Collective: the linear map from an image to the traces at the sensors of `measurements`.
 
     Its band, and so its pixels, reach `max_frequency`; by default, as far as the measured signal.
+    Values without a signal get all that the sampling holds, which is costly in a cavity.
     Of `method`, it heeds `engine`, `calibrate` and `max_memory_gb`.
     """
     method = Method() if method is None else method
@@ -86,6 +87,10 @@ class ForwardOperator(LinearOperator):
     not `inside` count only near a reflecting wall. The values are sensors x samples, as
     `data_shape`. Unknown samples, and those before the pulse, have rows of zeros. `.T` is the exact
     transpose, to single precision.
+
+    `max_frequency` is the top of its band, `engine` the name of its engine, and `warnings` are
+    about the set-up. Vectors are whole on every rank. Threads on one rank may share it, and their
+    products then take turns.
     """
 
     def __init__(

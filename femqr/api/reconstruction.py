@@ -39,7 +39,9 @@ def reconstruct(
 ) -> Result:
     """Collective: the initial pressure that explains `data`.
 
-    What `method` leaves open is chosen from the data. `truth` is used only to report the error.
+    It returns a `Result`. What `method` leaves open is chosen from the data. `truth` is used only
+    to report the error. `progress` prints the choices, and on a terminal a progress bar. `comm` is
+    by default `MPI.COMM_WORLD`.
     """
     truth = None if truth is None else check_field("source", truth)
     reconstructor = Reconstructor(domain, medium, data, method, progress=progress, comm=comm)

@@ -32,7 +32,7 @@ _HORIZON = 8.0  # in half-widths after the last arrival, when that tail is under
 
 
 class FreeSpace(OperatorEngine):
-    """Least squares with Green's function of uniform open water; see docs/free-space.md."""
+    """Least squares with Green's function of uniform open water; see docs/engines.md."""
 
     name = "free-space"
     spreads_in_3d = True

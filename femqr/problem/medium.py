@@ -36,15 +36,15 @@ class Absorption:
 
 @dataclass(frozen=True, eq=False)
 class Medium:
-    """The coefficients of the wave equation:
+    """The keys of [medium] in a case file, which are the coefficients of the wave equation::
 
-    u_tt / sound_speed^2 + damping u_t
-        = density div(grad u / density) + drift . grad u + potential u.
+        u_tt / sound_speed^2 + damping u_t
+            = density div(grad u / density) + drift . grad u + potential u
 
     Each coefficient, and each component of `drift`, is a number, a formula in x, y, z, a function
     of those, an array or Grid, or a mapping from the physical groups of a mesh to one of these.
-    With `absorption`, a power law with a field as its coefficient,
-    `sound_speed` holds at its frequency.
+    `absorption` is a power law: a dict of `coefficient`, `power` and `frequency`. `sound_speed`
+    then holds at that frequency.
     The groups of a mesh whose `shear_speed` is above 0 are elastic solids.
     """
 

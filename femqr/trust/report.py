@@ -1,4 +1,4 @@
-"""The content of report.json; docs/trust.md describes it."""
+"""The content of report.json; docs/results.md describes it."""
 
 import math
 import platform

@@ -1,4 +1,11 @@
-"""From a text file to a Table."""
+"""From a text file to a Table.
+
+The text is UTF-8, UTF-16, UTF-32 or a legacy code page, with any line ends. Commas, semicolons,
+tabs, bars or spaces separate its cells, which may be quoted and have a decimal comma or thousands
+separators. Titles, footers, blank rows, comments after #, % or //, and an instrument's settings
+above or beside the numbers are no data. A first or last line that is nearly numbers, such as one
+with O.1, is refused and never skipped.
+"""
 
 import re
 from collections import Counter

@@ -48,7 +48,7 @@ def read_measurements(
 ) -> Measurements:
     """The traces in a NumPy, IPASC, PATATO, MATLAB or HDF5 file, or in a table.
 
-    The keywords are the keys of [data] in a case file; see docs/data.md.
+    The keywords are the keys of [data] in a case file; see docs/case-file.md.
     """
     file = DataFile(
         file=path,
