@@ -101,7 +101,7 @@ def test_the_readme_turns_a_patato_file_into_a_case_with_a_speed_map(stand_ins, 
     inspect(stand_ins / "scan.hdf5", tmp_path)
     with (tmp_path / name).open("a", encoding="utf-8") as case:
         print(line, file=case)
-    assert femqr.load_case(tmp_path / name).method.calibrate == ("speed_map",)
+    assert femqr.load_case(tmp_path / name).method.calibrate == ("speed_map", "phase")
 
 
 def prose(page):
