@@ -18,13 +18,12 @@ _WITH_DEVITO = os.environ.get("OTHERS_PYTHON") or sys.executable
 
 
 def memory() -> Rows:
-    """The fullest rank, for one iteration on a short record of a spot in a wide disk or cube."""
-    for dimension, width in ((2, 0.0022), (3, 0.034)):
-        runs = {ranks: _short_run(dimension, width, ranks) for ranks in (1, 4)}
-        for ranks, run in runs.items():
-            ratio = run["peak_memory_gb"] / runs[1]["peak_memory_gb"]
-            sizes = {"dimension": dimension, "cells": run["cells"], "ranks": ranks}
-            yield sizes | {"GB a rank": run["peak_memory_gb"], "over 1 rank": ratio}
+    """The fullest rank, for one iteration on a short record of a spot in a wide disk."""
+    runs = {ranks: _short_run(ranks) for ranks in (1, 4)}
+    for ranks, run in runs.items():
+        held = run["peak_memory_gb"]
+        ratio = held / runs[1]["peak_memory_gb"]
+        yield {"cells": run["cells"], "ranks": ranks, "GB a rank": held, "over 1 rank": ratio}
 
 
 def growth() -> Rows:
@@ -62,25 +61,19 @@ def side_by_side() -> Rows:
 _PROBE = "import importlib.util as u; print(bool(u.find_spec('devito')))"
 
 
-def _short_run(dimension: int, width: float, ranks: int) -> Run:
+def _short_run(ranks: int, width: float = 0.0022) -> Run:
     """Exact traces near a Gaussian spot, which end before any echo."""
     folder, times = FOLDER / "short", width * np.arange(64) / 4
-    points = 4 * width * np.random.default_rng(0).normal(size=(64, dimension))
+    points = 4 * width * np.random.default_rng(0).normal(size=(64, 2))
     r = np.linalg.norm(points, axis=1, keepdims=True)
-    if dimension == 3:
-        values = sum(s * np.exp(-((s / width) ** 2)) for s in (r - times, r + times)) / (2 * r)
-    else:
-        k, step = np.linspace(0, 9 / width, 2000, retstep=True)
-        spectrum = width**2 / 2 * np.exp(-((k * width) ** 2) / 4) * k * step
-        values = special.j0(k * r) * spectrum @ np.cos(np.outer(k, times))
+    k, step = np.linspace(0, 9 / width, 2000, retstep=True)
+    spectrum = width**2 / 2 * np.exp(-((k * width) ** 2) / 4) * k * step
+    values = special.j0(k * r) * spectrum @ np.cos(np.outer(k, times))
     data = femqr.add_noise(femqr.Measurements(times, points, values), 0.05, model="gaussian")
     folder.mkdir(parents=True, exist_ok=True)
     femqr.write_measurements(folder / "data.npz", data)
-    shape = 'shape = "disk"\nradius = 1'
-    if dimension == 3:
-        shape = 'shape = "box"\nlower = [-1, -1, -1]\nupper = [1, 1, 1]'
     (folder / "case.toml").write_text(
-        f'[domain]\n{shape}\nwall = "neumann"\n[medium]\nsound_speed = 1\n'
+        '[domain]\nshape = "disk"\nradius = 1\nwall = "neumann"\n[medium]\nsound_speed = 1\n'
         '[data]\nfile = "data.npz"\n[method]\nengine = "stepping"\ntolerance = 0.99\n'
     )
     run_femqr(ranks, "reconstruct", folder / "case.toml", "-o", folder / "out", "--no-plots")

@@ -48,8 +48,6 @@ def residual_causes(engine: Engine, linear: Estimate, index: int) -> list[Diagno
     frame, fitted, transform = residual.frame, residual.fitted, residual.transform
     first_known = frame.times[frame.weights > 0][0]
     end = first_known + _EARLY * (frame.times[transform.used][-1] - first_known)
-    if frame.filled and not isinstance(engine, OperatorEngine):
-        return []  # its zeros before the record are errors too
     if residual.is_mostly_gone(transform((frame.values[0] - fitted) * (frame.times > end))):
         text = (
             f"Most of the misfit comes before the time {end * engine.model.scaling.time:.2g}, as "

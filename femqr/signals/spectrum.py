@@ -22,8 +22,6 @@ def power_spectrum(
     The traces are mirrored about their start, since a wave that starts at rest is even in time.
     White noise of variance 1 gives each trace the power 1.
     """
-    from scipy.fft import dct
-
     even, step = np.linspace(times[0], times[-1], len(times), retstep=True)
     rows, power = values.reshape(-1, len(times)), np.zeros(len(times))
     peak = float(max(rows.max(initial=0), -rows.min(initial=0))) or 1.0
@@ -31,7 +29,9 @@ def power_spectrum(
         some = some * (window / peak)  # within the range of single precision, which is quicker
         if abs(times - even).max() > 1e-3 * step:
             some = np.array([np.interp(even, times, row) for row in some])
-        cosines = dct(some.astype(np.float32), type=1, overwrite_x=True)
+        # By NumPy, since quasi-reversibility needs no SciPy, and so starts sooner.
+        mirrored = np.concatenate([some, some[:, -2:0:-1]], axis=1, dtype=np.float32)
+        cosines = np.fft.rfft(mirrored).real
         power += peak**2 * np.einsum("sf,sf->f", cosines, cosines).astype(float)
     return np.pi / np.ptp(times) * np.arange(len(times)), power / (2 * window @ window)
 

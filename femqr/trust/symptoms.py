@@ -35,8 +35,10 @@ def resting_level(traces: Traces, frame: int, least: float) -> Diagnostic | None
     error = np.median(np.diff(start[:, :length]).std(axis=1)) / math.sqrt(2 * length)
     allowed = _STEADY * abs(level) + 2 * error
     is_steady = max(np.median(abs(first - level)), np.median(abs(second - first))) < allowed
-    least = max(_SURE * error / math.sqrt(len(values)), least * values[::4].std())
-    if not is_steady or abs(level) <= least:
+    sure = _SURE * error / math.sqrt(len(values))
+    # After a muted start, a wave's faint foot may rise on all sensors together.
+    is_steady &= abs(np.median(second) - level) < _STEADY * abs(level) + sure
+    if not is_steady or abs(level) <= max(sure, least * values[::4].std()):
         return None
     return warning(
         "drift",

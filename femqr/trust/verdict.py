@@ -77,8 +77,7 @@ def verdict(
     frame = max(live, key=lambda frame: _excess(fits[frame], suspect))
     fit, which = fits[frame], names[frame]
     is_suspect, is_poor = _excess(fit, suspect) > 0, _excess(fit, poor) > 0
-    # Unknown samples that are fitted as zeros bend the wave too.
-    departure = list(_departure(linear, frame)) if engine.traces.weights.all() else []
+    departure = list(_departure(linear, frame))
     # Within rigid walls an offset is a wave too, so there it harms the image but not the fit.
     least = max(fit.misfit_in_band / 2, ALARMS.offsets[0]) if is_suspect else ALARMS.offsets[1]
     least = ALARMS.offsets[0] if engine.model.wall.rigid.all() else least

@@ -14,6 +14,9 @@ from standing_waves import StandingWaves, square
 import femqr
 from femqr.diagnostics import Code
 from femqr.problem.ring import Ring
+from femqr.problem.scaling import Scaling
+from femqr.signals.traces import Traces
+from femqr.trust.symptoms import resting_level
 
 pytestmark = pytest.mark.usefixtures("patient")
 
@@ -300,3 +303,17 @@ def test_coloured_noise_is_measured_in_the_quiet_samples(start):
     exact = np.linalg.norm(noise[:, times >= 0]) / np.linalg.norm((clean + noise)[:, times >= 0])
     assert report["noise_level"] == pytest.approx(exact, rel=0.1)
     assert report["warnings"] == []
+
+
+def test_the_foot_of_a_wave_after_a_muted_start_is_no_offset():
+    times, points = np.linspace(0, 4, 400), ring(1, 128)
+    noise = 0.004 * np.random.default_rng(0).normal(size=(128, 400))
+
+    def level(values):
+        data = femqr.Measurements(times, points, values, sample_weights=1.0 * (times > 0.4))
+        traces = Traces.of(data, Scaling(np.array([[-1, -1], [1, 1]]), {}), lambda x: x[:, 0] > 9)
+        return resting_level(traces, 0, 0.015)
+
+    wave = 0.2 * np.exp(-(((times - 1) / 0.26) ** 2))
+    assert level(noise + wave) is None
+    assert level(noise + np.roll(wave, 50) + 0.004).code == "drift"
