@@ -314,6 +314,6 @@ def test_the_foot_of_a_wave_after_a_muted_start_is_no_offset():
         traces = Traces.of(data, Scaling(np.array([[-1, -1], [1, 1]]), {}), lambda x: x[:, 0] > 9)
         return resting_level(traces, 0, 0.015)
 
-    wave = 0.2 * np.exp(-(((times - 1) / 0.26) ** 2))
-    assert level(noise + wave) is None
-    assert level(noise + np.roll(wave, 50) + 0.004).code == "drift"
+    wave = 0.1 * np.exp(-(((times - 2) / 0.26) ** 2))
+    assert level(noise + wave + 0.02 * (times - 0.33).clip(0, 0.5)) is None
+    assert level(noise + wave + 0.004).code == "drift"
