@@ -75,6 +75,10 @@ def calibrate(
     ring = FittedRing.of(model, data.points, of_ring[0]) if of_ring else None
     stated = Setup(model, float(data.times[0]), ring)
     timing, mapped = _timed(stated, recording, asked), None
+    if asked and "channels" in words and (even := fit_channels(recording, timing.setup, advance)):
+        timing = _timed(
+            stated.with_sensors(channels=even), recording, asked
+        )  # they blur its valley
     if "speed_map" in words:
         timing, mapped = _mapped(timing, recording, asked, advance)
     found = _reported(timing, mapped, recording) if asked or mapped else Calibration(stated, words)
@@ -173,7 +177,7 @@ def _reported(timing: Timing, mapped: FoundMap | None, recording: Recording) -> 
 
 
 def _with_channels(found: Calibration, recording: Recording, advance: Advance) -> Calibration:
-    channels = fit_channels(recording, found.setup, advance)
+    channels = fit_channels(recording, found.setup, advance) or found.setup.channels
     if channels is None:
         count, report = len(recording.data.points), found.report
         stated = check_channels(recording.data.channels) or Channels(gains=np.ones(count))

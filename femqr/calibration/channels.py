@@ -13,9 +13,9 @@ import numpy as np
 
 from femqr.calibration.search import Search
 from femqr.calibration.setup import Setup
-from femqr.calibration.trial import UNCHANGED, WIDEST_BAND, Recording, Trial, data_band
+from femqr.calibration.trial import LOWEST_BAND, UNCHANGED, WIDEST_BAND, Recording, Trial, data_band
 from femqr.geometry.array_shape import neighbours
-from femqr.heuristics import EVIDENCE, NUISANCES
+from femqr.heuristics import EVIDENCE, FITTING, NUISANCES
 from femqr.inverse.least_squares import Advance
 from femqr.inverse.validation import held_out
 from femqr.problem.channels import Channels, check_channels
@@ -29,9 +29,11 @@ _OVERSAMPLED = 2  # frequencies of a trial, for each that is independent
 
 
 def fit_channels(recording: Recording, setup: Setup, advance: Advance) -> Channels | None:
-    """Collective. None if they predict held-out channels no better than what was stated."""
+    """Collective. None if they predict held-out channels no better than the set-up's own."""
     frame = setup.traces(recording.data).strongest()
     band, time = setup.model.comm.bcast(data_band(frame)), setup.model.scaling.time
+    if band < LOWEST_BAND:  # so few frequencies could be matched by any gain and delay
+        return None
     gains, delays = np.ones(len(frame.sensors)), np.zeros(len(frame.sensors))
     for done, share in enumerate(_BANDS):
         trial = recording.trial(setup, False, min(share * band, share / _BANDS[-1] * WIDEST_BAND))
@@ -45,11 +47,11 @@ def fit_channels(recording: Recording, setup: Setup, advance: Advance) -> Channe
         near = neighbours(frame.points, _NEIGHBOURS)
         gains = gains / np.median(abs(gains[near]), axis=1).clip(NUISANCES.least_gain)
         delays = _without_trend(delays - np.median(delays[near], axis=1), frame.points)
-    unseen = held_out(frame.points)
-    if _misfit(trial, gains, delays, unseen) > EVIDENCE.kept * search.unseen_misfit(UNCHANGED):
+    allowed = min(EVIDENCE.kept * search.unseen_misfit(UNCHANGED), FITTING.unpredicted)
+    if _misfit(trial, gains, delays, held_out(frame.points)) > allowed:
         return None
     gains, delays = gains * (abs(gains) >= NUISANCES.least_gain), delays * time
-    if stated := check_channels(recording.data.channels):
+    if stated := setup.channels or check_channels(recording.data.channels):
         gains, delays = gains * stated.gains, delays + stated.delays
     return Channels(gains=gains / abs(gains[gains != 0]).mean(), delays=delays * (gains != 0))
 
@@ -107,7 +109,8 @@ def _improved(trial: Trial, gains: np.ndarray, delays: np.ndarray) -> tuple[np.n
     found = np.take_along_axis(matches, best[:, None], 1)[:, 0] / size
     lateness = delays + lags[best] + between * (lags[1] - lags[0])
 
-    usual = np.median(abs(found)) * np.sign(np.median(found) or 1)
+    live = found[found != 0] if found.any() else np.ones(1)
+    usual = np.median(abs(live)) * np.sign(np.median(live) or 1)
     gains = 1 + _shrunk(found / usual - 1, size * usual**2)
     delays = _shrunk(lateness, found**2 * (powers @ frequencies**2))
     return gains, _without_trend(delays, trial.traces.points)

@@ -26,10 +26,7 @@ _DECAYS = {2: (0.5, 1.5, 2.5, 3.0), 3: (0.5, 1.5, 2.2)}
 _LAYER_CELL = 0.9  # of the mesh's size: the thickness at which its cells allow the same step
 _CLEARANCE = 2.0  # cells, that a sensor must be away from the region to be reached from outside
 _ON_PLANE = 1e-6  # in half-widths
-_MOST_WHOLE = {
-    2: 40_000,
-    3: 400_000,
-}  # cells that every rank holds; a finer mesh is refined in parts
+_MOST_WHOLE = {2: 40_000, 3: 400_000}  # cells that every rank holds; more are cut from those
 _MOST_PARTS = 16  # of an edge
 
 

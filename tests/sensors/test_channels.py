@@ -66,6 +66,19 @@ def test_even_channels_are_left_alone():
     assert not codes(report, "warning")
 
 
+@pytest.mark.parametrize("size", [0, 1])
+def test_silence_and_noise_tell_nothing_of_the_channels(size):
+    values = size * np.random.default_rng(0).normal(size=CLEAN.values.shape)
+    report = reconstructed(replace(CLEAN, values=values), "channels").report
+    assert report["calibration"]["undetermined"] == ["channels"]
+
+
+def test_the_speed_and_the_channels_are_found_together():
+    report = reconstructed(uneven()[0], "channels", "sound_speed", speed=1.02).report
+    assert report["calibration"]["sound_speed"] == pytest.approx(1, abs=7e-4)
+    assert not codes(report, "warning")
+
+
 def test_a_wrong_speed_is_not_taken_for_the_channels():
     report = reconstructed(CLEAN, "channels", speed=1.03).report
     assert np.std(report["calibration"]["delays"]) < 0.002
