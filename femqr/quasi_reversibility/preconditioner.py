@@ -20,7 +20,7 @@ from femqr.quasi_reversibility.kronecker import KroneckerSum, Term
 from femqr.quasi_reversibility.shifted import Helmholtz, ShiftedSolver
 from femqr.runtime.parallel import on_root
 
-_SPREAD = 0.4  # of the misfit's weight per volume and dimension: less lifts the least eigenvalues
+_SPREAD = (0.4, 0.4, 0.13)  # of the misfit's weight per volume, in 1D to 3D; less lifts eigenvalues
 _AGAINST_DRIFT = 2.3  # the least weight of that stand-in, for each unit of |drift|^2
 _ROUNDING = 2.0**-24  # of the factors
 _SPOILT = 0.5  # the most that the bound on the fractions' error may be; they fail from about 10 on
@@ -95,7 +95,7 @@ def _stand_in(functional: Functional) -> np.ndarray:
     seen = 1 + basis.frequencies**2 if functional.sensors.flux else functional.weighting
     # E acts like a damping, which must outweigh the growth of waves that travel against the drift.
     drift = np.square(functional.forms.medium.samples.drift).sum(axis=-1).max()
-    spread = _SPREAD * density / functional.forms.space.mesh.dimension / weights.residual * seen
+    spread = _SPREAD[functional.forms.space.mesh.dimension - 1] * density / weights.residual * seen
     misfit = np.diag(np.maximum(spread, _AGAINST_DRIFT * drift * (1 + basis.frequencies**2)))
     rest = weights.rest * np.outer(functional.slope, functional.slope)
     return rest + misfit + _locking(basis, functional.forms.space)
