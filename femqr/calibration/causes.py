@@ -185,7 +185,7 @@ def candidates(model: Model, can_check: bool) -> Diagnostic:
     causes = [
         "a sound_speed that is wrong, or varies otherwise than stated",
         "the start_time",
-        "the sensors' positions, order, size or response",
+        "the sensors' positions, order, size, response or phase",
     ]
     if model.wall.shells:
         causes.insert(0, 'the wall\'s thickness and material (try calibrate = ["wall"])')

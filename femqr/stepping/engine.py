@@ -44,7 +44,7 @@ _BEYOND_WALL = (
 
 
 class Stepping(OperatorEngine):
-    """Least squares with time steps on an unstructured mesh; see docs/stepping.md."""
+    """Least squares with time steps on an unstructured mesh; see docs/engines.md."""
 
     name = "stepping"
 

@@ -1,1 +1,1 @@
-"""A map of the sound speed, found together with the image; see docs/speed-map.md."""
+"""A map of the sound speed, found together with the image; see docs/calibration.md."""

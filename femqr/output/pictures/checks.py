@@ -51,6 +51,7 @@ def _map(
         extent = (*axes[first][[0, -1]], *axes[second][[0, -1]])
         image = panel.imshow(values.T, origin="lower", extent=extent, clim=limits, cmap=colours)
         panel.set(xlabel="xyz"[first], ylabel="xyz"[second])
+        panel.locator_params(axis="x", nbins=4)  # lengths in metres have long labels
     if len(axes) == 2:
         for loop in wall_loops(solution.mesh):
             row[0].plot(*solution.model.scaling.unscale(loop).T, color="black", linewidth=0.6)
