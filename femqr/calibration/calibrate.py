@@ -76,9 +76,8 @@ def calibrate(
     stated = Setup(model, float(data.times[0]), ring)
     timing, mapped = _timed(stated, recording, asked), None
     if asked and "channels" in words and (even := fit_channels(recording, timing.setup, advance)):
-        timing = _timed(
-            stated.with_sensors(channels=even), recording, asked
-        )  # they blur its valley
+        # Uneven channels blur the valley of the misfit.
+        timing = _timed(stated.with_sensors(channels=even), recording, asked)
     if "speed_map" in words:
         timing, mapped = _mapped(timing, recording, asked, advance)
     found = _reported(timing, mapped, recording) if asked or mapped else Calibration(stated, words)

@@ -124,9 +124,7 @@ class Trial:
         shares = np.interp(frame.times, traces.times, self._window) * np.gradient(frame.times)
         self.noise_gain = len(frame.sensors) * float(shares @ shares)
         self._fitted: dict[bytes, np.ndarray] = {}
-        self.trust = np.ones(
-            len(traces.sensors)
-        )  # the weight of each channel's values, from 0 to 1
+        self.trust = np.ones(len(traces.sensors))  # in each channel's values, from 0 to 1
 
     @property
     def white_noise(self) -> np.ndarray:

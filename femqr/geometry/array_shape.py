@@ -68,9 +68,8 @@ def _normals(points: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, bool]:
     is_round = misses[-1] < _THIN * size * np.sqrt(len(points))
     if len(others) and not is_round:
         return others.repeat(len(at), axis=0), True
-    return fits[-1, 0] / size * (at - middle) @ spanned.T @ spanned + fits[
-        -1, 1:
-    ] @ spanned, is_round
+    curvature, tilt = fits[-1, 0] / size, fits[-1, 1:]
+    return (curvature * (at - middle) @ spanned.T + tilt) @ spanned, is_round
 
 
 def _directions(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from femqr.geometry.mesh import SimplexMesh
+from femqr.meshing.elements import barycentric
 
 _USUAL = 1.1  # times the median stiffness, up to which a cell is left alone
 _LAYERS = 3  # of cells round a stiffer one, whose vertices may move too
@@ -45,7 +46,7 @@ def smoothed(mesh: SimplexMesh, movable: np.ndarray) -> SimplexMesh:
 
     moves, shapes = np.zeros(mesh.nodes.shape), mesh.reference_nodes
     moves[used] = points - mesh.nodes[used]
-    moves[mesh.cells[near]] = np.c_[1 - shapes.sum(axis=1), shapes] @ moves[mesh.vertices[near]]
+    moves[mesh.cells[near]] = barycentric(shapes) @ moves[mesh.vertices[near]]
     moved = mesh.with_nodes(mesh.nodes + moves)
     before, after = (m.surface_to_volume[near].max() for m in (mesh, moved))
     return moved if after < before else mesh

@@ -6,8 +6,8 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.signals.linear import LinearMap
+from femqr.signals.times import spacing
 
-_UNEVEN = 0.25  # of a step: how far rounded times may lie from even ones
 _LONGEST = 0.25  # of the record
 
 
@@ -23,8 +23,8 @@ class Delay(LinearMap):
     @classmethod
     def of(cls, delays: np.ndarray, times: np.ndarray) -> "Delay":
         """For a record at these times."""
-        even, step = np.linspace(times[0], times[-1], len(times), retstep=True)
-        if delays.any() and abs(times - even).max() > _UNEVEN * step:
+        step, is_even = spacing(times)
+        if delays.any() and not is_even:
             raise InputError("the channels' delays need evenly spaced times; resample the traces")
         if (longest := abs(delays).max()) > _LONGEST * np.ptp(times):
             raise InputError(

@@ -9,11 +9,11 @@ from femqr.errors import InputError
 from femqr.problem import checks
 from femqr.problem.measurements import FEWEST_SAMPLES, check_times, checked_weights
 from femqr.signals.baseline import baseline
+from femqr.signals.times import spacing
 
 TAPER_SAMPLES = 4
 TAPER_SHARE = 0.1  # of the muted time, where that is longer than TAPER_SAMPLES
 ROLL_OFF = 0.2  # the low-pass gain falls from 1 to 0 within this share of its cut-off, each side
-JITTER = 0.25  # of a step: how far rounded times may lie from even ones
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,8 +164,8 @@ def _unmuting(times: np.ndarray, mute: float) -> np.ndarray:
 
 
 def _lowpass(times: np.ndarray, values: np.ndarray, cutoff: float) -> np.ndarray:
-    even, step = np.linspace(times[0], times[-1], len(times), retstep=True)
-    if abs(times - even).max() > JITTER * step:
+    step, is_even = spacing(times)
+    if not is_even:
         raise InputError("lowpass needs evenly spaced times; remove it, or resample the traces")
     lowest, highest = 1 / (times[-1] - times[0]), 0.5 / step
     if not lowest <= cutoff <= highest * (1 + 1e-9):

@@ -7,8 +7,8 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.problem.response import GivenResponse, ImpulseResponse, PassBand
+from femqr.signals.times import spacing
 
-_UNEVEN = 0.25  # of a step: how far rounded times may lie from even ones
 _NEGLIGIBLE_TAPS = 1e-6  # the share of a response's energy that may be cut from each of its ends
 _DEVIATIONS = 4.5  # of a pass band's Gaussian in time, after which it has fallen to 4e-5
 
@@ -32,7 +32,7 @@ class SensorResponse:
     @classmethod
     def of(cls, given: GivenResponse, times: np.ndarray, time_unit: float) -> "SensorResponse":
         """For a record at the user's `times`. A response that cannot be theirs is refused."""
-        even, step = np.linspace(times[0], times[-1], len(times), retstep=True)
+        step, is_even = spacing(times)
         if isinstance(given, PassBand):
             lowest, highest = 1 / (times[-1] - times[0]), 0.5 / np.diff(times).min()
             if not lowest <= given.center <= highest:
@@ -44,7 +44,7 @@ class SensorResponse:
             center = 2 * math.pi * given.center * time_unit
             return cls(center, center * given.bandwidth / 2)
         if isinstance(given, ImpulseResponse):
-            if abs(times - even).max() > _UNEVEN * step:
+            if not is_even:
                 raise InputError(
                     "a response's taps are at the data's sample rate, but the times are unevenly "
                     "spaced; resample the traces, or give center and bandwidth"

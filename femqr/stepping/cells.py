@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 from femqr.geometry.mesh import SimplexMesh, quadrature
 from femqr.geometry.wall import wall_quadrature
+from femqr.meshing.elements import barycentric
 from femqr.problem.scaling import Coefficients
 from femqr.stepping.elements import LumpedElement
 from femqr.stepping.nodes import Nodes
@@ -79,7 +80,7 @@ class Cells:
 
 def _is_straight(mesh: SimplexMesh) -> np.ndarray:
     reference = mesh.reference_nodes
-    flat = np.c_[1 - reference.sum(axis=1), reference] @ mesh.nodes[mesh.vertices]
+    flat = barycentric(reference) @ mesh.nodes[mesh.vertices]
     return abs(mesh.nodes[mesh.cells] - flat).max(axis=(1, 2), initial=0) <= EVEN * mesh.sizes
 
 

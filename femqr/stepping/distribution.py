@@ -13,6 +13,7 @@ from femqr.fem.partition import cell_partitioner
 from femqr.geometry.locate import Located, locate
 from femqr.geometry.mesh import SimplexMesh, cell_type, geometry_element
 from femqr.geometry.subdivide import reference_pieces, subdivide
+from femqr.meshing.elements import barycentric
 from femqr.runtime.parallel import share
 
 
@@ -93,7 +94,7 @@ def _refined(coarse: Any, pieces: SimplexMesh, factor: int) -> tuple[np.ndarray,
     at_node = np.linalg.norm(pieces.nodes[:, None] - element.points, axis=-1).argmin(axis=1)
     corners = coarse.geometry.x[coarse.geometry.dofmaps[0], :dimension]
     points = np.zeros((len(known), dimension))
-    points[local] = np.c_[1 - element.points.sum(axis=1), element.points] @ corners
+    points[local] = barycentric(element.points) @ corners
     cells = known[local[:, at_node[pieces.cells]]].reshape(-1, dimension + 1)
     return cells, points[: layout.size_local]
 

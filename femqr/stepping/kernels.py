@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from femqr.geometry.mesh import quadrature
+from femqr.meshing.elements import barycentric
 from femqr.native.kernels import LANES, aligned_empty, bound
 from femqr.stepping.elements import LumpedElement
 
@@ -83,7 +84,7 @@ class CellKernels:
 
 def _symmetry(element: LumpedElement, matrix: np.ndarray) -> np.ndarray:
     """Each node's image under a reflection or a half turn that keeps a cell's matrix, or itself."""
-    own, shares = np.arange(len(matrix)), np.c_[1 - element.nodes.sum(axis=1), element.nodes]
+    own, shares = np.arange(len(matrix)), barycentric(element.nodes)
     for corners in permutations(range(shares.shape[1])) if len(own) in _PAIRS else ():
         images = abs(shares[:, None, corners] - shares).sum(axis=2).argmin(axis=1)
         is_known = (images[images] == own).all() and (own < images).sum() == _PAIRS[len(own)]
