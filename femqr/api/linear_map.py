@@ -14,6 +14,7 @@ from femqr.calibration.calibrate import calibrate
 from femqr.calibration.trial import Recording
 from femqr.errors import InputError
 from femqr.inverse.operator_engine import OperatorEngine
+from femqr.meshing.grids import on_grid
 from femqr.meshing.model import Model
 from femqr.problem import checks
 from femqr.problem.case import Case
@@ -101,7 +102,7 @@ class ForwardOperator(LinearOperator):
         self.axes = tuple(
             x * scaling.length + c for x, c in zip(self._map.pixels.axes, centres, strict=True)
         )
-        self.inside = engine.model.on_grid(self._map.pixels.axes)[0]
+        self.inside = on_grid(engine.model, self._map.pixels.axes)[0]
         self.image_shape, self.data_shape = self.inside.shape, (len(traces.sensors), len(times))
         self.engine, self.warnings = engine.name, warnings
         self.max_frequency = scaling.frequency(engine.choices.cutoff)

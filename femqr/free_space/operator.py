@@ -15,6 +15,7 @@ from femqr.inverse.frame_sharing import PROCESS_BYTES
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
 from femqr.inverse.variation import SpeedVariation
+from femqr.meshing.grids import on_grid
 from femqr.meshing.model import Model
 from femqr.runtime.parallel import by_rows, shared_errors
 from femqr.signals.cosines import CosineTransform
@@ -80,7 +81,7 @@ class FreeSpaceOperator(Operator):
     def __init__(
         self, model: Model, traces: Traces, grid: Discretisation, window: np.ndarray
     ) -> None:
-        comm, inside = model.comm, model.on_grid(grid.pixels.axes)[0]
+        comm, inside = model.comm, on_grid(model, grid.pixels.axes)[0]
         binning, kernel, gather, to_traces = green_links(model, traces, grid, inside)
         transform = CosineTransform(traces.times, window, grid.cutoff)
         spectra, channels = kernel.spectra, kernel.channels

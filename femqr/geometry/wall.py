@@ -11,7 +11,7 @@ from femqr.geometry.mesh import SimplexMesh, cell_type, quadrature
 from femqr.geometry.rules import composite_rule
 
 _CANDIDATES = 8  # facets tried for each point
-_PAIRS_AT_ONCE = 2_000_000
+_PAIRS_AT_ONCE = 100_000  # their table then stays in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +122,10 @@ def _into_facet(local: np.ndarray, metric: np.ndarray) -> np.ndarray:
 
 def squared_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The table of squared distances between two sets of points."""
-    table = (first**2).sum(axis=1)[:, None] + (second**2).sum(axis=1) - 2 * first @ second.T
-    return np.maximum(table, 0)
+    table = -2 * first @ second.T
+    table += np.einsum("pi,pi->p", first, first)[:, None]
+    table += np.einsum("pi,pi->p", second, second)
+    return np.maximum(table, 0, out=table)
 
 
 def in_parts(points: np.ndarray, partners: int) -> list[np.ndarray]:

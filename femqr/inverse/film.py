@@ -17,6 +17,7 @@ from femqr.inverse.image import Image
 from femqr.inverse.least_squares import Advance, PixelFit
 from femqr.inverse.pixels import Pixels, fine_axes, interpolated
 from femqr.inverse.prior import LinearFit, Prior
+from femqr.meshing.grids import on_grid, solid_on_grid
 from femqr.meshing.model import Model
 from femqr.noise.fit import Fit, fit
 from femqr.noise.model import Noise
@@ -83,7 +84,7 @@ def linear_film(
         axes = on_root(engine.model.comm, lambda: fine_axes(bounds, images))
         pixel = min(frame.grid.spacing.min() for frame in frames)
         values = _values(engine.model, frames, peaks, axes)
-        image = Image(axes, values, engine.model.on_grid(axes)[0], pixel=pixel)
+        image = Image(axes, values, on_grid(engine.model, axes)[0], pixel=pixel)
     cutoff = max(frame.cutoff for frame in frames)
     return Estimate(
         image=image,
@@ -188,5 +189,5 @@ def _values(
         return values
 
     values = by_rows(model.comm, len(frames), on_axes)
-    values[:, model.solid_on_grid(axes)] = 0
+    values[:, solid_on_grid(model, axes)] = 0
     return values

@@ -10,6 +10,7 @@ from femqr.geometry.locate import locate
 from femqr.geometry.mesh import lattice
 from femqr.geometry.wall import in_parts, nearest_on_wall, squared_distances, wall_quadrature
 from femqr.meshing.model import Model
+from femqr.meshing.placement import other_units
 from femqr.signals.traces import Traces
 
 _SPECK = 0.02  # in half-widths: sensors that all fit in less than this are in another unit
@@ -104,7 +105,7 @@ def _cure(model: Model, sensors: np.ndarray, duration: float) -> str:
 
     # Sensors of about the domain's size are not in another unit; the record is too short.
     is_plausible = 0.5 < np.ptp(sensors, axis=0).max() < 20
-    return (not is_plausible and model.other_units(model.scaling.unscale(sensors), fit)) or (
+    return (not is_plausible and other_units(model, model.scaling.unscale(sensors), fit)) or (
         "check that the sensors, the domain, sound_speed and the times (sample_rate, start_time) "
         "are in the same units"
     )

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -10,27 +10,23 @@ import numpy as np
 from mpi4py import MPI
 
 from femqr.errors import InputError
-from femqr.geometry.locate import locate
 from femqr.geometry.mesh import SimplexMesh, quadrature
-from femqr.geometry.raster import Raster
 from femqr.geometry.subdivide import subdivide
-from femqr.geometry.wall import WallPoints, facet_centres, nearest_on_wall, wall_quadrature
+from femqr.geometry.wall import facet_centres, wall_quadrature
 from femqr.meshing.body import OUTSIDE, Body, with_shell
 from femqr.meshing.lattice import lattice_mesh
 from femqr.meshing.msh.reader import read_mesh
 from femqr.meshing.shapes import mesh_shape
 from femqr.meshing.solids import Material, check_units, material, solid_groups
 from femqr.meshing.surroundings import Surroundings, within
-from femqr.meshing.walls import OFF_THE_WALL, Walls
-from femqr.problem.domain import Ball, Box, Disk, Domain, Ellipse, MeshFile
-from femqr.problem.fields import Field
+from femqr.meshing.walls import Walls
+from femqr.problem.domain import Box, Domain, MeshFile
 from femqr.problem.medium import Medium
 from femqr.problem.scaling import Coefficients, Scaling
 from femqr.problem.wall import Kind
 from femqr.runtime.parallel import on_root, shared_errors
 
 _EDGE_OVER_SIZE = (1.0, 1.0, 1.45)  # Gmsh's tetrahedra are larger than it is asked for
-_POINTS_AT_ONCE = 50_000
 _THICKER = 0.2  # of its due thickness, that a layer of an elastic wall may exceed
 _OVERSIZE = 1.15  # a given mesh may be this much coarser than asked before it is refined
 
@@ -259,95 +255,6 @@ class Model:
             return subdivide(self.coarse_mesh, self.refinement(size))
         length = size * self.scaling.length
         return self._scaled(on_root(self.comm, lambda: mesh_shape(self.domain, length)))
-
-    def on_grid(self, axes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """Collective: which points of a scaled grid lie in the domain, and the group of each."""
-        shape = tuple(map(len, axes))
-        if isinstance(self.domain, Box):
-            return np.ones(shape, bool), np.zeros(1, int)
-        if isinstance(self.domain, Disk | Ball | Ellipse):
-            semi_axes = (
-                self.domain.semi_axes if isinstance(self.domain, Ellipse) else self.domain.radius
-            )
-            centre = self.scaling.scale(np.array(self.domain.center))
-            halves = np.broadcast_to(semi_axes, centre.shape) / self.scaling.length
-            squares = [((x - c) / h) ** 2 for x, c, h in zip(axes, centre, halves, strict=True)]
-            first, *others = np.ix_(*squares)
-            return first <= 1 + 1e-9 - sum(others), np.zeros(1, int)
-        raster = Raster(self.comm, self.coarse_mesh, axes)
-        groups = raster.images(raster.groups[None])[0]
-        inside = ~np.isnan(groups)
-        return inside, groups[inside].astype(int)
-
-    def solid_on_grid(self, axes: Sequence[np.ndarray]) -> np.ndarray:
-        """Collective: which points of a scaled grid lie in a solid group."""
-        solid = np.zeros(tuple(map(len, axes)), bool)
-        if len(self.solid_groups):
-            inside, groups = (self.core or self).on_grid(axes)
-            solid[inside] = self.is_solid(groups)
-        return solid
-
-    def sample_on_grid(self, name: str, field: Field, axes: Sequence[np.ndarray]) -> np.ndarray:
-        """Collective: a source on a scaled grid, with NaN outside the domain."""
-        inside, groups = self.on_grid(axes)
-        image, flat = np.full(inside.shape, np.nan), np.flatnonzero(inside)
-        groups = np.broadcast_to(groups, flat.shape)
-        with shared_errors(self.comm):
-            for start in range(0, len(flat), _POINTS_AT_ONCE):
-                run = slice(start, start + _POINTS_AT_ONCE)
-                indices = np.unravel_index(flat[run], inside.shape)
-                points = np.column_stack([x[i] for x, i in zip(axes, indices, strict=True)])
-                image[indices] = self.scaling.sample(name, field, points, groups[run], beyond=0.0)
-        return image
-
-    def place_sensors(self, mesh: SimplexMesh, points: np.ndarray) -> WallPoints:
-        """Sensors given in the user's units, in a scaled mesh.
-
-        Those that record a flux, and those just outside, move to the nearest point of the wall.
-        """
-        scaled = self.scaling.scale_sensors(points)
-        wall = nearest_on_wall(mesh, np.clip(scaled, -1e6, 1e6))
-        flux = self.walls.record_flux(scaled)
-        inside, where = locate(mesh, np.clip(scaled, -1e6, 1e6))
-        gaps = np.linalg.norm(wall.points - scaled, axis=1) * ~inside
-        if gaps.max() > OFF_THE_WALL:
-            raise InputError(self.off_the_wall(points, gaps))
-        stay = inside & ~flux
-        wall.cells[stay] = where.cells[stay[inside]]
-        wall.reference[stay] = where.reference[stay[inside]]
-        wall.points[stay] = scaled[stay]
-        return wall
-
-    def off_the_wall(self, points: np.ndarray, gaps: np.ndarray) -> str:
-        """The message for the user's sensors that are these scaled `gaps` off the wall."""
-        worst, length = int(gaps.argmax()), self.scaling.length
-        cure = (
-            "check their coordinates against the domain's size and centre: no sensor can lie "
-            "behind a reflecting wall, and only the free-space and stepping engines take any "
-            "beyond an open one"
-        )
-
-        def fit(scaled: np.ndarray) -> bool:
-            misses = nearest_on_wall(self.coarse_mesh, scaled).points - scaled
-            return bool(np.linalg.norm(misses, axis=1).max() <= OFF_THE_WALL)
-
-        cure = self.other_units(points, fit) or cure
-        where = ", ".join(f"{x:.4g}" for x in points[worst])
-        return (
-            f"{np.sum(gaps > OFF_THE_WALL)} of {len(gaps)} sensors are far from the wall: sensor "
-            f"{worst} at ({where}) is {gaps[worst] * length:.3g} away, and at most "
-            f"{OFF_THE_WALL * length:.3g} is allowed; {cure}"
-        )
-
-    def other_units(self, points: np.ndarray, fit: Callable[[np.ndarray], bool]) -> str | None:
-        """Advice, if the user's sensors `fit` in another unit of length; the largest such."""
-        for factor in (1e6, 1e3, 1e2, 1e1, 1e-1, 1e-2, 1e-3, 1e-6):
-            if fit(np.clip(self.scaling.scale(points * factor), -1e6, 1e6)):
-                return (
-                    f"they fit when multiplied by {factor:g}, so the units disagree: correct them "
-                    f"or the domain, or set length_scale = {factor:g} in [data]"
-                )
-        return None
 
     def _scaled(self, mesh: SimplexMesh) -> SimplexMesh:
         return mesh.with_nodes(self.scaling.scale(mesh.nodes))

@@ -9,6 +9,7 @@ from femqr.errors import InputError
 from femqr.geometry.mesh import SimplexMesh
 from femqr.geometry.wall import WallPoints
 from femqr.meshing.model import Model
+from femqr.meshing.placement import place_sensors
 from femqr.problem.settings import Method
 from femqr.quasi_reversibility.coverage import Coverage, coverage
 from femqr.quasi_reversibility.plan import Plan, Planner
@@ -43,7 +44,7 @@ def make_planner(
 ) -> Planner:
     """Collective: check the sensors and the units, and measure what the choices depend on."""
     comm, points = model.comm, model.scaling.unscale(traces.points)
-    covered = coverage(model.coarse_mesh, model.place_sensors(model.coarse_mesh, points).points)
+    covered = coverage(model.coarse_mesh, place_sensors(model, model.coarse_mesh, points).points)
     if np.any(traces.sensors.flux) != np.all(traces.sensors.flux):
         raise InputError(
             "quasi-reversibility needs all sensors on a Dirichlet wall, or none; set "
@@ -70,7 +71,7 @@ def set_up(
         if cost.bytes <= planner.budget:
             break
         planner = replace(planner, crowding=planner.crowding * cost.cells / plan.cost.cells)
-    plan, sensors = replace(plan, cost=cost), model.place_sensors(mesh, points)
+    plan, sensors = replace(plan, cost=cost), place_sensors(model, mesh, points)
     weights = choose_weights(model, method, plan, planner.signal.noise, traces.sensors.record_flux)
     used, recorded = traces.until(plan.duration), planner.traces.duration
     _check_known(used, plan, weights)

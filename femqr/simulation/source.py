@@ -6,6 +6,7 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.inverse.pixels import Pixels
+from femqr.meshing.grids import sample_on_grid
 from femqr.meshing.model import Model
 from femqr.problem.fields import Field
 from femqr.signals.band import WHOLE_BAND, BandOptions
@@ -38,7 +39,7 @@ class SampledSource:
         largest, smallest = (np.ptp(bounds, axis=0).prod() / counts) ** (1 / dimension)
         wanted = math.pi / (ROLL_OFF * sampled * model.greatest_slowness) / _OVERSAMPLING
         self._fine = fine = Pixels(bounds, np.clip(wanted, smallest, largest))
-        values = model.sample_on_grid("source", source, fine.axes)
+        values = sample_on_grid(model, "source", source, fine.axes)
         if (outside := np.isnan(values)).any():
             values = np.nan_to_num(values) if model.wall.is_open else _continued(values, outside)
         self.peak = float(abs(values).max())

@@ -11,6 +11,7 @@ from femqr.geometry.mesh import SimplexMesh
 from femqr.geometry.wall import nearest_facets, nearest_on_wall
 from femqr.inverse.travel import Travel, travel
 from femqr.meshing.model import Model
+from femqr.meshing.placement import off_the_wall
 from femqr.meshing.walls import OFF_THE_WALL
 from femqr.problem.fields import constant_value
 from femqr.signals.traces import Traces
@@ -39,7 +40,7 @@ def check_sensors(model: Model, traces: Traces) -> Travel:
         straight_out = np.count_nonzero(moved != points, axis=1) == 1
         behind &= ~(straight_out & model.walls.nearest(nudged)[0].open)
     if behind.any():
-        raise InputError(model.off_the_wall(model.scaling.unscale(points), gaps * behind))
+        raise InputError(off_the_wall(model, model.scaling.unscale(points), gaps * behind))
     return travel(model, traces.points, traces.duration / model.least_slowness)
 
 

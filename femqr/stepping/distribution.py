@@ -55,6 +55,13 @@ class Distributed:
         cells, piece = np.divmod(order, len(pieces.cells))
         return cls(whole, pieces, fine, parent[cells], piece, part)
 
+    def in_order(self, order: np.ndarray) -> "Distributed":
+        """With its cells in another order, and so without the `topology`."""
+        part = replace(self.part, cells=self.part.cells[order], groups=self.part.groups[order])
+        return Distributed(
+            self.whole, self.pieces, None, self.parent[order], self.piece[order], part
+        )
+
     def with_cells(self, added: np.ndarray) -> "Distributed":
         """With further cells of a mesh that was not cut."""
         parent, whole = np.r_[self.parent, added], self.whole

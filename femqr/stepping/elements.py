@@ -7,7 +7,7 @@ van der Vegt (2018), with the nodes and weights that FIAT tabulates.
 
 from dataclasses import dataclass
 from functools import cache
-from itertools import combinations, permutations
+from itertools import combinations, permutations, product
 from typing import Any
 
 import basix
@@ -53,6 +53,7 @@ _BUBBLES = {
     (3, 2): [(3, 0), (4, 0)],
     (3, 3): [(3, 1), (4, 1)],
 }
+_SOFTENING = 0.6  # more would slow the waves in the band, and hardly lengthen the step
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,18 @@ class LumpedElement:
     def inner_nodes(self) -> np.ndarray:
         """A hair nearer to the centre. A medium is sampled there, since it may jump at a node."""
         return np.asarray(self.nodes + 1e-6 * (self.nodes.mean(axis=0) - self.nodes))
+
+    def softened(self, matrices: np.ndarray) -> np.ndarray:
+        """Cells' stiffness matrices, less a share of what the added polynomials alone give them.
+
+        They act as before on all polynomials of the `degree`, so the order of accuracy stays. But
+        their fastest modes, which limit an explicit step, are slower by up to a fifth.
+        """
+        powers = product(range(self.degree + 1), repeat=self.nodes.shape[1])
+        kept = np.array([(self.nodes**p).prod(axis=1) for p in powers if 0 < sum(p) <= self.degree])
+        forces = kept @ matrices
+        on_kept = forces.swapaxes(-1, -2) @ np.linalg.solve(forces @ kept.T, forces)
+        return np.asarray(matrices - _SOFTENING * (matrices - on_kept))
 
     def tabulate(self, points: np.ndarray) -> np.ndarray:
         """(Value, then each derivative) x reference points x shape functions."""

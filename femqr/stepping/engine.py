@@ -12,6 +12,7 @@ from femqr.inverse.engine import Choices
 from femqr.inverse.least_squares import Stopping
 from femqr.inverse.operator_engine import Layout, OperatorEngine
 from femqr.inverse.variation import LARGEST_CHANGE
+from femqr.meshing.grids import on_grid, solid_on_grid
 from femqr.problem.case import Case
 from femqr.signals.band import Spectrum, check_response
 from femqr.signals.cosines import CosineTransform
@@ -128,7 +129,7 @@ class Stepping(OperatorEngine):
         from scipy.ndimage import binary_dilation
 
         model, chosen, pixels = self.model, layout.details, self.pixels_for(layout.cutoff)
-        inside = model.on_grid(pixels.axes)[0] & ~model.solid_on_grid(pixels.axes)
+        inside = on_grid(model, pixels.axes)[0] & ~solid_on_grid(model, pixels.axes)
         if model.has_echoes:
             inside = binary_dilation(inside, iterations=_BEYOND_WALL)
         region = self._region if layout.key == self.layout.key else chosen.extent.region()

@@ -28,6 +28,8 @@ _CLEARANCE = 2.0  # cells, that a sensor must be away from the region to be reac
 _ON_PLANE = 1e-6  # in half-widths
 _MOST_WHOLE = {2: 40_000, 3: 400_000}  # cells that every rank holds; more are cut from those
 _MOST_PARTS = 16  # of an edge
+_USUAL = 1.015  # times the median surface over volume, up to which a cell is left as it is
+_SOFTER = 1.2  # times as long a step as a softened cell allows, at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,16 @@ class Region:
     def cell_count(self) -> int:
         """After the refinement."""
         return int(len(self.mesh.cells) * self.factor**self.mesh.dimension)
+
+    @property
+    def flattest(self) -> np.ndarray:
+        """Which cells of the `mesh` would shorten the time step, unless they are softened.
+
+        None in 3D: there, the slowed modes of cells at a wall cost more iterations than that saves.
+        """
+        flatness = self.mesh.surface_to_volume
+        least = max(_USUAL * np.median(flatness), flatness.max() / _SOFTER)
+        return (flatness > least) & (self.mesh.dimension == 2)
 
     def rates(self, part: SimplexMesh) -> np.ndarray:
         """Cells x axes: the rates of decay in some of the refined cells."""

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from femqr.geometry.locate import Located, locate
+from femqr.geometry.locate import Located
 from femqr.geometry.mesh import SimplexMesh
-from femqr.geometry.wall import nearest_on_wall
 from femqr.meshing.model import Model
+from femqr.meshing.placement import place_sensors, snapped
 from femqr.signals.sensors import Sensors
 from femqr.stepping.nodes import Nodes
 
@@ -24,18 +24,14 @@ def sensor_rows(
 
     if not len(sensors):
         return nodes.sampler(Located(np.zeros(0, int), sensors.points), sensors.points)
-    where = model.place_sensors(mesh, model.scaling.unscale(sensors.points))
+    where = place_sensors(model, mesh, model.scaling.unscale(sensors.points))
     if sensors.faces is None:
         return nodes.sampler(where, where.normals * sensors.flux[:, None])
 
     points, weights = sensors.nodes(wave_number)
     points = (points + (where.points - sensors.points)[:, None]).reshape(-1, mesh.dimension)
-    flux, (inside, found) = sensors.flux.repeat(len(weights)), locate(mesh, points)
-    where, stay = nearest_on_wall(mesh, points), inside & ~flux
-    where.cells[stay], where.reference[stay] = (
-        found.cells[stay[inside]],
-        found.reference[stay[inside]],
-    )
+    flux = sensors.flux.repeat(len(weights))
+    where = snapped(mesh, points, flux)[0]
     local, rows = nodes.sampler(where, where.normals * flux[:, None])
     touched, numbers = np.unique(local // len(weights), return_inverse=True)
     entries = weights[local % len(weights)].astype(np.float32), (numbers, np.arange(len(local)))

@@ -37,12 +37,13 @@ class Term(ABC):
 
 
 class Stiffness(Term):
-    """-div(grad u / density), outside the absorbing layer."""
+    """-div(grad u / density), outside the absorbing layer. The flattest cells are softened."""
 
     def __init__(self, cells: Cells, medium: Coefficients, sample: Sampler) -> None:
         even = np.ptp(medium.density, axis=1) <= EVEN * medium.density[:, 0]
         self._cells, self._density = cells, medium.density.mean(axis=1)
-        self._plain = cells.straight & even & ~cells.in_layer
+        flattest = cells.region.flattest[cells.nodes.cells]
+        self._plain = cells.straight & even & ~flattest & ~cells.in_layer
         self._stored = np.flatnonzero(~self._plain & ~cells.in_layer)
         element, (points, weights), derivatives = cells.nodes.element, cells.rule, cells.shapes[1:]
         self._entries = np.zeros((len(self._stored), len(entry_order(element))), np.float32)
@@ -53,7 +54,9 @@ class Stiffness(Term):
             gradients = np.linalg.inv(jacobians).swapaxes(2, 3) @ derivatives.swapaxes(0, 1)
             shape = len(gradients), -1, gradients.shape[-1]
             left, right = (shares * gradients).reshape(shape), gradients.reshape(shape)
-            self._entries[run] = listed(element, left.swapaxes(1, 2) @ right)
+            matrices, soft = left.swapaxes(1, 2) @ right, flattest[self._stored[run]]
+            matrices[soft] = element.softened(matrices[soft])
+            self._entries[run] = listed(element, matrices)
 
     def force(self, u: np.ndarray, force: np.ndarray, step: float) -> Force:
         nodes, metrics = self._cells.nodes, self._cells.metrics(self._plain, self._density)

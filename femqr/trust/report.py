@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 from femqr.inverse.engine import Choices, Engine, Estimate
 from femqr.inverse.image import Image
+from femqr.meshing.grids import sample_on_grid, solid_on_grid
 from femqr.problem.fields import Field
 from femqr.problem.scaling import Scaling
 from femqr.runtime.memory import peak_bytes
@@ -52,8 +53,8 @@ def frame_figures(
         for first, fit, misfit in zip(linear.fits, final.fits, final.equation_misfit, strict=True)
     ]
     if truth is not None:
-        expected = engine.model.sample_on_grid("source", truth, final.image.axes)
-        expected[engine.model.solid_on_grid(final.image.axes)] = 0
+        expected = sample_on_grid(engine.model, "source", truth, final.image.axes)
+        expected[solid_on_grid(engine.model, final.image.axes)] = 0
         for frame, error in zip(frames, _relative_errors(final.image, expected), strict=True):
             frame["relative_error"] = error
     return frames

@@ -12,6 +12,7 @@ import numpy as np
 
 from femqr.geometry.wall import squared_distances
 from femqr.inverse.image import Image
+from femqr.meshing.grids import on_grid, solid_on_grid
 from femqr.meshing.model import Model
 from femqr.problem.fields import interpolate
 from femqr.problem.wall import ElasticWall, Kind
@@ -93,7 +94,7 @@ def visibility(
     count = _POINTS_AN_AXIS[dimension]
     axes = [_INWARDS * np.linspace(ends[0], ends[1], count) for ends in mesh.bounds.T]
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, dimension)
-    probes = grid[(model.on_grid(axes)[0] & ~model.solid_on_grid(axes)).ravel()]
+    probes = grid[(on_grid(model, axes)[0] & ~solid_on_grid(model, axes)).ravel()]
     if len(probes) < count:  # a thin domain
         probes = mesh.nodes[mesh.vertices[:: math.ceil(len(mesh.cells) / len(grid))]].mean(axis=1)
     rays = Rays(

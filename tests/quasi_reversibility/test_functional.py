@@ -14,6 +14,7 @@ from femqr.fem.observation import Observation
 from femqr.fem.space import Space
 from femqr.geometry.piecewise import lagrange_element
 from femqr.meshing.model import Model
+from femqr.meshing.placement import place_sensors
 from femqr.problem.wall import Wall
 from femqr.quasi_reversibility.basis import TimeBasis
 from femqr.quasi_reversibility.coverage import coverage
@@ -32,7 +33,7 @@ def functional_on(comm, wall, weights, medium=MEDIUM):
     model = Model(comm, femqr.Ellipse([1, 0.8], wall=wall), medium)
     mesh, angles = model.mesh(0.6), np.linspace(0.1, 5, 11)
     space = Space(comm, mesh, 2, Wall.named([wall]))
-    where = model.place_sensors(mesh, np.c_[np.cos(angles), 0.8 * np.sin(angles)])
+    where = place_sensors(model, mesh, np.c_[np.cos(angles), 0.8 * np.sin(angles)])
     sensors = Observation(space, where, coverage(mesh, where.points).areas, wall == "dirichlet")
     forms = Forms(space, DiscreteMedium(space, model.coefficients))
     basis, times = TimeBasis("klibanov", MODES, DURATION), np.linspace(0, DURATION, 301)

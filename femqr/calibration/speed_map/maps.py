@@ -9,6 +9,7 @@ import numpy as np
 from femqr.calibration.speed_map.outline import body_share
 from femqr.geometry.wall import in_parts, nearest_facets
 from femqr.inverse.pixels import Pixels
+from femqr.meshing.grids import on_grid
 from femqr.meshing.model import Model
 from femqr.problem.fields import Grid, interpolation
 
@@ -120,7 +121,7 @@ def _taper(model: Model, axes: list[np.ndarray]) -> np.ndarray:
     if not passes.any():
         return np.ones(tuple(map(len, axes)))
     steps = np.array([x[1] - x[0] for x in axes])
-    beyond = np.pad(~model.on_grid(axes)[0], 1, constant_values=True)
+    beyond = np.pad(~on_grid(model, axes)[0], 1, constant_values=True)
     if not passes.all():
         points = [x[0] for x in axes] + steps * (np.argwhere(beyond) - 1)
         facets = [nearest_facets(model.coarse_mesh, part)[0] for part in in_parts(points, 100)]

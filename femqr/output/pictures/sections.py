@@ -8,6 +8,7 @@ import numpy as np
 
 from femqr.errors import InputError
 from femqr.geometry.locate import Located, locate
+from femqr.meshing.grids import sample_on_grid
 from femqr.output.sampling import known_fields
 from femqr.output.solution import Solution
 
@@ -53,7 +54,7 @@ def _whole(solution: Solution, frames: list[int]) -> Section:
     if solution.truth is not None:
         serial = solution.model.alone()
         with suppress(InputError):  # a truth without a value somewhere must not cost the picture
-            truth = serial.sample_on_grid("source", solution.truth, solution.image.axes)
+            truth = sample_on_grid(serial, "source", solution.truth, solution.image.axes)
     return Section(axes, {}, _titled(frames, images, truth))
 
 

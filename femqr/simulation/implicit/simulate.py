@@ -13,6 +13,7 @@ from femqr.fem.space import Space
 from femqr.geometry.locate import Located, locate
 from femqr.geometry.piecewise import Piecewise
 from femqr.meshing.model import Model
+from femqr.meshing.placement import place_sensors
 from femqr.problem.fields import Field
 from femqr.problem.scaling import Scaling
 from femqr.problem.settings import Simulation
@@ -43,7 +44,7 @@ def simulate(
     `advance` gets the share of the steps that is done, and `on_note` a line on the resolution.
     """
     flux = model.walls.record_flux(model.scaling.scale_sensors(points))
-    model.place_sensors(model.coarse_mesh, points)  # refuses them before any long work
+    place_sensors(model, model.coarse_mesh, points)  # refuses them before any long work
     if flux.any() != flux.all():
         raise InputError(
             "implicit steps need all sensors on a Dirichlet wall, or none; leave out scheme, "
@@ -79,13 +80,13 @@ def _discretise(
     if model.wall.is_open:
         around = AbsorbingLayer(model, resolution.size, resolution.degree)
         mesh, source = around.mesh(), around.confined(source)
-        sensors = locate(mesh, model.place_sensors(model.coarse_mesh, points).points)[1]
+        sensors = locate(mesh, place_sensors(model, model.coarse_mesh, points).points)[1]
         space = Space(model.comm, mesh, resolution.degree, RIGID)
         medium = DiscreteMedium(space, lambda points, _: model.coefficients_beyond(points))
         equation = ImplicitEquation(space, medium, False, around.stretched(mesh), around.rate)
     else:
         mesh = model.mesh(resolution.size)
-        sensors = model.place_sensors(mesh, points)
+        sensors = place_sensors(model, mesh, points)
         space = Space(model.comm, mesh, resolution.degree, RIGID)
         medium = DiscreteMedium(space, model.coefficients)
         equation = ImplicitEquation(space, medium, fixed=bool(model.wall.soft.all()))
