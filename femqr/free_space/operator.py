@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from mpi4py import MPI
 
 from femqr.errors import InputError
 from femqr.free_space.binning import Binning
@@ -14,6 +15,7 @@ from femqr.free_space.strips import Strips
 from femqr.inverse.frame_sharing import PROCESS_BYTES
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
+from femqr.inverse.slabs import Slabs
 from femqr.inverse.variation import SpeedVariation
 from femqr.meshing.grids import on_grid
 from femqr.meshing.model import Model
@@ -56,7 +58,7 @@ class Discretisation:
 def green_links(
     model: Model, traces: Traces, grid: Discretisation, inside: np.ndarray
 ) -> tuple[Binning, Kernel, Gather, LinearMap]:
-    """Collective: the binning at this rank's sensors, and from its bins to all sensors' traces."""
+    """Collective: the binning at this rank's sensors, and from its bins to their traces."""
     gather = Gather(model.comm, len(traces.sensors))
     points, times = traces.points[gather.local], traces.times[traces.times <= grid.horizon]
     with shared_errors(model.comm):
@@ -72,7 +74,7 @@ def green_links(
     kernel = Kernel(model, traces.until(times[-1]), binning.distances, grid.cutoff, grid.pixels)
     kernel.spectra[-1] = 0  # the last bin gathers all that is too far for the record
     channels = Matrix(kernel.channels, zeros=len(traces.times) - len(times))
-    return binning, kernel, gather, Chain(Matrix(kernel.spectra), channels, gather)
+    return binning, kernel, gather, Chain(Matrix(kernel.spectra), channels)
 
 
 class FreeSpaceOperator(Operator):
@@ -87,13 +89,15 @@ class FreeSpaceOperator(Operator):
         spectra, channels = kernel.spectra, kernel.channels
         if _FEW_FITS * len(traces.sensors) >= len(spectra):
             whole = by_rows(comm, len(spectra), lambda rows: spectra[rows] @ channels)
-            to_traces = Chain(Matrix(whole, zeros=len(traces.times) - whole.shape[1]), gather)
+            to_traces = Matrix(whole, zeros=len(traces.times) - whole.shape[1])
             self._matrix = by_rows(comm, len(whole), lambda rows: transform(whole[rows]))
         else:
             cosines = by_rows(comm, len(channels), lambda rows: transform(channels[rows]))
             self._matrix = by_rows(comm, len(spectra), lambda rows: spectra[rows] @ cosines)
-        ends = to_traces, Chain(Matrix(self._matrix), gather)
-        super().__init__(comm, grid.pixels, inside, transform, binning, *ends)
+        # Each sensor hears all pixels, so every rank needs the whole image.
+        whole_image, waves = Slabs(MPI.COMM_SELF, grid.pixels), Chain(ToAllRanks(comm), binning)
+        ends = to_traces, Matrix(self._matrix)
+        super().__init__(whole_image, gather, inside, transform, waves, *ends)
         self._binning, self._has_faces = binning, traces.sensors.faces is not None
 
     def variation(self) -> SpeedVariation:
@@ -102,8 +106,7 @@ class FreeSpaceOperator(Operator):
     @cached_property
     def gain(self) -> np.ndarray:
         if self._has_faces:
-            noise = np.random.default_rng(0).normal(size=self.pixels.shape).astype(np.float32)
-            return (self.forward(noise) ** 2).sum(axis=0, dtype=float)
+            return self.power(self.local(self.slabs.white_noise()))
         counts = self.comm.allreduce(self.waves(self.inside).sum(axis=0, dtype=float))
         return counts @ self._matrix**2
 
@@ -127,7 +130,7 @@ class _RayVariation(SpeedVariation):
         binned = operator.coefficients.adjoint(weights)
         back, slopes = self._binning.gradients(binned, image * operator.inside)
         change = -self._slowness * rays.straight.adjoint(slopes.reshape(rays.delays.shape))
-        return ToAllRanks(operator.comm, operator.inside).adjoint(back), change.ravel()
+        return ToAllRanks(operator.comm).adjoint(back * operator.inside), change.ravel()
 
 
 def checked_bytes(

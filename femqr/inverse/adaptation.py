@@ -13,7 +13,7 @@ import numpy as np
 from femqr.diagnostics import Diagnostic, note, warning
 from femqr.errors import InputError
 from femqr.heuristics import FITTING
-from femqr.inverse.frame_fit import FrameFit, Recipe, fit_frame, rounds
+from femqr.inverse.frame_fit import FrameFit, InverseProblem, Recipe, fit_frame, rounds
 from femqr.inverse.inpainting import inpainted
 from femqr.inverse.least_squares import Advance
 from femqr.inverse.surroundings import comes_elsewhen, explains_more, outside_sources
@@ -37,7 +37,8 @@ def fit_adapted(
     engine: "OperatorEngine", frame: Traces, spectrum: Spectrum, advance: Advance
 ) -> tuple[FrameFit, list[Diagnostic]]:
     """Collective: for a frame at the peak 1, with that `spectrum`; and what the user is told."""
-    fits = rounds(engine.problem(Recipe(spectrum)), frame, advance)
+    problem = engine.problem(Recipe(spectrum))
+    fits = rounds(problem, frame, advance, start=_rough_image(engine, problem, frame))
     found = next(fits)
     if revised := on_root(engine.model.comm, partial(_revised, engine, frame, found)):
         with suppress(InputError):  # there is no memory for the wider band
@@ -55,6 +56,17 @@ def fit_adapted(
     elif found.misses_signal and engine.method.tolerance is None:
         found = validated(found)
     return found, [*said, *_remarks(engine, found)]
+
+
+def _rough_image(
+    engine: "OperatorEngine", problem: InverseProblem, frame: Traces
+) -> np.ndarray | None:
+    """Collective: the long waves alone, which take the most iterations but only a coarse mesh."""
+    if not problem.rough_band or problem.stopping.tolerance:
+        return None
+    rough = engine.problem(replace(problem.recipe, limit=problem.rough_band))
+    stopping = replace(rough.stopping, stagnation=FITTING.rough_stagnation)
+    return fit_frame(replace(rough, stopping=stopping), frame, most=1).pixels.image
 
 
 def _needs_inpainting(found: FrameFit) -> bool:

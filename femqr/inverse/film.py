@@ -113,7 +113,7 @@ def regularised_film(
         operator, statistics = problem.operator, problem.statistics(frame.signal, frame.noise)
         data = operator.transform(levelled(traces.frame(index), frame.gains).values[0])
         costly = problem.stopping.costly
-        given = LinearFit(operator, frame.noise, statistics, data, frame.pixels, costly)
+        given = LinearFit(operator, frame.noise, statistics.whole(), data, frame.pixels, costly)
         pixels = prior.fit_traces(given, advance)
         fitted, band = operator.traces(pixels.predicted), (problem.cutoff, problem.cutoff)
         found = fit(linear.cleaned_frame(index), fitted, *band, operator.transform.used)

@@ -45,7 +45,7 @@ class InverseProblem:
 
     `errors` is its own relative error at each frequency, and `gains` the size of the sensors'
     response. Its band ends at `cutoff`. No wave from its pixels arrives before the time
-    `silent`.
+    `silent`. A `rough_band` other than 0 is worth a fit of its own, to start from.
     """
 
     recipe: Recipe
@@ -55,6 +55,7 @@ class InverseProblem:
     gains: np.ndarray
     cutoff: float
     silent: float
+    rough_band: float
 
     def statistics(self, signal: np.ndarray, noise: Noise) -> Statistics:
         return estimate_statistics(self.operator, signal, noise, self.gains)
@@ -145,11 +146,16 @@ def fit_frame(
 
 
 def rounds(
-    problem: InverseProblem, frame: Traces, advance: Advance, most: int = _MOST_ROUNDS
+    problem: InverseProblem,
+    frame: Traces,
+    advance: Advance,
+    most: int = _MOST_ROUNDS,
+    start: np.ndarray | None = None,
 ) -> Iterator[FrameFit]:
     """Collective: for a frame at the peak 1, image and noise in turn, until they agree.
 
     Clean traces need one round. Every fit but the last comes with the noise that it calls for.
+    The first may `start` from a rough image. The others do not: it has the nuisances in it.
     """
     operator, last, data = problem.operator, None, problem.operator.transform(frame.values[0])
     guess = _Guess(*problem.white_guess(data, frame.channel_weights()), None, problem.stopping)
@@ -158,7 +164,7 @@ def rounds(
         if gains is not None:
             data = operator.transform(even.values[0])
         statistics = problem.statistics(signal, noise)
-        pixels = least_squares(operator, noise, statistics, data, stopping, advance)
+        pixels = least_squares(operator, noise, statistics, data, stopping, advance, start=start)
         found = FrameFit(
             problem, even, pixels, operator.traces(pixels.predicted), signal, noise, gains
         )
@@ -168,7 +174,7 @@ def rounds(
         following = on_root(operator.comm, partial(_next_guess, found, last, data, fitted))
         if following is None:
             break
-        last, guess = found, following
+        last, guess, start = found, following, None
         yield replace(found, noise=guess.noise)
     yield found
 

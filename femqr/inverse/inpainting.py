@@ -19,7 +19,8 @@ def inpainted(found: FrameFit) -> FrameFit:
     """Collective."""
     operator, image, statistics = found.problem.operator, found.pixels.image, found.statistics
     data, pixels = operator.transform(found.frame.values[0]), operator.pixels
-    peak, known = image.flat[abs(image).argmax()], statistics.source * statistics.information
+    peak = image.flat[abs(image).argmax()]
+    known = operator.slabs.all_cosines(statistics.source * statistics.information)
     for level in _LEVELS:
         bright = peak * np.maximum(image / peak - np.float32(level), 0)
         bright = pixels.from_cosines(known / (1 + known) * pixels.to_cosines(bright))

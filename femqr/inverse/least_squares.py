@@ -62,26 +62,35 @@ def least_squares(
     data: np.ndarray,
     stopping: Stopping,
     advance: Advance = lambda _: None,
-    is_enough: Callable[[np.ndarray], bool] = lambda _: False,
+    is_enough: Callable[[np.ndarray], bool] | None = None,
+    start: np.ndarray | None = None,
 ) -> PixelFit:
-    """Collective. `is_enough` sees the residual after each step, and may end the fit there."""
-    pixels, tolerance, stagnation = operator.pixels, stopping.tolerance, stopping.stagnation
-    agreed = operator.agreed
+    """Collective. Each rank works on its own slab of the image, and on its own sensors.
+
+    `is_enough` sees the whole residual after each step, and may end the fit there. A `start` is an
+    image on coarser pixels.
+    """
+    slabs, tolerance, stagnation = operator.slabs, stopping.tolerance, stopping.stagnation
+    agreed, sensors = operator.agreed, operator.sensors
+    noise, residual = noise.local(sensors), data[sensors.local].copy()
     # The unknowns are the cosines over their deviations, so that the penalty is their plain norm.
     deviation = np.sqrt(statistics.source)
     root = (1 + statistics.source * statistics.information) ** -0.5
-    unknowns, direction, residual = np.zeros_like(deviation), np.zeros_like(deviation), data.copy()
-    weighed = noise.weigh(residual)
-    costs = [dot(residual, weighed)]
+    unknowns, direction = np.zeros_like(deviation), np.zeros_like(deviation)
+    costs, predicted = [noise.cost(residual)], None
+    if start is not None:
+        np.divide(slabs.cosines_of(start), deviation, out=unknowns, where=deviation > 0)
+        predicted = operator.local_waves(slabs.from_cosines(deviation * unknowns))
+        residual -= operator.local_coefficients(predicted)
     posterior = math.sqrt(statistics.variance_left)
-    predicted, first, last = None, 0.0, 0.0
+    weighed, first, last = noise.weigh(residual), 0.0, 0.0
     for iteration in range(stopping.max_iterations):
-        gradient = deviation * pixels.to_cosines(operator.adjoint(weighed)) - unknowns
+        gradient = deviation * slabs.to_cosines(operator.local.adjoint(weighed)) - unknowns
         descent = root * gradient
         if statistics.illumination is not None:
-            descent = pixels.to_cosines(pixels.from_cosines(descent) / statistics.illumination)
+            descent = slabs.to_cosines(slabs.from_cosines(descent) / statistics.illumination)
         descent *= root
-        size = dot(gradient, descent)
+        size = slabs.dot(gradient, descent)
         first = first or size
         relative = math.sqrt(size / first) if first else 0.0
         if agreed(relative <= (tolerance or _FLOOR)):
@@ -89,32 +98,32 @@ def least_squares(
             break
         direction = descent + (size / last if last else 0) * direction
         move = deviation * direction
-        more = operator.waves(pixels.from_cosines(move))
-        change = operator.coefficients(more)
-        step = size / (noise.cost(change) + dot(direction, direction))
+        more = operator.local_waves(slabs.from_cosines(move))
+        change = operator.local_coefficients(more)
+        step = size / (noise.cost(change) + slabs.dot(direction, direction))
         unknowns += step * direction
         residual -= step * change
         predicted = step * more if predicted is None else predicted + step * more
         weighed, last = noise.weigh(residual), size
-        misfit = dot(residual, weighed)
-        costs.append(misfit + dot(unknowns, unknowns))
+        misfit = sensors.comm.allreduce(dot(residual, weighed))
+        costs.append(misfit + slabs.dot(unknowns, unknowns))
         scale = max(min(costs[-1], costs[0] - costs[-1]), 1e-30)
         gained = max(costs[-3:][0] - costs[-1], 1e-30) / scale
         advance(math.log(relative, tolerance) if tolerance else min(stagnation / gained, 1) ** 0.25)
-        moved = step * math.sqrt(dot(move, move))
+        moved = step * math.sqrt(slabs.dot(move, move))
         is_still = stopping.costly and moved < _BESIDE_DEVIATION * posterior
         is_settled = is_still and gained < _NEARLY * stagnation
-        if agreed(is_enough(residual)):
+        if is_enough and agreed(is_enough(sensors(residual))):
             ending = Convergence(iteration + 1, relative, True, "CONVERGED_VALIDATION")
             break
-        each = misfit / residual.size
+        each = misfit / data.size
         hopeless = min(stagnation * each, FITTING.rough_stagnation) * (each > FITTING.usual_cost)
         if tolerance is None and agreed(gained < max(stagnation, hopeless) or is_settled):
             ending = Convergence(iteration + 1, relative, True, "CONVERGED_MISFIT")
             break
     else:
         ending = Convergence(stopping.max_iterations, relative, False, "DIVERGED_MAX_IT")
-    image = pixels.from_cosines(deviation * unknowns)
+    image = slabs.gather(slabs.from_cosines(deviation * unknowns))
     return PixelFit(image, operator.waves(image) if predicted is None else predicted, ending)
 
 

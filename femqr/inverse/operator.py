@@ -7,38 +7,49 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from mpi4py import MPI
 
-from femqr.inverse.pixels import Pixels
+from femqr.inverse.slabs import Slabs
 from femqr.inverse.variation import SpeedVariation
 from femqr.signals.cosines import CosineTransform
-from femqr.signals.linear import Chain, LinearMap, ToAllRanks
+from femqr.signals.linear import Chain, Gather, LinearMap, Mask, Transposed
 
 
 class Operator(Chain):
     """A: from an image on `pixels` to the coefficients under `transform` of the sensors' traces.
 
     `waves` is the costly link. It gives the waves at this rank's sensors, in any form that suits
-    the engine. From those, the channels give `traces`, or at once their `coefficients`. Images and
-    coefficients are whole on every rank, and only the pixels `inside` the domain count. Collective.
+    the engine. From those, the channels give `traces`, or at once their `coefficients`. Only the
+    pixels `inside` the domain count. Collective.
+
+    Those links take whole images and give all traces, on every rank. `local_waves` takes only this
+    rank's part of the `slabs`, and `local_coefficients` gives only its part of the `sensors`;
+    `local` is the two together.
     """
 
     finest = math.inf  # the wave number above which an image is aliased, and must hold nothing
 
     def __init__(
         self,
-        comm: MPI.Intracomm,
-        pixels: Pixels,
+        slabs: Slabs,
+        sensors: Gather,
         inside: np.ndarray,
         transform: CosineTransform,
         waves: LinearMap,
         traces: LinearMap,
         coefficients: LinearMap,
     ) -> None:
-        self.comm, self.pixels, self.inside, self.transform = comm, pixels, inside, transform
-        self.waves = Chain(ToAllRanks(comm, inside), waves)
-        self.traces, self.coefficients = traces, coefficients
-        super().__init__(self.waves, coefficients)
+        self.comm, self.pixels, self.slabs, self.sensors = (
+            sensors.comm,
+            slabs.pixels,
+            slabs,
+            sensors,
+        )
+        self.inside, self.transform = inside, transform
+        self.local_waves = Chain(Mask(inside[slabs.of_image]), waves)
+        self.local_coefficients, self.local = coefficients, Chain(self.local_waves, coefficients)
+        self.waves = Chain(Transposed(slabs.gather), self.local_waves)
+        self.traces, self.coefficients = Chain(traces, sensors), Chain(coefficients, sensors)
+        super().__init__(self.waves, self.coefficients)
 
     def agreed[T](self, decision: T) -> T:
         """Collective: rank 0's. Unlike processors round differently, and must not part ways."""
@@ -58,10 +69,14 @@ class Operator(Chain):
     def gain(self) -> np.ndarray:
         """Each coefficient's power, summed over all sensors, for pixels of white unit noise."""
 
+    def power(self, local: np.ndarray) -> np.ndarray:
+        """Collective: the squares of each rank's coefficients, summed over all sensors."""
+        return np.asarray(self.comm.allreduce((local**2).sum(axis=0, dtype=float)))
+
     def variation(self) -> SpeedVariation:
         """Collective, for one that was made to vary its speed. It then follows that."""
         raise NotImplementedError
 
     def probe(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """White noise and its `forward`, if the sensors see some places far better than others."""
+        """White noise and its `local` product, if some places are seen far better than others."""
         return None

@@ -3,6 +3,7 @@
 import copy
 import math
 from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -44,7 +45,8 @@ class Layout:
     """How an engine resolves a band up to `cutoff`, in about so many `bytes`.
 
     Layouts with the same `key` have the same operator. `details` are the engine's own. One
-    product with the operator takes about so many `seconds`, if the engine can tell.
+    product with the operator takes about so many `seconds`, if the engine can tell. A fit may
+    start from one of a `rough_band`.
     """
 
     key: Hashable
@@ -53,6 +55,7 @@ class Layout:
     stopping: Stopping
     details: Any
     seconds: float = 0.0
+    rough_band: float = 0.0
 
 
 class OperatorEngine(Engine):
@@ -65,10 +68,12 @@ class OperatorEngine(Engine):
     travel: Travel
     window: np.ndarray  # the weight of each sample
     silent: float  # the time before which no wave from the domain reaches a sensor
+    has_slabs = False  # whether the ranks share out the image of a linear fit
 
     @cached_property
-    def _operators(self) -> dict[Hashable, Operator]:
-        return {}
+    def _operators(self) -> dict[bool, dict[Hashable, Operator]]:
+        """By whether they are rough. Those are small, and must not push the others out."""
+        return defaultdict(dict)
 
     @abstractmethod
     def layout_for(self, spectrum: Spectrum) -> Layout:
@@ -91,7 +96,7 @@ class OperatorEngine(Engine):
     def alone(self) -> Self:
         """A copy with the same choices, whose operators are whole on this rank."""
         twin = copy.copy(self)
-        twin.model, twin._operators = self.model.alone(), {}
+        twin.model, twin._operators = self.model.alone(), defaultdict(dict)
         return twin
 
     @cached_property
@@ -112,17 +117,17 @@ class OperatorEngine(Engine):
             options = BandOptions(recipe.limit, is_rough=True) if recipe.limit else self.options
             engine = type(self)(model, traces, self.method, options)
         layout = engine.layout_for(recipe.spectrum)
-        operator = self._operators.pop((variant, layout.key), None)
+        known = self._operators[bool(recipe.limit)]
+        operator = known.pop((variant, layout.key), None)
         kept = int(np.clip(self.allowed_bytes / layout.bytes, 1, _MOST_KEPT))
-        while len(self._operators) >= kept:
-            del self._operators[next(iter(self._operators))]
-        self._operators[variant, layout.key] = operator = operator or engine.build(layout)
+        while len(known) >= kept:
+            del known[next(iter(known))]
+        known[variant, layout.key] = operator = operator or engine.build(layout)
         frequencies = operator.transform.frequencies
         errors = engine.model_errors(layout, frequencies)
         gains = traces.response.at(frequencies)
-        return InverseProblem(
-            recipe, operator, layout.stopping, errors, abs(gains), layout.cutoff, engine.silent
-        )
+        band = layout.cutoff, engine.silent, layout.rough_band
+        return InverseProblem(recipe, operator, layout.stopping, errors, abs(gains), *band)
 
     def tapered(self, weights: np.ndarray, taper: float) -> np.ndarray:
         """Weights of the samples, with slopes of length `taper` wherever the known ones end."""
@@ -164,8 +169,11 @@ class OperatorEngine(Engine):
 
     def image_bytes(self, pixels: Pixels) -> float:
         """The memory that the solvers and the saved images take, on all ranks together."""
+        ranks = self.model.comm.size
         frames = len(self.traces.values) * _FRAME_BYTES[self.model.dimension]
-        return float(self.model.comm.size * pixels.count * (_PIXEL_BYTES + frames))
+        has_prior = self.method.prior != "none" or self.method.nonnegative
+        copies = 1 if self.has_slabs and not has_prior else ranks
+        return float(pixels.count * (copies * _PIXEL_BYTES + ranks * frames))
 
     @cached_property
     def allowed_bytes(self) -> float:

@@ -1,11 +1,13 @@
 """What the traces say about the strength of the source, at each frequency."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from mpi4py import MPI
 
 from femqr.inverse.operator import Operator
+from femqr.inverse.slabs import Slabs
 from femqr.noise.model import Noise
 from femqr.signals.cosines import averaging
 
@@ -28,8 +30,10 @@ class Statistics:
     `freedom` is about how many numbers the Wiener estimate takes from the traces.
     `has_jumps` says that the source's spectrum falls no faster than that of sharp edges.
     `illumination` has, for each pixel, how many times the mean information the traces hold on it.
+    The arrays are this rank's parts of the `slabs`.
     """
 
+    slabs: Slabs
     source: np.ndarray
     information: np.ndarray
     freedom: float
@@ -38,8 +42,19 @@ class Statistics:
 
     @property
     def variance_left(self) -> float:
-        """The squared error that the noise leaves in the Wiener estimate, summed over the box."""
-        return float(np.sum(self.source / (1 + self.source * self.information), dtype=float))
+        """Collective: the squared error that noise leaves in the Wiener estimate, over the box."""
+        return self.slabs.dot(self.source, 1 / (1 + self.source * self.information))
+
+    def whole(self) -> "Statistics":
+        """Collective: with whole arrays on every rank."""
+        slabs, illumination = self.slabs, self.illumination
+        return replace(
+            self,
+            slabs=Slabs(MPI.COMM_SELF, slabs.pixels),
+            source=slabs.all_cosines(self.source),
+            information=slabs.all_cosines(self.information),
+            illumination=None if illumination is None else slabs.gather(illumination),
+        )
 
 
 def signal_spectrum(power: np.ndarray, noise: np.ndarray, sensors: float) -> np.ndarray:
@@ -57,7 +72,7 @@ def estimate_statistics(
     A wave of frequency w comes from the image's wave numbers k = w. So the source's spectrum is
     that of the signal, over that which an image of white noise would give.
     """
-    frequencies, pixels = operator.transform.frequencies, operator.pixels
+    frequencies, pixels, slabs = operator.transform.frequencies, operator.pixels, operator.slabs
     gain, noise, sensors = operator.gain, noise_model.spectrum, len(noise_model.weights)
     mean = averaging(len(signal))
     passed = response**2 / (response**2 + (_DEAF * response.max()) ** 2)
@@ -74,20 +89,22 @@ def estimate_statistics(
     freedom = float(seen @ (sensors * signal / (sensors * signal + seen * noise)))
 
     def on_image(values: np.ndarray) -> np.ndarray:
-        return np.interp(pixels.wave_numbers, frequencies, values, right=0).astype(np.float32)
+        return np.interp(slabs.wave_numbers, frequencies, values, right=0).astype(np.float32)
 
     illumination = None
     if probe := operator.probe():
         # Filter the probe so that A^T A would give back its well-known frequencies unchanged.
         is_short = frequencies > _LONG * frequencies[-1]
         known = source * information / (1 + source * information) * is_short
-        weights = known / np.maximum(information * noise, 1e-30) * noise_model.weights[:, None]
-        found = operator.adjoint(weights.astype(np.float32) * probe[1])
-        expected = pixels.from_cosines(on_image(known) * pixels.to_cosines(probe[0]))
-        illumination = _local_ratio(found, expected, operator.inside)
+        weights = noise_model.weights[operator.sensors.local, None]
+        weights = known / np.maximum(information * noise, 1e-30) * weights
+        found = operator.local.adjoint(weights.astype(np.float32) * probe[1])
+        expected = slabs.from_cosines(on_image(known) * slabs.to_cosines(probe[0]))
+        illumination = _local_ratio(slabs, found, expected, operator.inside[slabs.of_image])
 
     has_jumps = operator.agreed(_has_jumps(source, dimension))
-    return Statistics(on_image(source), on_image(information), freedom, has_jumps, illumination)
+    spectra = on_image(source), on_image(information)
+    return Statistics(slabs, *spectra, freedom, has_jumps, illumination)
 
 
 def _has_jumps(source: np.ndarray, dimension: int) -> bool:
@@ -105,10 +122,10 @@ def _has_jumps(source: np.ndarray, dimension: int) -> bool:
     return is_straight or high < dimension + 1 + _STEEPER[1]
 
 
-def _local_ratio(found: np.ndarray, expected: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    from scipy.ndimage import gaussian_filter
-
-    width = max(_NEARBY * max(inside.shape), 1.5)
-    above, below = (gaussian_filter(image**2 * inside, width) for image in (found, expected))
-    ratio = np.sqrt(above / np.maximum(below, 1e-30)).clip(_LEAST_ILLUMINATION)
+def _local_ratio(
+    slabs: Slabs, found: np.ndarray, expected: np.ndarray, inside: np.ndarray
+) -> np.ndarray:
+    width = max(_NEARBY * max(slabs.pixels.shape), 1.5) * slabs.pixels.spacing.mean()
+    above, below = (slabs.blurred(image**2 * inside, width) for image in (found, expected))
+    ratio = np.sqrt(above.clip(0) / np.maximum(below, 1e-30)).clip(_LEAST_ILLUMINATION)
     return np.where(inside, ratio, 1).astype(np.float32)

@@ -6,8 +6,8 @@ from femqr.geometry.mesh import SimplexMesh
 from femqr.meshing.elements import barycentric
 
 _USUAL = 1.1  # times the median stiffness, up to which a cell is left alone
-_LAYERS = 3  # of cells round a stiffer one, whose vertices may move too
-_STEPS = 40
+_LAYERS = 2  # of cells round a stiffer one, whose vertices may move too
+_STEPS = 20
 _STRIDE = 0.45  # of the least height of its cells: the most that a vertex moves in the first step
 
 

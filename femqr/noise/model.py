@@ -1,11 +1,14 @@
 """The noise model: how much a fit may trust each channel, and each frequency."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from femqr.heuristics import NUISANCES
+from femqr.signals.linear import Gather
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +35,21 @@ class Noise:
     - Independent noise. Its variance is `spectrum` over the channel's `weights`, from 0 to 1.
     - `drift`: each channel has a random multiple of each row, also over the root of its weight.
     - `pick_up`, which all channels share.
+
+    It has all channels, unless it is `local`. `over_ranks` then sums over the others' too.
     """
 
     spectrum: np.ndarray
     weights: np.ndarray
     drift: np.ndarray | None = None
     pick_up: PickUp | None = None
+    over_ranks: Callable[[Any], Any] = np.asarray
+
+    def local(self, sensors: Gather) -> "Noise":
+        """For residuals of this rank's sensors alone. Weighing them is collective."""
+        own, pick_up = sensors.local, self.pick_up
+        pick_up = pick_up and replace(pick_up, pattern=pick_up.pattern[own])
+        return Noise(self.spectrum, self.weights[own], self.drift, pick_up, sensors.comm.allreduce)
 
     def weigh(self, residual: np.ndarray) -> np.ndarray:
         """The inverse of the covariance times a residual, in single precision."""
@@ -47,14 +59,15 @@ class Noise:
 
     def cost(self, residual: np.ndarray) -> float:
         """The weighted sum of squares. Pure noise gives about 1 for each coefficient."""
-        return float(np.sum(residual * self.weigh(residual), dtype=float))
+        return float(self.over_ranks(np.sum(residual * self.weigh(residual), dtype=float)))
 
     def shared_part(self, residual: np.ndarray) -> np.ndarray:
         """The most likely pick-up in a residual."""
         if self.pick_up is None:
             return np.zeros_like(residual)
         pattern, rows = self.pick_up.pattern, self.pick_up.rows
-        return np.outer(pattern, self._to_pick_up @ (self.weights * pattern @ residual) @ rows)
+        total = self.over_ranks(self.weights * pattern @ residual)
+        return np.outer(pattern, self._to_pick_up @ total @ rows)
 
     def without_drift(self, residual: np.ndarray) -> np.ndarray:
         """A residual without its most likely drift."""
@@ -98,6 +111,6 @@ class Noise:
     def _to_pick_up(self) -> np.ndarray:
         """The Wiener filter from the channels' weighted sum to the multiple of each row."""
         assert self.pick_up is not None
-        rows, total = self.pick_up.rows, self.weights @ self.pick_up.pattern**2
+        rows, total = self.pick_up.rows, self.over_ranks(self.weights @ self.pick_up.pattern**2)
         weighed = self._by_frequency(rows)
         return np.linalg.solve(np.eye(len(rows)) + total * weighed @ rows.T, weighed)

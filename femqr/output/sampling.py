@@ -11,11 +11,12 @@ _INWARDS = 1e-7
 
 
 def known_fields(
-    solution: Solution, scaled: np.ndarray, cells: np.ndarray
+    solution: Solution, scaled: np.ndarray, cells: np.ndarray, is_part: bool = False
 ) -> dict[str, np.ndarray]:
     """The truth, if given, and the medium's terms that are not zero, at scaled points in cells.
 
     A field that has no value at one of the points is left out: that must not cost the result.
+    If the mesh `is_part` of one, that field is NaN instead, since all parts need the same fields.
     """
     mesh, medium = solution.mesh, solution.model.medium
     centres = mesh.nodes[mesh.vertices].mean(axis=1)
@@ -31,11 +32,13 @@ def known_fields(
     }
     found = {}
     for name, parts in wanted.items():
+        if name not in ("truth", "damping") and all(constant_value(p) == 0 for p in parts):
+            continue
         beyond = 0.0 if name == "truth" else None
         try:
             values = [solution.model.scaling.sample(name, p, points, groups, beyond) for p in parts]
         except InputError:
-            continue
-        if values and (name in ("truth", "damping") or np.any(values)):
+            values = [np.full(len(points), np.nan)] * len(parts) * is_part
+        if values:
             found[name] = np.column_stack(values) if name == "drift" else values[0]
     return found

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,14 @@ from mpi4py import MPI
 from femqr.diagnostics import note, with_diagnostics
 from femqr.output.folder import check_writable, remove, replacing
 from femqr.output.grid import grid_comment, write_grid
-from femqr.output.paraview import SCRIPT, write_script, write_sensors, write_source, write_wall
+from femqr.output.paraview import (
+    SCRIPT,
+    link_source,
+    write_script,
+    write_sensors,
+    write_source,
+    write_wall,
+)
 from femqr.output.pictures.draw import PICTURES, draw_pictures
 from femqr.output.pictures.sections import peak
 from femqr.output.report import read_report, write_report
@@ -50,9 +58,10 @@ def save(
         write_report(stage / _REPORT, report)
         return report
 
-    def write() -> dict[str, Any]:
-        with replacing(target, NAMES) as stage:
-            write_source(stage / "source.pvd", solution, series)
+    def write_the_rest() -> dict[str, Any]:
+        with staging:
+            if series is not None:
+                link_source(stage / "source.pvd", series, len(solution.image.values))
             write_grid(stage / "source.npz", solution, fingerprint)
             write_sensors(stage / "sensors.vtu", solution)
             write_wall(stage / "wall.vtu", solution)
@@ -63,12 +72,16 @@ def save(
         if (target / _UNCONVERGED / _REPORT).exists():
             remove(target / _UNCONVERGED, NAMES)
         if plots and len(solution.axes) == 3:
-            with replacing(target, (_SCENE, _REPORT)) as stage:
-                notes.extend(draw_scene(target, stage / _SCENE, peak(solution)))
-                report = report_in(stage)
+            with replacing(target, (_SCENE, _REPORT)) as second:
+                notes.extend(draw_scene(target, second / _SCENE, peak(solution)))
+                report = report_in(second)
         return report
 
-    return target, on_root(comm, write)
+    with ExitStack() as staging:
+        stage = on_root(comm, lambda: staging.enter_context(replacing(target, NAMES)))
+        if series is None:
+            write_source(stage / "source.pvd", solution, comm)
+        return target, on_root(comm, write_the_rest)
 
 
 def saved_runs(folder: Path) -> Iterator[tuple[Path, str, dict[str, Any]]]:

@@ -10,8 +10,17 @@ import numpy as np
 
 _CELL_TYPES = {1: 1, 2: 3, 3: 5, 4: 10}  # by corner count: vertex, line, triangle, tetrahedron
 _FORMATS = {"Float64": "<f8", "Int32": "<i4", "UInt8": "u1"}
-_END = b"</VTKFile>\n"
+END = b"</UnstructuredGrid>\n</VTKFile>\n"
 _BLOCK = 2**20  # bytes that are compressed together
+
+
+def start(compressed: bool) -> bytes:
+    """Of a .vtu file. One or more pieces follow, which a reader joins; and then the `END`."""
+    compressor = ' compressor="vtkZLibDataCompressor"' * compressed
+    return (
+        '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" '
+        f'byte_order="LittleEndian" header_type="UInt64"{compressor}>\n<UnstructuredGrid>'
+    ).encode()
 
 
 class SharedCells:
@@ -28,13 +37,8 @@ class SharedCells:
         compressed: bool = False,
     ) -> None:
         (count, corners), level = cells.shape, 1 if compressed else None
-        compressor = ' compressor="vtkZLibDataCompressor"' * compressed
         self._own_level = 0 if compressed else None  # an image's digits hardly compress
-        self._head = (
-            '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" '
-            f'byte_order="LittleEndian" header_type="UInt64"{compressor}>\n'
-            f'<UnstructuredGrid><Piece NumberOfPoints="{len(points)}" NumberOfCells="{count}">\n'
-        )
+        self._head = f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{count}">\n'
         self._tail = [
             *(part for name, v in arrays.items() for part in _encoded(name, "Float64", v, level)),
             b"</PointData><Points>\n",
@@ -43,31 +47,30 @@ class SharedCells:
             *_encoded("connectivity", "Int32", cells.ravel(), level),
             *_encoded("offsets", "Int32", corners * np.arange(1, count + 1), level),
             *_encoded("types", "UInt8", np.full(count, _CELL_TYPES[corners]), level),
-            b"</Cells></Piece></UnstructuredGrid>\n" + _END,
+            b"</Cells></Piece>",
         ]
 
-    def write(self, path: Path, arrays: Mapping[str, np.ndarray]) -> None:
+    def piece(self, arrays: Mapping[str, np.ndarray]) -> Iterator[bytes]:
         """With a file's own values or vectors at the points. The first array is active."""
-        with path.open("wb") as file:
-            file.write(f'{self._head}<PointData Scalars="{next(iter(arrays))}">\n'.encode())
-            for name, values in arrays.items():
-                file.writelines(_encoded(name, "Float64", values, self._own_level))
-            file.writelines(self._tail)
+        yield f'{self._head}<PointData Scalars="{next(iter(arrays))}">\n'.encode()
+        for name, values in arrays.items():
+            yield from _encoded(name, "Float64", values, self._own_level)
+        yield from self._tail
 
 
 def write_vtu(
     path: Path, points: np.ndarray, cells: np.ndarray, arrays: Mapping[str, np.ndarray]
 ) -> None:
     """Straight simplices with values or vectors at their points. The first array is active."""
-    SharedCells(points, cells, {}).write(path, arrays)
+    path.write_bytes(b"".join([start(False), *SharedCells(points, cells, {}).piece(arrays), END]))
 
 
 def is_whole(path: Path) -> bool:
     """Whether a file that was written here is there to its end."""
     try:
         with path.open("rb") as file:
-            file.seek(-len(_END), 2)
-            return file.read() == _END
+            file.seek(-len(END), 2)
+            return file.read() == END
     except OSError:
         return False
 

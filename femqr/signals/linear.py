@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 from mpi4py import MPI
 
-from femqr.runtime.parallel import share
+from femqr.runtime.parallel import by_rows, share
 
 
 class LinearMap(ABC):
@@ -52,28 +52,52 @@ class Matrix(LinearMap):
 
 
 @dataclass(frozen=True, eq=False)
-class ToAllRanks(LinearMap):
-    """Collective: each rank takes the part `inside` of one whole array; the adjoint sums them."""
+class Mask(LinearMap):
+    """An array, with zeros where it is not `inside`."""
 
-    comm: MPI.Intracomm
     inside: np.ndarray
 
     def forward(self, given: np.ndarray) -> np.ndarray:
         return given * self.inside
 
+    adjoint = forward
+
+
+@dataclass(frozen=True, eq=False)
+class Transposed(LinearMap):
+    """The adjoint of a `link`."""
+
+    link: LinearMap
+
+    def forward(self, given: np.ndarray) -> np.ndarray:
+        return self.link.adjoint(given)
+
     def adjoint(self, given: np.ndarray) -> np.ndarray:
-        self.comm.Allreduce(MPI.IN_PLACE, total := given * self.inside)
-        return np.asarray(total)
+        return self.link.forward(given)
+
+
+@dataclass(frozen=True, eq=False)
+class ToAllRanks(LinearMap):
+    """Collective: each rank takes the same whole array; the adjoint sums theirs."""
+
+    comm: MPI.Intracomm
+
+    def forward(self, given: np.ndarray) -> np.ndarray:
+        return given
+
+    def adjoint(self, given: np.ndarray) -> np.ndarray:
+        self.comm.Allreduce(MPI.IN_PLACE, total := given.copy())
+        return total
 
 
 class Gather(LinearMap):
     """Collective: from each rank's `local` share of so many rows, to all of them on every rank."""
 
     def __init__(self, comm: MPI.Intracomm, rows: int) -> None:
-        self._comm, self.local = comm, share(rows, comm.size, comm.rank)
+        self.comm, self._rows, self.local = comm, rows, share(rows, comm.size, comm.rank)
 
     def forward(self, given: np.ndarray) -> np.ndarray:
-        return np.concatenate(self._comm.allgather(given))
+        return by_rows(self.comm, self._rows, lambda _: given)
 
     def adjoint(self, given: np.ndarray) -> np.ndarray:
         return given[self.local]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from femqr.errors import InputError
+from femqr.inverse.slabs import Slabs
 from femqr.meshing.model import Model
 from femqr.problem.fields import Field
 from femqr.runtime.memory import available_bytes
@@ -71,7 +72,8 @@ def simulate(
         on_note(line)
     propagator = Propagator(model, blank, chosen, region)
     (pixels, image) = sampled.up_to(2 * cutoff)
-    start = Interpolation(pixels, propagator.nodes.points()).forward(image)
+    slabs = Slabs(model.comm, pixels)
+    start = Interpolation(slabs, propagator.nodes.points()).forward(image[slabs.of_image])
 
     def step(number: int) -> None:
         propagator.leapfrog.advance(number)

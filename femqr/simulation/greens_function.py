@@ -34,5 +34,5 @@ def simulate(
 
     note = f"free-space, {' x '.join(map(str, pixels.shape))} pixels"
     on_note(note + filter_note(model, cutoff, sampled.needed))
-    binning, *_, channels = green_links(model, blank, grid, np.ones(pixels.shape, bool))
-    return sampled.peak * channels(binning(image)).astype(float)
+    binning, _, gather, channels = green_links(model, blank, grid, np.ones(pixels.shape, bool))
+    return sampled.peak * gather(channels(binning(image))).astype(float)

@@ -35,6 +35,7 @@ _LEFT_OUT = {2: 1e-4, 3: 2e-3}  # the share of the signal that may lie beyond th
 _MOST_PASSES = 3  # that count of a wave's passes by the sensors: fainter signal cannot be measured
 _COSTLY = 1e8  # updates of a node in a forward solve, from which on the fit stops sooner
 _COSTLY_STAGNATION = 0.02
+_ROUGH_BAND = {2: 0.0, 3: 0.4}  # of a costly fit, to start it; in 2D that costs what it saves
 _NARROWING, _NARROWEST = 0.9, 0.25  # of the band: at each try to fit in memory, and in all
 _FALL = 4.0  # the logarithm of the factor by which a typical source's power falls over its band
 _CARRIED = 1.75  # times the band's top: the waves that the nodes still tell apart
@@ -47,7 +48,7 @@ _BEYOND_WALL = (
 class Stepping(OperatorEngine):
     """Least squares with time steps on an unstructured mesh; see docs/engines.md."""
 
-    name = "stepping"
+    name, has_slabs = "stepping", True
 
     @classmethod
     def refusal(cls, case: Case, dimension: int) -> str | None:
@@ -116,11 +117,12 @@ class Stepping(OperatorEngine):
         if self.options.varies_speed:
             chosen = replace(chosen, spare=math.exp(LARGEST_CHANGE))
         stopping = Stopping(self.method.max_iterations, self.method.tolerance)
+        rough_band = 0.0
         if chosen.nodes * self.traces.duration / chosen.step > _COSTLY:
             stopping = replace(stopping, stagnation=_COSTLY_STAGNATION, costly=True)
-        return Layout(
-            (cutoff, chosen.degree, chosen.size), cutoff, needed, stopping, chosen, chosen.seconds
-        )
+            rough_band = _ROUGH_BAND[dimension] * cutoff
+        key = cutoff, chosen.degree, chosen.size
+        return Layout(key, cutoff, needed, stopping, chosen, chosen.seconds, rough_band)
 
     def model_errors(self, layout: Layout, frequencies: np.ndarray) -> np.ndarray:
         return np.asarray(layout.details.errors(frequencies))

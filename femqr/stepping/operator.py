@@ -7,49 +7,58 @@ import numpy as np
 
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
+from femqr.inverse.slabs import Slabs
 from femqr.inverse.variation import SpeedVariation
 from femqr.native.kernels import call
 from femqr.signals.cosines import CosineTransform
+from femqr.signals.exchange import Exchange
 from femqr.signals.linear import Chain, Gather, LinearMap, Matrix
 from femqr.stepping.gradient import WaveVariation
 from femqr.stepping.propagator import Propagator
 
 _FINER = 1.5  # times as many knots as pixels: the spline then errs by under 2% at the band's top
+_REACH = 2.01  # knots to each side of a point that its spline reads, with a margin for rounding
 
 
 class Interpolation(LinearMap):
-    """The cosine series of an image on `pixels` at scattered points, and zero beyond its box.
+    """Collective: the cosine series of an image in `slabs` at each rank's own scattered points.
 
-    A cubic B-spline on a finer grid stands for the series, whose coefficients undo its blur.
+    It is zero beyond its box. A cubic B-spline on a finer grid stands for the series, whose
+    coefficients undo its blur. Each rank fetches only the block of knots round its points.
     """
 
-    def __init__(self, pixels: Pixels, points: np.ndarray) -> None:
-        self._pixels, self._knots = pixels, Pixels(pixels.bounds, pixels.spacing.min() / _FINER)
-        places = (points - pixels.bounds[0]) / self._knots.spacing - 0.5
-        shape = np.array(self._knots.shape)
+    def __init__(self, slabs: Slabs, points: np.ndarray) -> None:
+        comm, pixels = slabs.comm, slabs.pixels
+        grid = Pixels(pixels.bounds, pixels.spacing.min() / _FINER)
+        self._slabs, self._knots, shape = slabs, Slabs(comm, grid), np.array(grid.shape)
+        places = (points - pixels.bounds[0]) / grid.spacing - 0.5
         self._in_box = (abs(places - (shape - 1) / 2) <= shape / 2 + 0.1).all(axis=1)
-        self._places = places[self._in_box].astype(np.float32)
-        blurs = (
-            np.sinc(np.arange(n) / (2 * m)) ** 4 for n, m in zip(pixels.shape, shape, strict=True)
-        )
+        places = places[self._in_box]
+        first = (places.min(axis=0, initial=shape.max()) - _REACH).clip(0, shape).astype(int)
+        last = (places.max(axis=0, initial=0) + _REACH + 1).clip(first, shape).astype(int)
+        self._places = (places - first).astype(np.float32)
+        self._pad = Exchange.of_blocks(comm, slabs.of_cosines, self._knots.of_cosines)
+        self._fetch = Exchange.of_blocks(comm, self._knots.of_image, (*map(slice, first, last),))
+        self._block = tuple(last - first)
+        sides = zip(slabs.of_cosines, shape, strict=True)
+        blurs = (np.sinc(np.arange(own.start, own.stop) / (2 * m)) ** 4 for own, m in sides)
         self._deblur = (
-            math.sqrt(self._knots.count / pixels.count) / reduce(np.multiply, np.ix_(*blurs))
+            math.sqrt(grid.count / pixels.count) / reduce(np.multiply, np.ix_(*blurs))
         ).astype(np.float32)
-        self._kept = tuple(map(slice, pixels.shape))
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        cosines = np.zeros(self._knots.shape, np.float32)
-        cosines[self._kept] = self._deblur * self._pixels.to_cosines(image)
+        cosines = self._pad(self._deblur * self._slabs.to_cosines(image))
         values = np.zeros(len(self._in_box), np.float32)
         inside = np.empty(len(self._places), np.float32)
-        self._spline(False, self._knots.from_cosines(cosines), inside)
+        self._spline(False, self._fetch(self._knots.from_cosines(cosines)), inside)
         values[self._in_box] = inside
         return values
 
     def adjoint(self, values: np.ndarray) -> np.ndarray:
-        knots = np.zeros(self._knots.shape, np.float32)
+        knots = np.zeros(self._block, np.float32)
         self._spline(True, knots, values[self._in_box])
-        return self._pixels.from_cosines(self._deblur * self._knots.to_cosines(knots)[self._kept])
+        cosines = self._pad.adjoint(self._knots.to_cosines(self._fetch.adjoint(knots)))
+        return self._slabs.from_cosines(self._deblur * cosines)
 
     def _spline(self, transposed: bool, knots: np.ndarray, values: np.ndarray) -> None:
         shape = np.array(knots.shape, np.int64)
@@ -65,10 +74,10 @@ class SteppingOperator(Operator):
         self, propagator: Propagator, pixels: Pixels, inside: np.ndarray, transform: CosineTransform
     ) -> None:
         comm, channels = propagator.nodes.comm, propagator.channels
-        gather = Gather(comm, propagator.sensors)
-        waves = Chain(Interpolation(pixels, propagator.nodes.points()), propagator)
-        ends = Chain(Matrix(channels), gather), Chain(Matrix(transform(channels)), gather)
-        super().__init__(comm, pixels, inside, transform, waves, *ends)
+        slabs, sensors = Slabs(comm, pixels), Gather(comm, propagator.sensors)
+        waves = Chain(Interpolation(slabs, propagator.nodes.points()), propagator)
+        ends = Matrix(channels), Matrix(transform(channels))
+        super().__init__(slabs, sensors, inside, transform, waves, *ends)
         self._probe: tuple[np.ndarray, np.ndarray] | None = None
         self._propagator = propagator
 
@@ -77,10 +86,10 @@ class SteppingOperator(Operator):
 
     @cached_property
     def gain(self) -> np.ndarray:
-        return (self.probe()[1] ** 2).sum(axis=0, dtype=float)
+        return self.power(self.probe()[1])
 
     def probe(self) -> tuple[np.ndarray, np.ndarray]:
         if self._probe is None:
-            noise = np.random.default_rng(0).normal(size=self.pixels.shape).astype(np.float32)
-            self._probe = noise, self.forward(noise)
+            noise = self.slabs.white_noise()
+            self._probe = noise, self.local(noise)
         return self._probe

@@ -8,6 +8,7 @@ import numpy as np
 from femqr.geometry.locate import locate
 from femqr.meshing.model import Model
 from femqr.runtime.lockstep import pooled
+from femqr.signals.exchange import Exchange
 from femqr.signals.fourier import ROLL_OFF, FourierRule, phasors
 from femqr.signals.homogeneous import HomogeneousMedium
 from femqr.signals.linear import LinearMap
@@ -20,7 +21,6 @@ from femqr.stepping.exterior import Exterior, box_surface
 from femqr.stepping.leapfrog import Leapfrog, OnStep
 from femqr.stepping.plan import OVERRUN, MeshPlan
 from femqr.stepping.region import Region
-from femqr.stepping.routing import ToOwners
 from femqr.stepping.sampling import greatest_sine, sensor_rows
 from femqr.stepping.thinning import thinning
 
@@ -124,7 +124,7 @@ class Propagator(LinearMap):
             model, self.nodes, region.mesh, traces.sensors[direct], ROLL_OFF * wave_number
         )
         self._near, self._far = direct[local], np.flatnonzero(~region.direct)
-        self._to_owners = ToOwners(model.comm, np.r_[self._near, self._far], self.sensors)
+        self._to_owners = Exchange.to_owners(model.comm, np.r_[self._near, self._far], self.sensors)
         self._exterior = None
         if len(self._far):
             points, normals = box_surface(region.surface, wave_number)

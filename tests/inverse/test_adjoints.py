@@ -9,7 +9,7 @@ import femqr
 from femqr.free_space.engine import FreeSpace
 from femqr.meshing.model import Model
 from femqr.signals.band import BandOptions
-from femqr.signals.linear import Chain, Gather
+from femqr.signals.linear import Chain, Gather, Mask, Transposed
 from femqr.signals.traces import Traces
 from femqr.stepping.engine import Stepping
 
@@ -32,7 +32,10 @@ def dot_test(link, given, is_whole):
 
     An array `is_whole` if all ranks hold the same one. It returns A x, and whether that is.
     """
-    found, stays_whole = link(given), isinstance(link, Gather)
+    found, stays_whole = link(given), isinstance(link, Mask) and is_whole
+    stays_whole |= isinstance(link, Gather)
+    if isinstance(link, Transposed):  # it cuts the image into slabs, perhaps only one
+        stays_whole = link.link.comm.size == 1
     if isinstance(link, Chain):
         inner, stays_whole = given, is_whole
         for each in link.links:

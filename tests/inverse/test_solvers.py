@@ -1,5 +1,6 @@
 """The noise model and the solvers on small matrices, against dense algebra."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,10 +15,11 @@ from femqr.inverse.least_squares import Stopping, least_squares
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
 from femqr.inverse.prior import LinearFit
+from femqr.inverse.slabs import Slabs
 from femqr.inverse.statistics import Statistics
 from femqr.noise.model import Noise, PickUp
 from femqr.priors.from_traces import ProximalPrior
-from femqr.signals.linear import Chain
+from femqr.signals.linear import Chain, Gather
 
 CHANNELS, COEFFICIENTS = 6, 9
 SEEDS = st.integers(0, 2**16)
@@ -35,7 +37,8 @@ class Dense(Operator):
             forward=lambda x: (self.entries @ x.ravel()).reshape(CHANNELS, -1).astype("f4"),
             adjoint=lambda y: (y.ravel() @ self.entries).reshape(pixels.shape).astype("f4"),
         )
-        super().__init__(comm, pixels, np.ones(pixels.shape, bool), None, waves, None, Chain())
+        parts = Slabs(comm, pixels), Gather(comm, CHANNELS)
+        super().__init__(*parts, np.ones(pixels.shape, bool), None, waves, None, Chain())
 
 
 def random_noise(random, drifts=True, picks_up=True):
@@ -53,7 +56,7 @@ def problem(seed):
     random = np.random.default_rng(seed)
     operator, (noise, covariance) = Dense(random), random_noise(random)
     ones = np.ones(operator.pixels.shape, "f4")
-    statistics = Statistics(4 * ones, 10 * ones, 1.0, False, None)
+    statistics = Statistics(operator.slabs, 4 * ones, 10 * ones, 1.0, False, None)
     data = random.normal(size=(CHANNELS, COEFFICIENTS)).astype("f4")
     # J is the squared norm of matrix @ image - target.
     whiten = np.linalg.inv(np.linalg.cholesky(covariance))
@@ -96,6 +99,16 @@ def test_least_squares_finds_the_minimum(seed):
     np.testing.assert_allclose(found.predicted, arguments[0].waves(found.image), atol=1e-4)
 
 
+def test_a_start_changes_the_way_but_not_the_minimum():
+    arguments, matrix, target = problem(0)
+    start = np.array([[1, -2, 0], [3, 0, 1], [0, 0, 2]], "f4")
+    found = least_squares(*arguments, Stopping(200, tolerance=1e-5), start=start)
+    np.testing.assert_allclose(found.image.ravel(), np.linalg.lstsq(matrix, target)[0], atol=1e-3)
+    np.testing.assert_allclose(found.predicted, arguments[0].waves(found.image), atol=1e-3)
+    step = least_squares(*arguments, Stopping(1), start=found.image)
+    np.testing.assert_allclose(step.image, found.image, atol=1e-3)
+
+
 def test_least_squares_that_runs_out_has_not_converged():
     ending = least_squares(*problem(0)[0], Stopping(3, tolerance=1e-5)).convergence
     assert (ending.converged, ending.iterations) == (False, 3)
@@ -121,7 +134,7 @@ def test_the_nonnegative_fit_is_the_constrained_minimum(seed, costly):
 def test_a_prior_obeys_max_iterations(most):
     (operator, noise, statistics, data), *_ = problem(0)
     operator.entries *= np.geomspace(1, 1e-3, operator.pixels.count)
-    statistics = Statistics(1e9 * statistics.source, statistics.information, 1.0, False, None)
+    statistics = replace(statistics, source=1e9 * statistics.source)
     data = abs(data) + operator.waves(np.full(operator.pixels.shape, 1e3))
     linear = least_squares(operator, noise, statistics, data, Stopping(1))
     method = femqr.Method(nonnegative=True, tolerance=1e-12, max_iterations=most)

@@ -13,6 +13,7 @@ from mpi4py import MPI
 
 from femqr.api.result import Result
 from femqr.errors import InputError
+from femqr.output import paraview
 from femqr.output.vtk import write_vtu
 from femqr.output.wave import WaveSeries
 from femqr.problem.domain import Ball, Box, Disk
@@ -89,6 +90,25 @@ def test_frames_are_one_series(solution_of, tmp_path):
     with np.load(tmp_path / "source.npz") as grid:
         assert grid["source"].shape == grid["linear"].shape == (3, 33, 33)
         np.testing.assert_allclose(grid["source"][2, :, 5], 2 * grid["x"] + 1)
+
+
+@pytest.mark.mpi
+def test_the_ranks_parts_of_a_large_mesh_make_one_file(solution_of, tmp_path, monkeypatch):
+    world, medium = MPI.COMM_WORLD, Medium(1, potential="x + abs(x)")
+    solution = solution_of(SQUARE, plane, plane, medium=medium, truth="sqrt(x + 0.7)", size=0.3)
+    solution = replace(solution, image=replace(solution.image, elements=None, pixel=0.1))
+    folder = world.bcast(tmp_path)
+    monkeypatch.setattr(paraview, "_SUBCELLS_A_PART", 300)
+    Result(solution, world).save(folder, plots=False)
+    path = folder / "source.pieces/0001.vtu"
+    assert len(ElementTree.parse(path).findall(".//Piece")) > 3
+    field = pyvista.read(path)
+    x, y, _ = field.points.T
+    assert field.compute_cell_sizes()["Area"].sum() == pytest.approx(4)
+    np.testing.assert_allclose(field["source"], plane(x, y), atol=1e-6)
+    np.testing.assert_allclose(field["potential"], x + abs(x), atol=1e-6)
+    np.testing.assert_allclose(field["truth"][x > 0.5] ** 2, x[x > 0.5] + 0.7, atol=1e-6)
+    assert np.isnan(field["truth"][x < -0.7]).all()
 
 
 def test_the_report_is_strict_json(solution_of, tmp_path):

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from open_water import BALLS, SPOTS, SQUARE, error, ring, sphere
-from scipy import optimize, special
+from scipy import linalg, optimize, special
 from steppers import dot_products, propagator, traces_of
 
 import femqr
 from femqr.geometry.locate import locate
+from femqr.geometry.mesh import quadrature
 from femqr.meshing.model import Model
 from femqr.signals.homogeneous import HomogeneousMedium
 from femqr.stepping import elements
@@ -38,6 +39,18 @@ def test_the_nodes_integrate_polynomials(dimension, degree):
     np.testing.assert_allclose(
         element.tabulate(element.nodes)[0], np.eye(len(element.nodes)), atol=1e-9
     )
+
+
+@pytest.mark.parametrize("degree", [2, 3, 4])
+def test_a_softened_cell_is_as_exact_on_polynomials_and_has_slower_modes(degree):
+    element = elements.lumped_element(2, degree)
+    points, weights = quadrature(2, 2 * element.highest)
+    slopes, (x, y) = element.tabulate(points)[1:], element.nodes.T
+    matrix = np.einsum("iqa,iqb,q,i->ab", slopes, slopes, weights, [1, 3])
+    softened, polynomial = element.softened(matrix), (1 + x - 2 * y) ** degree
+    np.testing.assert_allclose(softened @ polynomial, matrix @ polynomial, atol=1e-9)
+    before, after = (linalg.eigvalsh(m, np.diag(element.weights)) for m in (matrix, softened))
+    assert after[1] > 0.9 * before[1] and (after <= before + 1e-9).all() and after[-1] < before[-1]
 
 
 @pytest.mark.parametrize(

@@ -84,7 +84,7 @@ class JointFit:
         self._seen, self._judge = noise.of_channels(~unseen), noise.of_channels(unseen)
         self._count = self._judge.weights.sum() * self._data.shape[1]
         self._seen_count = self._seen.weights.sum() * self._data.shape[1]
-        self._statistics = problem.statistics(signal, self._seen)
+        self._statistics = problem.statistics(signal, self._seen).whole()
         self._variation = operator.variation()
         self._to_points = maps.to_points(self._variation.points)
         self.first = Guess(
