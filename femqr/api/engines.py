@@ -1,18 +1,17 @@
 """The engines, and which of them runs."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
-from femqr.api.cavities import is_slower, nuisances_in
+from femqr.api.cavities import is_slower, nuisances_in, pick_up_warnings
 from femqr.diagnostics import Diagnostic, note
 from femqr.errors import InputError
 from femqr.free_space.engine import FreeSpace
 from femqr.free_space.scope import unmodelled
-from femqr.inverse.engine import Choices, Engine
+from femqr.inverse.engine import Engine
 from femqr.inverse.operator_engine import OperatorEngine
 from femqr.meshing.model import Model
 from femqr.problem import checks
@@ -28,7 +27,14 @@ ENGINES: tuple[type[Engine], ...] = (FreeSpace, QuasiReversibility, Stepping)  #
 _STEERING = re.compile(r"(ksp|pc)_(?!monitor|view|converged_reason)")  # options that change a solve
 
 
-def choose_engine(case: Case, model: Model, kind: type = Engine) -> type[Engine]:
+class Choice(NamedTuple):
+    """A `kind` of engine, and what the user is told of that choice."""
+
+    kind: type[Engine]
+    diagnostics: Sequence[Diagnostic] = ()
+
+
+def choose_engine(case: Case, model: Model, kind: type = Engine) -> Choice:
     """Collective: the engine of a `kind` that the method names, or else the best one."""
     assert case.data is not None
     engines = [engine for engine in ENGINES if issubclass(engine, kind)]
@@ -50,48 +56,36 @@ def choose_engine(case: Case, model: Model, kind: type = Engine) -> type[Engine]
 
 def _best(
     able: list[type[Engine]], model: Model, traces: Callable[[], Traces], method: Method
-) -> type[Engine]:
+) -> Choice:
     """docs/engines.md has these rules as a table."""
     stated = [key for key in QuasiReversibility.own_keys if is_stated(getattr(method, key))]
     if able == [QuasiReversibility]:
-        return QuasiReversibility
+        return Choice(QuasiReversibility, pick_up_warnings(model, traces(), method))
     if stated and QuasiReversibility in able:
         with suppress(InputError):  # as for sensors beyond an open wall
             make_planner(model, traces(), method).plan_on_root()
-            return QuasiReversibility
+            return Choice(QuasiReversibility, pick_up_warnings(model, traces(), method))
     best = next((e for e in able[:-1] if e.suffices(model, traces, method)), able[-1])
     if stated:
         text = f"{stated[0]} has no effect: only quasi-reversibility has it, and {best.name} ran."
-        return _saying(best, note("unused-setting", text))
-    return _in_cavity(model, traces(), method) if best is QuasiReversibility else best
+        return Choice(best, [note("unused-setting", text)])
+    return _in_cavity(model, traces(), method) if best is QuasiReversibility else Choice(best)
 
 
-def _in_cavity(model: Model, traces: Traces, method: Method) -> type[Engine]:
+def _in_cavity(model: Model, traces: Traces, method: Method) -> Choice:
     planner = make_planner(model, traces.strongest(), method)
     if planner.plan_on_root().is_cut:
-        return Stepping
+        return Choice(Stepping)
     with suppress(InputError):  # all ranks raise it together, if stepping does not take the case
         if is_slower(planner):
-            return Stepping
+            return Choice(Stepping)
         if found := nuisances_in(planner):
             text = (
                 f"The traces hold {' and '.join(found)}. Stepping allows for that, and so ran in "
                 "place of quasi-reversibility."
             )
-            return _saying(Stepping, note("engine", text))
-    return QuasiReversibility
-
-
-def _saying(engine: Any, said: Diagnostic) -> type[Engine]:
-    """The same engine, with one more diagnostic among its choices."""
-
-    class Saying(engine):
-        @cached_property
-        def choices(self) -> Choices:
-            own: Choices = super().choices
-            return replace(own, diagnostics=[said, *own.diagnostics])
-
-    return Saying
+            return Choice(Stepping, [note("engine", text)])
+    return Choice(QuasiReversibility)
 
 
 def trial_engine(kind: type[Engine], case: Case, model: Model) -> type[Engine]:

@@ -58,12 +58,14 @@ def forward_operator(
         model = Model(comm, domain, medium).reaching(measurements.points)
         if model.dimension == 1:
             raise InputError("forward_operator needs a domain in 2D or 3D; in 1D, use simulate")
-        kind = choose_engine(Case(domain, medium, measurements, method), model, OperatorEngine)
+        case = Case(domain, medium, measurements, method)
+        kind, of_choice = choose_engine(case, model, OperatorEngine)
         calibration = calibrate(model, Recording(kind, measurements, method))
         model, traces = calibration.setup.model, calibration.setup.traces(measurements)
         engine = kind(model, traces, method, _band(traces, model, max_frequency))
         assert isinstance(engine, OperatorEngine)
-        said = [*calibration.diagnostics, *engine.choices.diagnostics, *moved_sensors(engine)]
+        said = [*calibration.diagnostics, *of_choice, *engine.choices.diagnostics]
+        said += moved_sensors(engine)
         Progress(comm, False).tell(said)
         warnings = [item.message for item in said if item.level == "warning"]
         channels = calibration.setup.channels or check_channels(measurements.channels)

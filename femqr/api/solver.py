@@ -57,7 +57,7 @@ class Solver:
         self._clock = clock = Stopwatch()
         with clock("meshing"):
             model = Model(comm, case.domain, case.medium).reaching(case.data.points)
-            kind = choose_engine(case, model)
+            kind, of_choice = choose_engine(case, model)
             self.trial_kind = trial_engine(kind, case, model)
         with clock("calibration"), progress.bar("calibrating") as advance:
             recording = Recording(kind, case.data, case.method)
@@ -70,8 +70,11 @@ class Solver:
             self.engine = engine = recording.engine(calibration.setup)
             duration, cutoff = engine.choices.duration, engine.choices.cutoff
         with clock("visibility"):
-            self.visibility = visibility(engine.model, engine.traces, duration, cutoff)
-        self.diagnostics = [*case.data._said, *calibration.diagnostics, *setup_diagnostics(engine)]
+            live = engine.traces.strongest()
+            live = live.of_sensors(live.channel_weights() > 0)
+            self.visibility = visibility(engine.model, live, duration, cutoff)
+        said = *case.data._said, *calibration.diagnostics, *of_choice
+        self.diagnostics = [*said, *setup_diagnostics(engine)]
         progress.say(announcement(engine))
         progress.tell(self.diagnostics)
         engine.prepare(clock)

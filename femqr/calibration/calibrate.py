@@ -147,6 +147,12 @@ def _mapped(
             "map's level, and with it the image's size, may be a few percent off."
         )
         said.append(note("calibration", text))
+    if setup.model.wall.is_open and not has_phase and _lacks_phase(recording, again.setup):
+        text = (
+            "The sensors' phase is not as stated, and the map has taken up a part of that error. "
+            'Do not trust its speeds: add "phase" to calibrate.'
+        )
+        said.append(warning("response", text))
     return Timing(again.setup, curves, tuple(said)), mapped
 
 
@@ -201,16 +207,34 @@ def _with_channels(found: Calibration, recording: Recording, advance: Advance) -
     return replace(found, setup=setup, report=report).saying(note("calibration", text))
 
 
-def _with_phase(found: Calibration, recording: Recording) -> Calibration:
-    model, method, engine = found.setup.model, recording.method, recording.engine(found.setup)
+def _for_phase(recording: Recording, setup: Setup) -> OperatorEngine:
+    engine = recording.engine(setup)
     assert isinstance(engine, OperatorEngine)
-    limit = full_band(engine.spectrum, SensorResponse(), _LEFT_OUT)
-    engine = type(engine)(model, engine.traces, method, BandOptions(limit, is_rough=True))
-    views, scaling = phase.opposite_views(engine.operator, engine.traces), model.scaling
+    options = BandOptions(full_band(engine.spectrum, SensorResponse(), _LEFT_OUT), is_rough=True)
+    return type(engine)(setup.model, engine.traces, recording.method, options)
+
+
+def _lacks_phase(recording: Recording, setup: Setup) -> bool:
+    """Collective: whether another phase of the sensors predicts held-out channels better."""
+    engine = _for_phase(recording, setup)
+    views = phase.opposite_views(engine.operator, engine.traces)
+    radians = phase.fit_phase(views)
+    if radians is None or phase.is_harmless(views, radians):
+        return False
+    return _misfit_ratio(recording, setup, views, radians) < EVIDENCE.kept
+
+
+def _with_phase(found: Calibration, recording: Recording) -> Calibration:
+    engine, scaling = _for_phase(recording, found.setup), found.setup.model.scaling
+    views = phase.opposite_views(engine.operator, engine.traces)
     radians, objection = None, "the sensors see the domain from 180 degrees or less"
     if phase.has_opposite_views(engine.traces.points):
         radians, objection = phase.fit_phase(views), "opposite views agree no better than by chance"
-    if radians is not None and not _phase_helps(recording, found.setup, views, radians):
+    if (
+        radians is not None
+        and not phase.is_harmless(views, radians)
+        and _misfit_ratio(recording, found.setup, views, radians) >= 1
+    ):
         radians, objection = None, "the phase that was found predicts held-out channels no better"
     is_rejected = radians is None
     if radians is None:
@@ -252,16 +276,13 @@ def _turned(setup: Setup, views: phase.OppositeViews, radians: np.ndarray) -> Se
     )
 
 
-def _phase_helps(
+def _misfit_ratio(
     recording: Recording, setup: Setup, views: phase.OppositeViews, radians: np.ndarray
-) -> bool:
-    """Whether the image predicts channels that it has not seen better, or hardly changes."""
-    turned = np.average(np.sin(radians) ** 2, weights=abs(views.significant))
-    if turned < EVIDENCE.harmless_phase**2:
-        return True
+) -> float:
+    """Collective: on channels that the image has not seen, with a phase over without it."""
     misfits, band = [], None
     for each in (_turned(setup, views, radians), setup):
         trial = recording.trial(each, False, band)
         misfits.append(Search(trial.with_free_phase(False), []).unseen_misfit(UNCHANGED))
         band = trial.cutoff
-    return misfits[0] < misfits[1]
+    return misfits[0] / (misfits[1] or 1)

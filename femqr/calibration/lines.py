@@ -3,8 +3,9 @@
 from collections.abc import Collection, Iterator, Mapping
 
 from femqr.calibration.setup import Setup, multiplied
-from femqr.calibration.wall import as_stated, in_toml
+from femqr.calibration.wall import as_stated
 from femqr.problem.fields import constant_value
+from femqr.problem.keys import in_toml
 
 
 def case_lines(setup: Setup, found: Collection[str], engine: str) -> list[str]:

@@ -11,6 +11,7 @@ from functools import reduce
 
 import numpy as np
 
+from femqr.heuristics import EVIDENCE
 from femqr.inverse.operator import Operator
 from femqr.signals.cosines import averaging
 from femqr.signals.traces import Traces
@@ -107,6 +108,12 @@ def fit_phase(views: OppositeViews) -> np.ndarray | None:
         return None
     turned = np.interp(frequencies, frequencies[sure], np.unwrap(np.angle(rest[sure])))
     return turned / 2 - delay * frequencies
+
+
+def is_harmless(views: OppositeViews, radians: np.ndarray) -> bool:
+    """Whether a phase hardly changes the image, but for its sign."""
+    turned = np.average(np.sin(radians) ** 2, weights=abs(views.significant))
+    return bool(turned < EVIDENCE.harmless_phase**2)
 
 
 def skewness(image: np.ndarray) -> float:

@@ -1,6 +1,5 @@
 """Changes to the uncertain part of a wall, and that wall in a case's own form."""
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -58,10 +57,3 @@ def as_stated(wall: Kind | Mapping[str, Kind]) -> Any:
     if isinstance(wall, Mapping):
         return {side: as_stated(kind) for side, kind in wall.items()}
     return asdict(wall) if isinstance(wall, ElasticWall) else wall
-
-
-def in_toml(value: Any) -> str:
-    if not isinstance(value, Mapping):
-        return json.dumps(value)
-    keys = (key if key.isascii() and key.isidentifier() else json.dumps(key) for key in value)
-    return "{ " + ", ".join(map("{} = {}".format, keys, map(in_toml, value.values()))) + " }"

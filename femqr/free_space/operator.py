@@ -12,13 +12,13 @@ from femqr.free_space.binning import Binning
 from femqr.free_space.kernel import Kernel
 from femqr.free_space.rays import RayTable, table_bytes
 from femqr.free_space.strips import Strips
-from femqr.inverse.frame_sharing import PROCESS_BYTES
 from femqr.inverse.operator import Operator
 from femqr.inverse.pixels import Pixels
 from femqr.inverse.slabs import Slabs
 from femqr.inverse.variation import SpeedVariation
 from femqr.meshing.grids import on_grid
 from femqr.meshing.model import Model
+from femqr.runtime.memory import PROCESS_BYTES
 from femqr.runtime.parallel import by_rows, shared_errors
 from femqr.signals.cosines import CosineTransform
 from femqr.signals.fourier import term_count

@@ -14,13 +14,13 @@ from femqr.errors import InputError
 from femqr.inverse.least_squares import Advance
 from femqr.native.kernels import LANES
 from femqr.runtime.lockstep import in_lockstep
+from femqr.runtime.memory import PROCESS_BYTES
 from femqr.runtime.parallel import share, shared_errors
 from femqr.signals.band import Spectrum
 
 if TYPE_CHECKING:
     from femqr.inverse.operator_engine import Layout, OperatorEngine
 
-PROCESS_BYTES = 0.25e9  # Python with its libraries
 _FURTHER_FRAME = 0.5  # of an operator's arrays: the most that each further frame in hand takes
 
 

@@ -1,5 +1,6 @@
-"""The keys of a table in a case file, checked against those of a dataclass."""
+"""The keys of a table in a case file, checked against those of a dataclass, or written."""
 
+import json
 from collections.abc import Collection, Mapping
 from dataclasses import MISSING, fields
 from typing import Any
@@ -39,3 +40,11 @@ def described[T](name: str, kind: type[T], value: object, example: str) -> T:
         return build(kind, value)
     except InputError as error:
         raise InputError(f"{name} {error}") from None
+
+
+def in_toml(value: Any) -> str:
+    """A value or a table, as one line of a case file has it."""
+    if not isinstance(value, Mapping):
+        return json.dumps(value, ensure_ascii=False)
+    keys = (key if key.isascii() and key.isidentifier() else in_toml(key) for key in value)
+    return "{ " + ", ".join(map("{} = {}".format, keys, map(in_toml, value.values()))) + " }"

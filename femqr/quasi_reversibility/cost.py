@@ -7,8 +7,8 @@ import math
 from dataclasses import dataclass
 
 from femqr.native.shifted_lu import LANES
+from femqr.runtime.memory import PROCESS_BYTES
 
-_PROCESS = 0.25e9  # Python with DOLFINx, PETSc and Gmsh
 _BLOCKS = 14  # arrays of unknowns x modes for each frame: Krylov vectors, halos and buffers
 _MATRICES = 26  # with the pattern of the mass matrix, or their equivalent, during assembly
 _ITERATIONS = (15, 23, 25)  # in each dimension
@@ -45,7 +45,9 @@ class Cost:
     def bytes(self) -> float:
         """The peak for one frame: what the fullest rank takes, times the number of ranks."""
         factors = self._direct() if self.direct else self._shifted()
-        return self.ranks * _PROCESS + 12 * _MATRICES * self._entries + self.frame_bytes + factors
+        return (
+            self.ranks * PROCESS_BYTES + 12 * _MATRICES * self._entries + self.frame_bytes + factors
+        )
 
     @property
     def seconds(self) -> float:

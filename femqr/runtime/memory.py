@@ -4,6 +4,7 @@ from mpi4py import MPI
 
 from femqr.runtime.memory_limits import host_limit, process_limit, process_peak
 
+PROCESS_BYTES = 0.25e9  # Python with DOLFINx, PETSc and Gmsh
 _SHARE = 0.9  # of what is free; the rest is for estimates that fall short
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from femqr.geometry.wall import wall_quadrature
 from femqr.meshing.model import Model
 from femqr.problem.scaling import Scaling
+from femqr.runtime.memory import PROCESS_BYTES
 from femqr.signals.band import rung
 from femqr.signals.fourier import term_count
 from femqr.signals.traces import Traces
@@ -47,7 +48,6 @@ _SOLID_COST = {2: 3.0, 3: 4.0}  # of a cell's stage, in cells of liquid
 _FLATNESS = {2: 6.9, 3: 12.0}  # a usual cell's surface over its volume, at the size 1
 _SURFACE_WAVES = 1.15  # times the slowness of shear: that of waves along a solid's face
 _IN_SOLID = 0.1  # of its time, that a wave is taken to spend there
-_PROCESS = 0.3e9  # bytes: Python with its libraries
 _NODE_BYTES = {2: 350, 3: 500}  # at the peak, while the equation is set up
 
 
@@ -138,7 +138,7 @@ def _at_degree(
     steps = (traces.duration + OVERRUN * 2 * math.pi / cutoff) / step
     frames, sensors, samples = traces.values.shape
     terms = term_count(cutoff, traces.duration)
-    each = _PROCESS + 16 * terms * (steps + samples) + 24 * frames * sensors * samples
+    each = PROCESS_BYTES + 16 * terms * (steps + samples) + 24 * frames * sensors * samples
     each += 400 * extent.cells  # the whole mesh
     shared = _NODE_BYTES[model.dimension] * nodes + 8 * steps * sensors
     cost = work * steps / element.updates / ranks, ranks * each + shared

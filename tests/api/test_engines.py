@@ -12,7 +12,6 @@ from standing_waves import StandingWaves, square
 import femqr
 from femqr.api.engines import choose_engine
 from femqr.meshing.model import Model
-from femqr.signals.traces import Traces
 
 DATA = SPOTS.data(ring(1, 8), np.linspace(0, 3, 20))
 RIGID = replace(SQUARE, wall="neumann")
@@ -20,7 +19,7 @@ RIGID = replace(SQUARE, wall="neumann")
 
 def chosen(domain=SQUARE, medium=WATER, data=DATA, **method):
     case = femqr.Case(domain, medium, data, femqr.Method(**method))
-    return choose_engine(case, Model(MPI.COMM_SELF, domain, medium)).name
+    return choose_engine(case, Model(MPI.COMM_SELF, domain, medium)).kind.name
 
 
 @pytest.mark.parametrize("speed", [1.5, "3 / 2", np.full((2, 2), 1.5)])
@@ -106,11 +105,20 @@ def spoilt(kind):
 def test_real_traces_go_to_the_engine_that_allows_for_them(kind):
     waves, data = square(), spoilt(kind)
     model = Model(MPI.COMM_WORLD, waves.domain, waves.medium)
-    engine = choose_engine(femqr.Case(waves.domain, waves.medium, data, femqr.Method()), model)
-    traces = Traces.of(data, model.scaling, model.walls.record_flux)
-    said = engine(model, traces, femqr.Method()).choices.diagnostics[0]
+    case = femqr.Case(waves.domain, waves.medium, data, femqr.Method())
+    engine, (said,) = choose_engine(case, model)
     assert (engine.name, said.code) == ("stepping", "engine")
     assert kind in said.message
+
+
+@pytest.mark.parametrize("keys", [{"modes": 16}, {"engine": "quasi-reversibility"}])
+def test_quasi_reversibility_that_was_asked_for_warns_of_a_tone(keys):
+    waves, data = square(), spoilt("nothing")
+    data = replace(data, values=data.values + 3 * data.values.std() * np.sin(20 * data.times + 1))
+    model = Model(MPI.COMM_SELF, waves.domain, waves.medium)
+    case = femqr.Case(waves.domain, waves.medium, data, femqr.Method(**keys))
+    engine, (said,) = choose_engine(case, model)
+    assert (engine.name, said.code, said.level) == ("quasi-reversibility", "pick-up", "warning")
 
 
 def test_noise_alone_changes_no_engine():

@@ -123,6 +123,13 @@ def test_one_map_serves_a_film_whose_phase_is_found_too():
     assert error(2 * result.source[1], source(*x)) < 0.2
 
 
+def test_a_map_that_takes_up_the_sensors_phase_is_warned_of():
+    data = scan("ring")[0]
+    turned = (hilbert(data.values, 1024)[:, : len(data.times)] * np.exp(0.8j)).real
+    report = femqr.reconstruct(SQUARE, WATER, replace(data, values=turned), MAP).report
+    assert any('add "phase"' in text for text in report["warnings"])
+
+
 @pytest.mark.usefixtures("patient")
 def test_a_poor_fit_that_a_map_would_mend_says_so():
     report = femqr.reconstruct(SQUARE, WATER, scan("ring")[0]).report

@@ -133,6 +133,11 @@ FAULTS = {
         lambda: report_of(noisy(SPOTS.data(ring(1.5, 48, 120), TIMES))),
         "partial-view",
     ),
+    "two thirds of a ring dead": (
+        lambda: report_of(changed(DATA.values * (np.arange(48) < 16)[:, None])),
+        "partial-view",
+        "channels",
+    ),
     "short record": (lambda: in_square(square().data(duration=1)), "short-record", "partial-view"),
     "few sensors": (
         lambda: report_of(noisy(SPOTS.data(ring(1.5, 7), TIMES))),

@@ -1,6 +1,5 @@
 """A case to start from: what the file settles, what is guessed, and lines to fill in."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -10,6 +9,7 @@ import numpy as np
 from femqr.io.inspection.region import Timeline, region, water_speed
 from femqr.io.inspection.survey import Survey
 from femqr.problem.fields import Grid
+from femqr.problem.keys import in_toml
 
 _HEAD = """\
 # A case to start from, written by femqr inspect. Then: femqr reconstruct THIS_FILE -o out
@@ -67,7 +67,7 @@ class FirstCase:
         sections = {
             "domain": list(_domain(domain)),
             "medium": [medium],
-            "data": [Line(f"file = {_toml(file)}"), *_reading(found), *_cleaning(found)],
+            "data": [Line(f"file = {in_toml(file)}"), *_reading(found), *_cleaning(found)],
             "method": [
                 Line('calibrate = ["sound_speed"]', "seeks it near the stated one", "hint"),
                 Line('prior = "tv"', "for sharp edges, and for an arc or a line", "hint"),
@@ -107,15 +107,15 @@ def _domain(keys: dict[str, Any]) -> Iterator[Line]:
     for key, value in keys.items():
         if key in ("radius", "lower", "upper"):
             yield Line(
-                f"{key} = {_toml(value)}", "the region to image; it must hold the object", "CHECK"
+                f"{key} = {in_toml(value)}", "the region to image; it must hold the object", "CHECK"
             )
         elif key != "wall":
-            yield Line(f"{key} = {_toml(value)}")
+            yield Line(f"{key} = {in_toml(value)}")
 
 
 def _reading(found: Survey) -> Iterator[Line]:
     for key, options in found.missing.items():
-        listed = " or ".join(map(_toml, options[:4]))
+        listed = " or ".join(map(in_toml, options[:4]))
         if key == "sensors" and found.fault:
             yield Line(
                 'sensors = "sensors.csv"', f"those of the file fail: {found.fault}", "FILL IN"
@@ -125,7 +125,7 @@ def _reading(found: Survey) -> Iterator[Line]:
             yield Line(ring, 'anticlockwise from x; or sensors = "sensors.csv"', "FILL IN")
         elif key in _GUESSED:
             remark = _GUESSED[key] + f": {listed}" * (len(options) > 1)
-            yield Line(f"{key} = {_toml(options[0])}", remark, "CHECK")
+            yield Line(f"{key} = {in_toml(options[0])}", remark, "CHECK")
         else:
             remark = _ASKED[key] + f": {listed}" * (key in ("layout", "decimal"))
             yield Line(f"{key} = ...", remark, "FILL IN")
@@ -150,9 +150,3 @@ def _cleaning(found: Survey) -> Iterator[Line]:
         yield Line("response = { center = ..., bandwidth = 0.8 }", remark, "hint")
     if data.points.shape[1] == 2:
         yield Line('spreading = "spherical"', "for a thin object or a thin sheet of light", "hint")
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False)
