@@ -11,7 +11,7 @@ from exact import Shells
 from processes import femqr as run_femqr
 
 import femqr
-from femqr.calibration.wall import in_toml
+from femqr.problem.keys import in_toml
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "out" / "benchmarks"
@@ -107,6 +107,7 @@ SCANS = {
     "sheet, sparse arc": Scan(Shells(0.18, 10), _ring(40, 64, 200), 38, 40, is_sheet=True),
     "vessel": Scan(Shells(0.2, 20), _ring(20, 512), 33, 20, "disk"),
     "coarse vessel": Scan(Shells(0.6, 20), _ring(20, 192), 33, 7, "disk"),
+    "sparse vessel": Scan(Shells(0.6, 20), _ring(20, 12), 130, 7, "disk"),
     "beaker": Scan(Shells(0.4, 20), _ring(20, 256), 40, 10, "beaker"),
     "fine cube": Scan(Shells(0.6, 10, 3), _faces(10, 32), 36, 5, "box"),
 }

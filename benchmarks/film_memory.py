@@ -11,7 +11,7 @@ from processes import femqr as run_femqr
 from runs import Rows
 
 import femqr
-from femqr.calibration.wall import in_toml
+from femqr.problem.keys import in_toml
 
 _ANGLES = np.pi / 32 * np.arange(64)
 _SCAN = Scan(Shells(0.9, 10), 15 * np.c_[np.cos(_ANGLES), np.sin(_ANGLES)], 20, 8)

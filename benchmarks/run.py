@@ -5,12 +5,13 @@ python benchmarks/run.py [SECTION ...]
 By default: scans, nuisances, sensors, others, frames, vessels, walls, maps, steps,
 rivals, ranks and cavities.
 Only if named, since they take long: paper, departures, sizes, kernels, compiling, films,
-memory, growth and side_by_side.
+memory, growth, side_by_side and earlier.
 """
 
 import sys
 from collections.abc import Callable
 
+from earlier import earlier
 from film_memory import films
 from full_band import frames, maps, nuisances, others, scans, steps, vessels, walls
 from paper_square import cavities, compiling, departures, kernels, paper, ranks, rivals, sizes
@@ -21,6 +22,7 @@ from scale import growth, memory, side_by_side
 USUAL = (scans, nuisances, sensors, others, frames, vessels, walls, maps, steps)
 USUAL += (rivals, ranks, cavities)
 LONG = (paper, departures, sizes, kernels, compiling, films, memory, growth, side_by_side)
+LONG += (earlier,)
 
 
 def print_table(section: Callable[[], Rows]) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from femqr.api.solver import Solver
 from femqr.calibration import calibrate, setup
-from femqr.calibration.calibrate import Calibration
+from femqr.calibration.outcome import Calibration
 from femqr.geometry.mesh import SimplexMesh
 from femqr.geometry.piecewise import Piecewise
 from femqr.inverse.engine import Engine, Estimate

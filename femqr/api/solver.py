@@ -9,7 +9,8 @@ from mpi4py import MPI
 
 from femqr.api.engines import choose_engine, trial_engine
 from femqr.api.refit import with_own_fit
-from femqr.calibration.calibrate import Calibration, calibrate
+from femqr.calibration.calibrate import calibrate
+from femqr.calibration.outcome import Calibration
 from femqr.calibration.trial import Recording
 from femqr.diagnostics import with_diagnostics
 from femqr.inverse.engine import Estimate

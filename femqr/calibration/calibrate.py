@@ -1,8 +1,7 @@
 """The set-up as the data tell it."""
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,49 +9,26 @@ import numpy as np
 from femqr.calibration import phase
 from femqr.calibration.channels import fit_channels
 from femqr.calibration.lines import case_lines
+from femqr.calibration.outcome import Calibration
+from femqr.calibration.phase_search import lacks_phase, with_phase
 from femqr.calibration.ring import FittedRing
-from femqr.calibration.search import Search
 from femqr.calibration.setup import Setup
 from femqr.calibration.speed_map.search import FoundMap, fit_speed_map
 from femqr.calibration.timing import ENTRIES, Timing, fit_timing, inseparable
-from femqr.calibration.trial import UNCHANGED, Recording
+from femqr.calibration.trial import Recording
 from femqr.calibration.wall import as_stated
-from femqr.diagnostics import Diagnostic, note, warning
+from femqr.diagnostics import note, warning
 from femqr.errors import InputError
-from femqr.heuristics import EVIDENCE, NUISANCES
+from femqr.heuristics import NUISANCES
 from femqr.inverse.engine import Engine
 from femqr.inverse.least_squares import Advance
-from femqr.inverse.operator_engine import OperatorEngine
 from femqr.meshing.model import Model
 from femqr.problem.channels import Channels, check_channels
 from femqr.problem.fields import constant_value
 from femqr.problem.measurements import Measurements
-from femqr.problem.settings import CALIBRATIONS
-from femqr.signals.band import BandOptions, full_band
 from femqr.signals.channels import Delay
-from femqr.signals.response import SensorResponse
 
-_LEFT_OUT = 0.01  # the share of the signal, at the top of the band, that calibration does without
 _OF_A_SOLID = ("thickness", "shear_speed")  # what is found of an elastic wall
-
-
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """The set-up to reconstruct with, and what the user is told of it and of the `words` asked."""
-
-    setup: Setup
-    words: Sequence[str] = ()
-    report: dict[str, Any] = field(default_factory=dict)
-    diagnostics: tuple[Diagnostic, ...] = ()
-
-    def saying(self, diagnostic: Diagnostic) -> "Calibration":
-        return replace(self, diagnostics=(*self.diagnostics, diagnostic))
-
-    @property
-    def applied(self) -> list[str]:
-        """The words of `calibrate` whose values were found, and kept."""
-        names = (name for name in CALIBRATIONS if name in self.words)
-        return [name for name in names if name not in self.report.get("undetermined", ())]
 
 
 def calibrate(
@@ -81,7 +57,7 @@ def calibrate(
     if "speed_map" in words:
         timing, mapped = _mapped(timing, recording, asked, advance)
     found = _reported(timing, mapped, recording) if asked or mapped else Calibration(stated, words)
-    found = _with_phase(found, recording) if "phase" in words else found
+    found = with_phase(found, recording) if "phase" in words else found
     return _with_channels(found, recording, advance) if "channels" in words else found
 
 
@@ -115,7 +91,7 @@ def _timed(stated: Setup, recording: Recording, asked: Sequence[str]) -> Timing:
             names.remove("start_time")
             warnings.append(inseparable("start_time", "the phase"))
         if names:
-            start = _with_phase(Calibration(stated), recording).setup
+            start = with_phase(Calibration(stated), recording).setup
     if stated.ring and stated.ring.is_the_only_length and {"sound_speed", "radius"} <= set(names):
         names.remove("radius")
         warnings.append(inseparable("radius", "sound_speed"))
@@ -131,7 +107,7 @@ def _mapped(
     has_phase = "phase" in recording.method.calibrate
 
     def phased(setup: Setup) -> Setup:
-        return _with_phase(Calibration(setup), recording).setup
+        return with_phase(Calibration(setup), recording).setup
 
     mapped = fit_speed_map(recording, timing.setup, phased if has_phase else None, advance)
     if mapped.objection:
@@ -147,7 +123,7 @@ def _mapped(
             "map's level, and with it the image's size, may be a few percent off."
         )
         said.append(note("calibration", text))
-    if setup.model.wall.is_open and not has_phase and _lacks_phase(recording, again.setup):
+    if setup.model.wall.is_open and not has_phase and lacks_phase(recording, again.setup):
         text = (
             "The sensors' phase is not as stated, and the map has taken up a part of that error. "
             'Do not trust its speeds: add "phase" to calibrate.'
@@ -205,84 +181,3 @@ def _with_channels(found: Calibration, recording: Recording, advance: Advance) -
     )
     setup, report = found.setup.with_sensors(channels=channels), found.report | channels.as_lists()
     return replace(found, setup=setup, report=report).saying(note("calibration", text))
-
-
-def _for_phase(recording: Recording, setup: Setup) -> OperatorEngine:
-    engine = recording.engine(setup)
-    assert isinstance(engine, OperatorEngine)
-    options = BandOptions(full_band(engine.spectrum, SensorResponse(), _LEFT_OUT), is_rough=True)
-    return type(engine)(setup.model, engine.traces, recording.method, options)
-
-
-def _lacks_phase(recording: Recording, setup: Setup) -> bool:
-    """Collective: whether another phase of the sensors predicts held-out channels better."""
-    engine = _for_phase(recording, setup)
-    views = phase.opposite_views(engine.operator, engine.traces)
-    radians = phase.fit_phase(views)
-    if radians is None or phase.is_harmless(views, radians):
-        return False
-    return _misfit_ratio(recording, setup, views, radians) < EVIDENCE.kept
-
-
-def _with_phase(found: Calibration, recording: Recording) -> Calibration:
-    engine, scaling = _for_phase(recording, found.setup), found.setup.model.scaling
-    views = phase.opposite_views(engine.operator, engine.traces)
-    radians, objection = None, "the sensors see the domain from 180 degrees or less"
-    if phase.has_opposite_views(engine.traces.points):
-        radians, objection = phase.fit_phase(views), "opposite views agree no better than by chance"
-    if (
-        radians is not None
-        and not phase.is_harmless(views, radians)
-        and _misfit_ratio(recording, found.setup, views, radians) >= 1
-    ):
-        radians, objection = None, "the phase that was found predicts held-out channels no better"
-    is_rejected = radians is None
-    if radians is None:
-        radians = np.zeros(len(views.frequencies))
-        text = (
-            f"The phase was not calibrated, only its sign: {objection}. Edges may show as a "
-            "bright and a dark line. Give the sensors' measured response, and check sound_speed "
-            "and their positions."
-        )
-        found = found.saying(warning("calibration-rejected", text))
-    skewness = phase.skewness(phase.turned_image(views, engine.operator, radians))
-    if abs(skewness) < EVIDENCE.skewness:
-        text = (
-            "The image's sign is uncertain: its bright and dark features are about equally strong. "
-            "If absorbers come out dark, take the negative."
-        )
-        found = found.saying(warning("polarity", text))
-    radians = radians + math.pi * (skewness < 0)
-    radians -= 2 * math.pi * round(radians[0] / (2 * math.pi))
-    frequencies = [scaling.frequency(w) for w in views.frequencies]
-    quarter = len(radians) // 4
-    text = (
-        f"Calibrated the sensors' phase: {math.degrees(radians[0]):.0f} degrees at the frequency "
-        f"{frequencies[0]:.2g}, and {math.degrees(radians[quarter]):.0f} at "
-        f"{frequencies[quarter]:.2g}."
-    )
-    table = {"frequencies": frequencies, "radians": radians.tolist()}
-    report = found.report | {"phase": table}
-    if is_rejected and skewness >= 0:  # nothing was changed
-        report["undetermined"] = [*report.get("undetermined", ()), "phase"]
-        return replace(found, report=report)
-    setup = _turned(found.setup, views, radians)
-    return replace(found.saying(note("calibration", text)), setup=setup, report=report)
-
-
-def _turned(setup: Setup, views: phase.OppositeViews, radians: np.ndarray) -> Setup:
-    return setup.with_sensors(
-        phase=phase.continued(views.frequencies / setup.model.scaling.time, radians)
-    )
-
-
-def _misfit_ratio(
-    recording: Recording, setup: Setup, views: phase.OppositeViews, radians: np.ndarray
-) -> float:
-    """Collective: on channels that the image has not seen, with a phase over without it."""
-    misfits, band = [], None
-    for each in (_turned(setup, views, radians), setup):
-        trial = recording.trial(each, False, band)
-        misfits.append(Search(trial.with_free_phase(False), []).unseen_misfit(UNCHANGED))
-        band = trial.cutoff
-    return misfits[0] / (misfits[1] or 1)
