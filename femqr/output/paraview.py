@@ -72,7 +72,7 @@ def write_source(series: Path, solution: Solution, comm: MPI.Intracomm) -> None:
     A large mesh is cut into parts, which the ranks make and encode. They pass through rank 0 into
     one file a frame, so that is the same on any number of ranks, and no other needs the folder.
     """
-    count, parts = len(solution.image.values), _parts(solution)
+    count, parts = len(solution.image.values), on_root(comm, partial(_parts, solution))
     paths = [piece_of(series, frame) for frame in range(count)]
 
     def append(paths: Sequence[Path], texts: Any) -> None:

@@ -35,7 +35,7 @@ _LEFT_OUT = {2: 1e-4, 3: 2e-3}  # the share of the signal that may lie beyond th
 _MOST_PASSES = 3  # that count of a wave's passes by the sensors: fainter signal cannot be measured
 _COSTLY = 1e8  # updates of a node in a forward solve, from which on the fit stops sooner
 _COSTLY_STAGNATION = 0.02
-_ROUGH_BAND = {2: 0.0, 3: 0.4}  # of a costly fit, to start it; in 2D that costs what it saves
+_ROUGH_BAND, _ROUGH_COST = 0.4, 1 / 12  # of a costly fit's: one to start from, if it is so cheap
 _NARROWING, _NARROWEST = 0.9, 0.25  # of the band: at each try to fit in memory, and in all
 _FALL = 4.0  # the logarithm of the factor by which a typical source's power falls over its band
 _CARRIED = 1.75  # times the band's top: the waves that the nodes still tell apart
@@ -120,7 +120,9 @@ class Stepping(OperatorEngine):
         rough_band = 0.0
         if chosen.nodes * self.traces.duration / chosen.step > _COSTLY:
             stopping = replace(stopping, stagnation=_COSTLY_STAGNATION, costly=True)
-            rough_band = _ROUGH_BAND[dimension] * cutoff
+            low = frequencies <= _ROUGH_BAND * cutoff
+            rough = plan(self.model, self.traces, frequencies[low], signal[low].clip(0), error)
+            rough_band = rough.cutoff * (rough.seconds < _ROUGH_COST * chosen.seconds)
         key = cutoff, chosen.degree, chosen.size
         return Layout(key, cutoff, needed, stopping, chosen, chosen.seconds, rough_band)
 

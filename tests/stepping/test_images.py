@@ -52,6 +52,7 @@ def test_a_ring_inside_a_tank_with_a_free_surface():
 
 def test_a_rigid_cube_from_the_image_of_its_long_waves(monkeypatch):
     monkeypatch.setattr("femqr.stepping.engine._COSTLY", 0)
+    monkeypatch.setattr("femqr.stepping.engine._ROUGH_COST", 2)
     waves = StandingWaves("neumann", {(1, 0, 1): 1.0, (2, 1, 0): -0.6})
     data = noisy(waves.data(duration=3, samples=31, each_side=5), 0.02)
     assert waves.reconstruct(data, engine="stepping").report["relative_error"] < 0.05
