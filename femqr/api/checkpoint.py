@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from femqr.api.solver import Solver
-from femqr.calibration import calibrate, setup
+from femqr.calibration import outcome, setup
 from femqr.calibration.outcome import Calibration
 from femqr.geometry.mesh import SimplexMesh
 from femqr.geometry.piecewise import Piecewise
@@ -21,7 +21,7 @@ from femqr.meshing.model import Model
 # No class is ever made from a file but those that `Calibration` and `Setup` can name.
 _CLASSES = {
     name: kind
-    for name, kind in (vars(calibrate) | vars(setup)).items()
+    for name, kind in (vars(outcome) | vars(setup)).items()
     if isinstance(kind, type) and is_dataclass(kind)
 }
 
