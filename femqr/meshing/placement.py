@@ -27,14 +27,16 @@ def snapped(
 ) -> tuple[WallPoints, np.ndarray]:
     """Scaled points in a mesh, and which of them lay inside it.
 
-    Those that record a `flux`, and those outside, move to the nearest point of the wall.
+    Those that record a `flux`, and those outside, move to the nearest point of the wall. Only they
+    get its normal.
     """
-    wall, (inside, where) = nearest_on_wall(mesh, points), locate(mesh, points)
-    stay = inside & ~flux
-    wall.cells[stay] = where.cells[stay[inside]]
-    wall.reference[stay] = where.reference[stay[inside]]
-    wall.points[stay] = points[stay]
-    return wall, inside
+    inside, found = locate(mesh, points)
+    where = WallPoints(np.zeros(len(points), int), 0 * points, points.copy(), 0 * points)
+    where.cells[inside], where.reference[inside] = found.cells, found.reference
+    moved = flux | ~inside
+    for name, values in vars(nearest_on_wall(mesh, points[moved])).items():
+        getattr(where, name)[moved] = values
+    return where, inside
 
 
 def off_the_wall(model: Model, points: np.ndarray, gaps: np.ndarray) -> str:

@@ -30,8 +30,10 @@ def check_sensors(model: Model, traces: Traces) -> Travel:
     points = np.clip(traces.points, -1e9, 1e9)
     if model.has_solids:
         _check_in_liquid(model.core or model, points)
-    wall, gaps = model.walls.nearest(points)
-    behind = ~wall.open & (gaps > OFF_THE_WALL) & ~locate(model.coarse_mesh, points)[0]
+    outside, gaps = ~locate(model.coarse_mesh, points)[0], np.zeros(len(points))
+    wall, gaps[outside] = model.walls.nearest(points[outside])
+    behind = gaps > OFF_THE_WALL
+    behind[outside] &= ~wall.open
     behind &= not needs_padding(model)  # water lies round all of it
     if behind.any() and model.wall.open.any():
         # Beyond an open side, a sensor may be nearest to the edge of a reflecting one.
