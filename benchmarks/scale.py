@@ -15,15 +15,20 @@ from scipy import special
 import femqr
 
 _WITH_DEVITO = os.environ.get("OTHERS_PYTHON") or sys.executable
+_SPOTS = {  # a spot's width, and its cavity
+    2: (0.0022, 'shape = "disk"\nradius = 1'),
+    3: (0.032, 'shape = "box"\nlower = [-1, -1, -1]\nupper = [1, 1, 1]'),
+}
 
 
 def memory() -> Rows:
-    """The fullest rank, for one iteration on a short record of a spot in a wide disk."""
-    runs = {ranks: _short_run(ranks) for ranks in (1, 4)}
-    for ranks, run in runs.items():
-        held = run["peak_memory_gb"]
-        ratio = held / runs[1]["peak_memory_gb"]
-        yield {"cells": run["cells"], "ranks": ranks, "GB a rank": held, "over 1 rank": ratio}
+    """The fullest rank, for one iteration on a short record of a spot in a wide cavity."""
+    for dimension in (2, 3):
+        runs = {ranks: _short_run(dimension, ranks) for ranks in (1, 4)}
+        for ranks, run in runs.items():
+            held = run["peak_memory_gb"]
+            size = {"dimension": dimension, "cells": run["cells"], "ranks": ranks}
+            yield size | {"GB a rank": held, "over 1 rank": held / runs[1]["peak_memory_gb"]}
 
 
 def growth() -> Rows:
@@ -61,19 +66,23 @@ def side_by_side() -> Rows:
 _PROBE = "import importlib.util as u; print(bool(u.find_spec('devito')))"
 
 
-def _short_run(ranks: int, width: float = 0.0022) -> Run:
+def _short_run(dimension: int, ranks: int) -> Run:
     """Exact traces near a Gaussian spot, which end before any echo."""
+    width, shape = _SPOTS[dimension]
     folder, times = FOLDER / "short", width * np.arange(64) / 4
-    points = 4 * width * np.random.default_rng(0).normal(size=(64, 2))
+    points = 4 * width * np.random.default_rng(0).normal(size=(64, dimension))
     r = np.linalg.norm(points, axis=1, keepdims=True)
-    k, step = np.linspace(0, 9 / width, 2000, retstep=True)
-    spectrum = width**2 / 2 * np.exp(-((k * width) ** 2) / 4) * k * step
-    values = special.j0(k * r) * spectrum @ np.cos(np.outer(k, times))
+    if dimension == 2:
+        k, step = np.linspace(0, 9 / width, 2000, retstep=True)
+        spectrum = width**2 / 2 * np.exp(-((k * width) ** 2) / 4) * k * step
+        values = special.j0(k * r) * spectrum @ np.cos(np.outer(k, times))
+    else:
+        values = sum(x * np.exp(-((x / width) ** 2)) for x in (r - times, r + times)) / (2 * r)
     data = femqr.add_noise(femqr.Measurements(times, points, values), 0.05, model="gaussian")
     folder.mkdir(parents=True, exist_ok=True)
     femqr.write_measurements(folder / "data.npz", data)
     (folder / "case.toml").write_text(
-        '[domain]\nshape = "disk"\nradius = 1\nwall = "neumann"\n[medium]\nsound_speed = 1\n'
+        f'[domain]\n{shape}\nwall = "neumann"\n[medium]\nsound_speed = 1\n'
         '[data]\nfile = "data.npz"\n[method]\nengine = "stepping"\ntolerance = 0.99\n'
     )
     run_femqr(ranks, "reconstruct", folder / "case.toml", "-o", folder / "out", "--no-plots")

@@ -22,7 +22,8 @@ from femqr.runtime.parallel import on_root, shared_errors
 SCRIPT = "open_in_paraview.py"
 _MOST_SUBCELLS = 1_000_000  # in all frames, unless the degree alone needs more
 _MOST_PIXEL_SUBCELLS = 2_000_000  # in each frame of an image that has no elements
-_SUBCELLS_A_PART = 500_000
+# In 3D the seams show through a translucent wall, so only a user's own huge mesh is cut there.
+_SUBCELLS_A_PART = {1: math.inf, 2: 500_000, 3: _MOST_PIXEL_SUBCELLS}
 _COMPRESSED_FROM = 16  # frames, each of whose files repeats the mesh
 
 
@@ -133,8 +134,8 @@ def _parts(solution: Solution) -> Sequence[np.ndarray | None]:
     """The cells of each, in slabs along x. Finite elements stay in one part."""
     mesh, linear = solution.mesh, solution.linear or solution.image
     subcells = len(mesh.cells) * _factor(solution, len(linear.values)) ** mesh.dimension
-    count = min(math.ceil(subcells / _SUBCELLS_A_PART), len(mesh.cells))
-    if count == 1 or linear.elements is not None:
+    count = min(math.ceil(subcells / _SUBCELLS_A_PART[mesh.dimension]), len(mesh.cells))
+    if count <= 1 or linear.elements is not None:
         return [None]
     return np.array_split(mesh.nodes[mesh.vertices, 0].sum(axis=1).argsort(kind="stable"), count)
 

@@ -98,7 +98,7 @@ def test_the_ranks_parts_of_a_large_mesh_make_one_file(solution_of, tmp_path, mo
     solution = solution_of(SQUARE, plane, plane, medium=medium, truth="sqrt(x + 0.7)", size=0.3)
     solution = replace(solution, image=replace(solution.image, elements=None, pixel=0.1))
     folder = world.bcast(tmp_path)
-    monkeypatch.setattr(paraview, "_SUBCELLS_A_PART", 300)
+    monkeypatch.setitem(paraview._SUBCELLS_A_PART, 2, 300)
     Result(solution, world).save(folder, plots=False)
     path = folder / "source.pieces/0001.vtu"
     assert len(ElementTree.parse(path).findall(".//Piece")) > 3
