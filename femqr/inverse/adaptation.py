@@ -62,9 +62,10 @@ def _rough_image(
     engine: "OperatorEngine", problem: InverseProblem, frame: Traces
 ) -> np.ndarray | None:
     """Collective: the long waves alone, which take the most iterations but only a coarse mesh."""
-    if not problem.rough_band or problem.stopping.tolerance:
+    band = problem.operator.agreed(problem.rough_band)
+    if not band or problem.stopping.tolerance:
         return None
-    rough = engine.problem(replace(problem.recipe, limit=problem.rough_band))
+    rough = engine.problem(replace(problem.recipe, limit=band))
     stopping = replace(rough.stopping, stagnation=FITTING.rough_stagnation)
     return fit_frame(replace(rough, stopping=stopping), frame, most=1).pixels.image
 

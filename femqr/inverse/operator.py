@@ -38,12 +38,8 @@ class Operator(Chain):
         traces: LinearMap,
         coefficients: LinearMap,
     ) -> None:
-        self.comm, self.pixels, self.slabs, self.sensors = (
-            sensors.comm,
-            slabs.pixels,
-            slabs,
-            sensors,
-        )
+        self.slabs, self.sensors = slabs, sensors
+        self.comm, self.pixels = sensors.comm, slabs.pixels
         self.inside, self.transform = inside, transform
         self.local_waves = Chain(Mask(inside[slabs.of_image]), waves)
         self.local_coefficients, self.local = coefficients, Chain(self.local_waves, coefficients)
