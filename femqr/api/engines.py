@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 from femqr.api.cavities import is_slower, nuisances_in, pick_up_warnings
@@ -43,7 +43,7 @@ def choose_engine(case: Case, model: Model, kind: type = Engine) -> Choice:
     able = [engine for engine in engines if refusals[engine] is None]
     asked = [engine for engine in engines if case.method.engine in (engine.name, "auto")]
     if options := [engine for engine in asked if engine in able]:
-        traces = partial(Traces.of, case.data, model.scaling, model.walls.record_flux)
+        traces = cache(partial(Traces.of, case.data, model.scaling, model.walls.record_flux))
         return _best(options, model, traces, case.method)
     if able:
         raise InputError(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femqr.heuristics import FITTING, NUISANCES
-from femqr.inverse.least_squares import Advance, PixelFit, Stopping, dot, least_squares
+from femqr.inverse.least_squares import Advance, PixelFit, Stopping, least_squares
 from femqr.inverse.operator import Operator
 from femqr.inverse.statistics import Statistics, estimate_statistics, signal_spectrum
 from femqr.noise.estimate import are_alike, cleaned, estimate_noise, uneven_gains, without_troughs
@@ -19,6 +19,7 @@ from femqr.noise.model import Noise
 from femqr.runtime.parallel import on_root
 from femqr.signals.band import Spectrum
 from femqr.signals.cosines import averaging
+from femqr.signals.linear import dot
 from femqr.signals.traces import Traces
 
 _DYNAMIC_RANGE = 1e-7  # nor to better than this share of the greatest power

@@ -17,6 +17,7 @@ from femqr.inverse.convergence import Convergence
 from femqr.inverse.operator import Operator
 from femqr.inverse.statistics import Statistics
 from femqr.noise.model import Noise
+from femqr.signals.linear import dot
 
 _NEARLY = 10  # times the `stagnation` ends a costly fit too, if the last step moved the image less
 _BESIDE_DEVIATION = 0.4  # than this share of the error that the noise leaves in it
@@ -125,8 +126,3 @@ def least_squares(
         ending = Convergence(stopping.max_iterations, relative, False, "DIVERGED_MAX_IT")
     image = slabs.gather(slabs.from_cosines(deviation * unknowns))
     return PixelFit(image, operator.waves(image) if predicted is None else predicted, ending)
-
-
-def dot(first: np.ndarray, second: np.ndarray) -> float:
-    """An inner product of single-precision arrays, summed in double precision."""
-    return float(np.sum(first * second, dtype=float))

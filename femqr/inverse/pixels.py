@@ -32,7 +32,12 @@ class Pixels:
     @cached_property
     def wave_numbers(self) -> np.ndarray:
         """Of each coefficient of the cosine series."""
-        return np.sqrt(sum(k**2 for k in np.ix_(*self.axis_numbers())))
+        return self.wave_numbers_in([slice(None)] * len(self.shape))
+
+    def wave_numbers_in(self, block: Sequence[slice]) -> np.ndarray:
+        """Of a block of those coefficients."""
+        axes = (numbers[some] for numbers, some in zip(self._axis_numbers(), block, strict=True))
+        return np.sqrt(sum(k**2 for k in np.ix_(*axes)))
 
     @staticmethod
     def to_cosines(image: np.ndarray) -> np.ndarray:
@@ -58,7 +63,7 @@ class Pixels:
             if (x[[0, -1]] == ends).all() and len(x) > count:
                 values = dct(values, type=1, n=len(x), axis=axis, overwrite_x=True)
                 continue
-            cosines = np.cos(np.outer(self.axis_numbers()[axis], x - ends[0])).astype(np.float32)
+            cosines = np.cos(np.outer(self._axis_numbers()[axis], x - ends[0])).astype(np.float32)
             cosines[1:] *= 2
             values = np.moveaxis(np.tensordot(values, cosines, (axis, 0)), -1, axis)
         return values
@@ -73,7 +78,7 @@ class Pixels:
         kept[common] = cosines[common] * math.sqrt(self.count / cosines.size)
         return self.from_cosines(kept)
 
-    def axis_numbers(self) -> list[np.ndarray]:
+    def _axis_numbers(self) -> list[np.ndarray]:
         """The wave numbers of the cosines along each axis."""
         sides = zip(np.ptp(self.bounds, axis=0), self.shape, strict=True)
         return [(math.pi / width * np.arange(count)).astype(np.float32) for width, count in sides]

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from femqr.inverse.pixels import Pixels
 from femqr.runtime.parallel import share
 from femqr.signals.exchange import Block, Exchange, shape_of
-from femqr.signals.linear import Gather
+from femqr.signals.linear import Gather, dot
 
 
 class Slabs:
@@ -56,8 +56,7 @@ class Slabs:
 
     @cached_property
     def wave_numbers(self) -> np.ndarray:
-        sides = zip(self.pixels.axis_numbers(), self.of_cosines, strict=True)
-        return np.sqrt(sum(k**2 for k in np.ix_(*(numbers[own] for numbers, own in sides))))
+        return self.pixels.wave_numbers_in(self.of_cosines)
 
     def blurred(self, image: np.ndarray, width: float) -> np.ndarray:
         """By a Gaussian with that deviation, mirrored at the sides of the box."""
@@ -76,4 +75,4 @@ class Slabs:
 
     def dot(self, first: np.ndarray, second: np.ndarray) -> float:
         """Over all ranks, summed in double precision."""
-        return float(self.comm.allreduce(np.sum(first * second, dtype=float)))
+        return float(self.comm.allreduce(dot(first, second)))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from femqr.heuristics import NUISANCES
-from femqr.signals.linear import Gather
+from femqr.signals.linear import Gather, dot
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class Noise:
 
     def cost(self, residual: np.ndarray) -> float:
         """The weighted sum of squares. Pure noise gives about 1 for each coefficient."""
-        return float(self.over_ranks(np.sum(residual * self.weigh(residual), dtype=float)))
+        return float(self.over_ranks(dot(residual, self.weigh(residual))))
 
     def shared_part(self, residual: np.ndarray) -> np.ndarray:
         """The most likely pick-up in a residual."""

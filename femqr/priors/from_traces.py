@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from femqr.inverse.convergence import Convergence
-from femqr.inverse.least_squares import Advance, PixelFit, dot
+from femqr.inverse.least_squares import Advance, PixelFit
 from femqr.inverse.pixels import Pixels, interpolated
 from femqr.inverse.prior import LinearFit, Prior
 from femqr.priors.primal_dual import PrimalDual, steps_for
 from femqr.problem.settings import Method
+from femqr.signals.linear import dot
 
 # The weight's range, in deviations of the back-projected noise: if smooth, and with jumps.
 _WEIGHTS = ((0.5, 4.0), (2.0, 4.0))

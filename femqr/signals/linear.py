@@ -101,3 +101,8 @@ class Gather(LinearMap):
 
     def adjoint(self, given: np.ndarray) -> np.ndarray:
         return given[self.local]
+
+
+def dot(first: np.ndarray, second: np.ndarray) -> float:
+    """An inner product of single-precision arrays, summed in double precision."""
+    return float(np.sum(first * second, dtype=float))

@@ -40,7 +40,7 @@ class Distributed:
         given = vertices.reshape(whole.vertices.shape)[some[0]], whole.nodes[used[some[1]]]
         coarse = _created(comm, *given, cell_partitioner(dolfinx.mesh.GhostMode.none))
         parent = np.array(coarse.topology.original_cell_index)
-        part = replace(whole, cells=whole.cells[parent], groups=whole.groups[parent])
+        part = _with_only(whole, parent)
         pieces = reference_pieces(whole.dimension, factor)
         if factor == 1:
             return cls(whole, pieces, coarse, parent, np.zeros(len(parent), int), part)
@@ -51,13 +51,13 @@ class Distributed:
         first = comm.exscan(len(parent) * len(pieces.cells)) or 0
         order = np.array(fine.topology.original_cell_index) - first
         part = subdivide(whole.part(parent), factor) if len(parent) else part
-        part = replace(part, cells=part.cells[order], groups=part.groups[order])
+        part = _with_only(part, order)
         cells, piece = np.divmod(order, len(pieces.cells))
         return cls(whole, pieces, fine, parent[cells], piece, part)
 
     def in_order(self, order: np.ndarray) -> "Distributed":
         """With its cells in another order, and so without the `topology`."""
-        part = replace(self.part, cells=self.part.cells[order], groups=self.part.groups[order])
+        part = _with_only(self.part, order)
         return Distributed(
             self.whole, self.pieces, None, self.parent[order], self.piece[order], part
         )
@@ -65,7 +65,7 @@ class Distributed:
     def with_cells(self, added: np.ndarray) -> "Distributed":
         """With further cells of a mesh that was not cut."""
         parent, whole = np.r_[self.parent, added], self.whole
-        part = replace(whole, cells=whole.cells[parent], groups=whole.groups[parent])
+        part = _with_only(whole, parent)
         return replace(self, parent=parent, piece=0 * parent, part=part)
 
     def find(self, where: Located) -> tuple[np.ndarray, Located]:
@@ -86,6 +86,11 @@ class Distributed:
         places = self.pieces.map(reference)  # side i of a simplex faces its corner i
         on_side = np.concatenate([1 - places.sum(axis=2, keepdims=True), places], axis=2) < 1e-9
         return np.asarray((on_side[self.piece] & chosen[self.parent, None]).any(axis=2))
+
+
+def _with_only(mesh: SimplexMesh, cells: np.ndarray) -> SimplexMesh:
+    """Those cells, in that order. Unlike in `SimplexMesh.part`, all nodes stay."""
+    return replace(mesh, cells=mesh.cells[cells], groups=mesh.groups[cells])
 
 
 def _refined(coarse: Any, pieces: SimplexMesh, factor: int) -> tuple[np.ndarray, np.ndarray]:

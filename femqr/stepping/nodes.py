@@ -24,7 +24,7 @@ class Nodes:
     ghosts, among them the nodes `of_neighbours`, which are any further cells that it asks for.
 
     Cells follow a curve that fills space, and nodes come as the cells first use them. So those in
-    use together are in the cache together, which halves the time of a step on large meshes in 3D.
+    use together are in the cache together, which matters on large meshes in 3D.
     """
 
     def __init__(

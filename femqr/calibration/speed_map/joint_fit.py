@@ -15,11 +15,12 @@ from femqr.calibration.speed_map.lbfgs import minimise
 from femqr.calibration.speed_map.maps import SmoothMaps
 from femqr.heuristics import FITTING
 from femqr.inverse.frame_fit import Recipe
-from femqr.inverse.least_squares import Stopping, dot, least_squares
+from femqr.inverse.least_squares import Stopping, least_squares
 from femqr.inverse.operator_engine import OperatorEngine
 from femqr.inverse.validation import held_out
 from femqr.inverse.variation import LARGEST_CHANGE
 from femqr.noise.estimate import estimate_noise
+from femqr.signals.linear import dot
 
 _FIRST_STEPS = 4  # of least squares, before the noise is estimated
 _PROBE = 0.1  # radians at the band's top, of the change that tells the map's curvature
